@@ -1,0 +1,22 @@
+"""Tensor networks as graphs, local replacements as rewrite rules, and algorithms as schedules of rules."""
+
+from . import lattices, models, rules, schedules, selectors
+from .analysis.impurities import expectation
+from .analysis.partition import log_partition
+from .analysis.result import AccuracyWarning, Result
+from .analysis.solve import solve
+from .errors import Error, InputError, LimitError, RuleError
+from .io.interop import from_einsum, from_tensornetwork, to_networkx, to_tensornetwork
+from .io.read import read
+from .io.store import load, save
+from .io.uai import format_marginals
+from .limits import memory_limit
+from .network.exact import plan
+from .network.network import Network
+from .progress import show_progress
+from .rewrite.engine import run, steps
+from .rewrite.match import Match
+from .rewrite.pattern import pattern
+from .rewrite.rule import Rule
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""Questions and their answers: log Z with its error, observables, ground states."""

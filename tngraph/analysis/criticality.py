@@ -1,0 +1,125 @@
+"""Conformal data and the critical temperature, from the flow of a uniform 2D lattice's tensors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..linalg.einsum import Array
+from ..models.model import Model
+from ..network.network import Network
+from ..network.tiling import Axis
+from ..progress import bar
+from ..rewrite.engine import run, steps
+from ..schedules.grid import Grid
+from ..schedules.trg import absorb_weights
+from .methods import Setting
+
+LEVEL = 5  # blocks of 32 x 32 cells: past the lattice's own scale, and before truncation has moved the flow
+DIMENSIONS = 8  # how many are reported
+DEEPEST = 20  # levels
+ORDERED_BELOW, DISORDERED_ABOVE = 0.01, 1.5  # the first dimension falls to 0 in one phase and grows in the other
+PRECISION = 3e-5  # relative, of the search
+
+
+class Conformal(NamedTuple):
+    central_charge: float
+    scaling_dimensions: list[float]
+
+
+def flow(network: Network, setting: Setting) -> Iterator[Array]:
+    """The tensor [left, right, down, up] of one block of the infinite lattice, level by level."""
+    if len(network._axes) != 2 or min(network.repeats) == 1:
+        raise InputError("conformal data and the critical temperature need a uniform, periodic 2D lattice")
+    infinite = network.copy()
+    infinite._axes = tuple(Axis(axis.length, 2 ** (DEEPEST + 2)) for axis in network._axes)
+    latest, level = infinite, 1
+    for step in steps(setting.schedule(), infinite):
+        if step.level > level:
+            yield _block(latest)
+            level = step.level
+        assert step.network is not None
+        if step.rule == "Merge" and sum(v.kind != "weight" for v in step.network._vertices.values()) == 1:
+            latest = step.network
+        if level > DEEPEST:
+            return
+
+
+def _block(network: Network) -> Array:
+    network = run(absorb_weights(), network).network
+    (name,) = Grid(network).index
+    tensor = network.tensor(name)
+    ways: dict[object, list[tuple[int, int]]] = {(1, 0): [], (0, 1): []}
+    for axis in range(tensor.ndim):
+        _, far, shift = network._across(name, axis)
+        ways.get(shift, []).append((far, axis))
+    sides = [[pair[end] for pair in pairs] for pairs in ways.values() for end in (0, 1)]
+    return tensor.transpose(sum(sides, [])).reshape([math.prod(tensor.shape[a] for a in side) for side in sides])
+
+
+def _spectrum(tensor: Array, width: int) -> Array:
+    """Logs of the magnitudes of the eigenvalues of the transfer matrix one or two blocks wide, the largest first."""
+    if width == 1:
+        matrix = np.einsum("aadu->du", tensor)
+    else:
+        matrix = np.einsum("abdu,baev->deuv", tensor, tensor, optimize=True).reshape(tensor.shape[2] ** 2, -1)
+    values = np.sort(np.abs(np.linalg.eigvals(matrix)))[::-1]
+    return np.log(values[values > 1e-14 * values[0]])
+
+
+def _aspect(network: Network) -> float:
+    """Height over width of a block."""
+    vectors = np.array(network._basis or np.eye(2)) * [[axis.length] for axis in network._axes]
+    return float(abs(np.linalg.det(vectors)) / (vectors[0] @ vectors[0]))
+
+
+def conformal(network: Network, setting: Setting) -> list[Conformal]:
+    """At the level that is reported, and at the ones before and after it."""
+    found = []
+    turn = 2 * math.pi * _aspect(network)
+    for level, tensor in enumerate(flow(network, setting), 1):
+        if level >= LEVEL - 1:
+            # log eigenvalue = bulk * width - turn * (dimension - c / 12) / width
+            narrow, wide = _spectrum(tensor, 1), _spectrum(tensor, 2)
+            dimensions = 2 * (wide[0] - wide[1 : DIMENSIONS + 1]) / turn
+            found.append(Conformal(float(16 * (narrow[0] - wide[0] / 2) / turn), dimensions.tolist()))
+        if level > LEVEL:
+            break
+    return [found[1], found[0], found[2]]
+
+
+def _is_ordered(network: Network, setting: Setting) -> bool:
+    turn = 2 * math.pi * _aspect(network)
+    for level, tensor in enumerate(flow(network, setting), 1):
+        logs = _spectrum(tensor, 1)
+        gap = (logs[0] - logs[1]) / turn if len(logs) > 1 else math.inf
+        if level > 1 and not ORDERED_BELOW < gap < DISORDERED_ABOVE:
+            return bool(gap <= ORDERED_BELOW)
+    return False
+
+
+def critical_temperature(model: Model, setting: Setting, guess: float) -> float:
+    """Bisect between the flow to several ground states and the flow to one."""
+
+    def ordered(temperature: float) -> bool:
+        return _is_ordered(model.network(1 / temperature), setting)
+
+    with bar("critical temperature") as show:
+        cold = ordered(guess)
+        for _ in range(6):
+            other = guess * 1.5 if cold else guess / 1.5
+            if ordered(other) != cold:
+                break
+            guess = other
+        else:
+            raise InputError(f"found no symmetry-breaking transition on the way to T = {guess:.3g}; a field would remove it")
+        low, high = sorted((guess, other))
+        while high - low > PRECISION * high:
+            middle = (low + high) / 2
+            low, high = (middle, high) if ordered(middle) else (low, middle)
+            show(math.log((high - low) / high) / math.log(PRECISION))
+    return (low + high) / 2

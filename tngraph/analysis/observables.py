@@ -1,0 +1,141 @@
+"""Thermal averages of a model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..limits import require_sites
+from ..linalg.einsum import Array
+from ..models.model import Model, Operators
+from ..models.spins import SpinModel
+from .impurities import Operator, product, ratios
+from .methods import Setting
+
+# Relative steps of the central differences. A truncated run is not smooth in its parameters, so it needs a long one.
+EXACT_STEP, TRUNCATED_STEP = 1e-5, 2e-3
+
+
+class Averages:
+    """One model at one beta, by one setting. Each average is computed when it is first asked for."""
+
+    def __init__(self, model: Model, beta: float, setting: Setting, pairs: Sequence[Sequence[int]] = ()) -> None:
+        self.model, self.beta, self.setting, self.pairs = model, beta, setting, pairs
+        self.step = EXACT_STEP if setting.chi is None else TRUNCATED_STEP
+
+    @cached_property
+    def operators(self) -> Operators:
+        operators = self.model._with_operators(self.beta)
+        if any(axis.length > 1 for axis in operators.network._axes) and operators.copies.max() > 1:
+            return self.model._with_operators(self.beta, every_site=True)  # sites differ near an open boundary
+        return operators
+
+    @property
+    def spin_model(self) -> SpinModel:
+        if not isinstance(self.model, SpinModel):
+            raise InputError(f"{type(self.model).__name__} has no spins; ask for marginals or the energy instead")
+        return self.model
+
+    @property
+    def is_symmetric(self) -> bool:
+        return isinstance(self.model, SpinModel) and not self.model.fields.any()
+
+    def _ratios(self, variants: dict[Hashable, Array]) -> dict[Hashable, Array]:
+        return {name: values.real for name, values in ratios(self.operators.network, self.setting, variants).items()}
+
+    def _per_site(self, rows: Sequence[Array]) -> list[Array]:
+        names = self.operators.names
+        found = self._ratios({names[i]: self.operators.site(i, own) for i, own in enumerate(rows) if len(own)})
+        return [found.get(name, np.zeros(0)) for name in names]
+
+    def _listed(self, stored: list[Any]) -> list[Any]:
+        """A uniform lattice stores one cell."""
+        require_sites(self.model.sites, f"a list for all {self.model.sites} sites")
+        return stored * round(self.operators.copies[0])
+
+    @cached_property
+    def _spins(self) -> Array:
+        alignment, count = self.spin_model._alignment, len(self.operators.names)
+        if self.is_symmetric:
+            return np.full(count, round(float(alignment.mean()), 15))
+        return np.clip(np.concatenate(self._per_site([alignment[None]] * count)), alignment.min(), alignment.max())
+
+    def spins(self) -> list[float]:
+        return self._listed(self._spins.tolist())
+
+    def magnetization(self) -> float:
+        return float(self._spins.mean())
+
+    def overlap(self) -> float:
+        return float((self._spins**2).mean())
+
+    def marginals(self) -> list[list[float]]:
+        states = [self.operators.states(site) for site in range(len(self.operators.names))]
+        if self.is_symmetric:
+            return self._listed([[1 / n] * n for n in states])
+        exact = self.setting.chi is None  # there each state is free, and a tiny probability keeps its digits
+        found = self._per_site([np.eye(n)[0 if exact else 1 :] for n in states])
+        full = [np.maximum(p if exact else np.append(1 - p.sum(), p), 0) for p in found]
+        return self._listed([(p / p.sum()).tolist() for p in full])
+
+    @cached_property
+    def _energy(self) -> float:
+        sums: dict[Hashable, Array] = {}
+        for name, tensor, _ in self.operators.energies():
+            sums[name] = sums.get(name, 0) + tensor
+        found = self._ratios({name: np.asarray(t)[None] for name, t in sums.items()}) if sums else {}
+        total = sum(float(values[0]) for values in found.values()) * self.operators.copies[0]
+        return float(total + getattr(self.model, "_offset", 0.0)) / self.model.sites
+
+    def energy(self) -> float:
+        return self._energy
+
+    def bond_energies(self) -> list[float]:
+        count = len(self.spin_model.couplings)
+        stacks: dict[Hashable, list[Array]] = {}
+        where = {}
+        for name, tensor, bond in self.operators.energies():
+            if bond is not None:
+                where[bond] = name, len(stacks.setdefault(name, []))
+                stacks[name].append(tensor)
+        found = self._ratios({name: np.stack(stack) for name, stack in stacks.items()}) if count else {}
+        return self._listed([float(found[name][row]) for _, (name, row) in sorted(where.items())])
+
+    def specific_heat(self) -> float:
+        """-beta^2 dE/dbeta, by a central difference."""
+        warm, cold = (Averages(self.model, self.beta * (1 + s * self.step), self.setting).energy() for s in (-1, 1))
+        return self.beta * (warm - cold) / (2 * self.step)
+
+    def susceptibility(self) -> float:
+        """dm/dh, by a central difference over a field that is small enough for the response to be linear."""
+        model, weakest = self.spin_model, np.abs(self.spin_model.fields).max()
+        if not self.beta:
+            return 0.0
+        # An ordered system responds as one spin, and a weak field must not be crossed.
+        change = self.step / self.beta / min(model.sites, 1e3) * (10 if self.setting.chi is None else 1)
+        change = min(change, weakest / 2) if weakest and np.ptp(model.fields) == 0 else change
+        up, down = (Averages(model._with_extra_field(s * change), self.beta, self.setting).magnetization() for s in (1, -1))
+        return float((up - down) / (2 * change))
+
+    def correlations(self) -> list[float]:
+        """The average of the product of the two spins, for each pair of sites."""
+        alignment, operators = self.spin_model._alignment, self.operators
+        found = []
+        for pair in self.pairs:
+            places = [self._locate(site) for site in dict.fromkeys(pair)]
+            values = alignment[None] ** (len(pair) // len(places))
+            chosen = [Operator(operators.names[i], operators.site(i, values)[0], cell) for i, cell in places]
+            found.append(product(operators.network, self.setting, chosen).real)
+        return found
+
+    def _locate(self, site: int) -> tuple[int, tuple[int, ...] | None]:
+        repeats = self.operators.network.repeats
+        if math.prod(repeats) == 1:
+            return site, None
+        number, stored = divmod(site, len(self.operators.names))
+        return stored, tuple(number // math.prod(repeats[:i]) % n for i, n in enumerate(repeats))

@@ -1,0 +1,119 @@
+"""Answers, as objects, as JSON and as text."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ..rewrite.trace import Trace, html_table
+
+SHOWN = 8  # entries of a list that the text shows
+
+
+class AccuracyWarning(UserWarning):
+    """A result carries a sentence in its `warnings`.
+
+    >>> issubclass(tg.AccuracyWarning, UserWarning)
+    True
+    """
+
+
+def announce(sentences: list[str]) -> None:
+    for sentence in sentences:
+        warnings.warn(sentence, AccuracyWarning, stacklevel=3)
+
+
+def jsonable(value: Any) -> Any:
+    """JSON has neither complex numbers nor infinity: they become [real, imaginary] and null."""
+    if isinstance(value, complex):
+        return [value.real, value.imag]
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if isinstance(value, dict):
+        return {key: jsonable(item) for key, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def shown(value: Any, error: float | None = None) -> str:
+    if isinstance(value, list):
+        text = ", ".join(f"[{shown(x)}]" if isinstance(x, list) else f"{x:.6g}" for x in value[:SHOWN])
+        text += f", ... ({len(value)} in all)" * (len(value) > SHOWN)
+    else:
+        text = f"{value:.13g}" if isinstance(value, float | complex) else str(value)
+    return text if error is None else f"{text} +/- {error:.1e}"
+
+
+class Report:
+    """Prints as a table of two columns, in a terminal or in Jupyter."""
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return [(name, shown(value)) for name, value in vars(self).items()]
+
+    def __repr__(self) -> str:
+        rows = self._rows()
+        width = max(len(name) for name, _ in rows) + 2
+        return "\n".join(name.ljust(width) + text for name, text in rows)
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows())
+
+
+@dataclass(repr=False)
+class Result(Report):
+    """The answer of `log_partition` or `solve`. Its attributes are the keys of the command line's JSON.
+
+    >>> result = tg.solve(tg.models.Ising(tg.lattices.square(2)), beta=0.0)
+    >>> result.method, result.sign, round(float(np.exp(result.log_z)))
+    ('exact', 1, 16)
+    """
+
+    log_z: float
+    sign: complex
+    error: float | None
+    sites: int | None
+    log_z_per_site: float | None
+    free_energy: float | None
+    method: str
+    chi: int | None
+    seconds: float
+    warnings: list[str]
+    energy: float | None = None
+    entropy: float | None = None
+    specific_heat: float | None = None
+    magnetization: float | None = None
+    susceptibility: float | None = None
+    overlap: float | None = None
+    spins: list[float] | None = None
+    marginals: list[list[float]] | None = None
+    bond_energies: list[float] | None = None
+    correlations: list[float] | None = None
+    pairs: list[list[int]] | None = None
+    central_charge: float | None = None
+    scaling_dimensions: list[float] | None = None
+    critical_temperature: float | None = None
+    observable_errors: dict[str, float] | None = None
+    trace: Trace = field(default_factory=Trace, compare=False)
+
+    def _observed(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.default is None and getattr(self, f.name) is not None}
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints. An observable is a key only if it was asked for."""
+        always = {f.name: getattr(self, f.name) for f in fields(self) if f.default is not None and f.name != "trace"}
+        return jsonable(always | self._observed())  # type: ignore[no-any-return]
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [("log Z", shown(self.log_z, self.error))]
+        if self.sign != 1:
+            rows.append(("sign of Z", shown(self.sign)))
+        if self.sites is not None:
+            rows += [("sites", str(self.sites)), ("log Z per site", shown(self.log_z_per_site))]
+        if self.free_energy is not None:
+            rows.append(("free energy", shown(self.free_energy)))
+        observed = self._observed()
+        errors = observed.pop("observable_errors", {})
+        rows += [(name.replace("_", " "), shown(value, errors.get(name))) for name, value in observed.items()]
+        method = self.method if self.chi is None else f"{self.method}, chi = {self.chi}"
+        return [*rows, ("method", method), ("seconds", f"{self.seconds:.2f}"), *(("warning", w) for w in self.warnings)]

@@ -1,0 +1,151 @@
+"""Everything that can be asked of a model at one temperature."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, finite_number, one_of, positive_number
+from ..limits import memory_limit
+from ..models.model import Model
+from ..network.network import Network
+from .criticality import PRECISION, conformal, critical_temperature
+from .estimate import second_opinions
+from .methods import DEFAULT_CHI, Setting
+from .observables import Averages
+from .partition import partition
+from .result import Result, announce
+
+AVERAGES = (
+    "energy",
+    "entropy",
+    "specific_heat",
+    "magnetization",
+    "susceptibility",
+    "overlap",
+    "spins",
+    "marginals",
+    "bond_energies",
+    "correlations",
+)
+OBSERVABLES = (*AVERAGES, "cft", "critical_temperature")
+DRIFT = 0.03  # of the central charge from level to level, beyond which the flow is not at a fixed point
+UNSETTLED = 0.05  # an observable's error, relative to the larger of 1 and its size, that earns a warning
+
+
+def observable_names(observe: str | Iterable[str]) -> list[str]:
+    names = observe.split(",") if isinstance(observe, str) else observe
+    cleaned = (str(name).strip().replace("-", "_") for name in names)
+    return list(dict.fromkeys(one_of("an observable", name, OBSERVABLES) for name in cleaned if name))
+
+
+def _checked_pairs(model: Model, pairs: Sequence[Sequence[int]] | None) -> list[list[int]]:
+    if pairs is None:
+        return [[0, 2**k] for k in range(4) if 2**k < model.sites]
+    for pair in pairs:
+        if np.shape(pair) != (2,) or not all(isinstance(i, int | np.integer) and 0 <= i < model.sites for i in pair):
+            raise InputError(f"a pair is two sites from 0 to {model.sites - 1}, not {pair!r}")
+    return [[int(i) for i in pair] for pair in pairs]
+
+
+def _distance(a: Any, b: Any) -> float:
+    if isinstance(a, list):
+        return max(map(_distance, a, b), default=0.0)
+    return float(abs(a - b))
+
+
+def _averages(result: Result, model: Model, network: Network, setting: Setting, names: list[str]) -> dict[str, float]:
+    beta = network.beta or 0.0
+
+    def measure(averages: Averages) -> dict[str, Any]:
+        def value(name: str) -> Any:
+            if name == "entropy":
+                return result.log_z / model.sites + beta * averages.energy()
+            return getattr(averages, name)()
+
+        return {name: value(name) for name in names}
+
+    averages = Averages(model, beta, setting, result.pairs or ())
+    values = measure(averages)
+    vars(result).update(values)
+    if averages.is_symmetric and {"magnetization", "spins", "overlap"} & set(names):
+        result.warnings.append(
+            f"With no field every spin averages to {averages.magnetization():.3g} by symmetry. For the spontaneous "
+            "magnetization, add a small one, such as --field 1e-5."
+        )
+    errors: dict[str, float] = {}
+    for other, factor in second_opinions(network, setting)[:1] if result.error is not None and setting.chi else ():
+        for name, value in measure(Averages(model, beta, other, averages.pairs)).items():
+            errors[name] = 2 * factor * _distance(values[name], value)
+            if errors[name] > UNSETTLED * max(1, 0 if isinstance(value, list) else abs(values[name])):
+                result.warnings.append(f"The {name.replace('_', ' ')} changed much with chi and cannot be trusted; raise chi.")
+    if "entropy" in errors:
+        errors["entropy"] += (result.error or 0.0) / model.sites
+    return errors
+
+
+def _flow(result: Result, model: Model, network: Network, setting: Setting, names: list[str]) -> dict[str, float]:
+    """These belong to the infinite lattice, so they are always coarse-grained, whatever gave log Z."""
+    if setting.method in ("exact", "boundary"):
+        setting = Setting("tns", DEFAULT_CHI["tns"][0], 2)
+    errors = {}
+    if "cft" in names:
+        (charge, dimensions), *others = conformal(network, setting)
+        result.central_charge, result.scaling_dimensions = charge, dimensions
+        errors["central_charge"] = 2 * max(abs(other[0] - charge) for other in others)
+        errors["scaling_dimensions"] = 2 * max(_distance(other[1], dimensions) for other in others)
+        if errors["central_charge"] > 2 * DRIFT or charge < 3 * DRIFT:
+            result.warnings.append("The flow is not at a critical fixed point, so the conformal data mean little.")
+    if "critical_temperature" in names:
+        found = critical_temperature(model, setting, 1 / positive_number("beta", network.beta))
+        result.critical_temperature = found
+        for other, factor in second_opinions(network, setting)[:1] if result.error is not None else ():
+            distance = abs(critical_temperature(model, other, found) - found)
+            errors["critical_temperature"] = factor * distance + PRECISION * found
+    return errors
+
+
+def solve(
+    model: Model,
+    beta: float = 1.0,
+    observe: str | Iterable[str] = (),
+    method: str = "auto",
+    chi: int | None = None,
+    tol: float | None = None,
+    estimate: bool = True,
+    pairs: Sequence[Sequence[int]] | None = None,
+    max_memory: str | float | None = None,
+) -> Result:
+    """log Z of a model, and the observables that `observe` names. The other options are those of `log_partition`.
+
+    Per site: "energy", "entropy", "specific_heat", "magnetization", "susceptibility", "overlap". As lists: "spins",
+    "marginals", "bond_energies", and "correlations" for the given `pairs` of sites. Of a uniform 2D lattice: "cft",
+    and "critical_temperature", which is sought from beta on.
+
+    >>> model = tg.models.Ising(tg.lattices.square(2**15))
+    >>> round(tg.solve(model, beta=0.5, observe=["energy"], chi=4, estimate=False).energy, 3)
+    -1.746
+    """
+    started = time.perf_counter()
+    if not isinstance(model, Model):
+        raise InputError(f"solve needs a model, not {type(model).__name__}; for a Network, use tg.log_partition")
+    names = observable_names(observe)
+    if pairs is not None and "correlations" not in names:
+        raise InputError("pairs were given, but correlations is not among the observables")
+    checked = _checked_pairs(model, pairs) if "correlations" in names else None
+    with memory_limit(max_memory):
+        network = model.network(finite_number("beta", beta, least=0))
+        averages = [name for name in names if name in AVERAGES]
+        result, setting = partition(network, method, chi, tol, estimate, backward=bool(averages))
+        result.pairs = checked
+        if names and not result.sign:
+            raise InputError("Z is zero, so the model has no observables; is the evidence possible?")
+        errors = _averages(result, model, network, setting, averages) if averages else {}
+        errors |= _flow(result, model, network, setting, names)
+    result.observable_errors = errors if estimate and errors else None
+    result.seconds = time.perf_counter() - started
+    announce(result.warnings)
+    return result

@@ -1,0 +1,62 @@
+"""The exception family, and the argument checks that raise it."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Collection
+
+
+class Error(Exception):
+    """Base of everything that tngraph raises on purpose.
+
+    >>> try:
+    ...     tg.schedules.tns(chi=0)
+    ... except tg.Error as error:
+    ...     print(error)
+    chi must be a whole number of at least 1, not 0
+    """
+
+
+class InputError(Error, ValueError):
+    """An argument, a tensor or a file is wrong."""
+
+
+class RuleError(Error):
+    """A rule or a schedule broke the engine's contract."""
+
+
+class LimitError(Error):
+    """A job was refused: it needs more memory, or more range, than there is."""
+
+
+def quote(name: object) -> str:
+    """A vertex or edge name as messages show it."""
+    return f'"{name}"' if isinstance(name, str) else repr(name)
+
+
+def whole_number(name: str, value: object, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def finite_number(name: str, value: object, least: float = -math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite real number, not {value!r}")
+    if float(value) < least:
+        raise InputError(f"{name} must be at least {least:g}, not {value!r}")
+    return float(value)
+
+
+def positive_number(name: str, value: object) -> float:
+    number = finite_number(name, value)
+    if number <= 0:
+        raise InputError(f"{name} must be positive, not {value!r}")
+    return number
+
+
+def one_of(name: str, value: str, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {quote(value)}")
+    return value

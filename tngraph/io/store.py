@@ -1,0 +1,149 @@
+"""Save and load networks. docs/formats.md describes the file."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import zipfile
+import zlib
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from ..errors import Error, InputError, LimitError, finite_number, positive_number, quote, whole_number
+from ..limits import require_memory
+from ..linalg.einsum import Array
+from ..network.network import Network
+from ..network.tiling import Axis, Stretch
+from ..network.unroll import tidy
+from .text import PathLike, opened, replacing
+
+FORMAT = "tngraph network"
+VERSION = 1
+INDEX = "network.json"
+
+
+def _encoded(name: Hashable) -> Any:
+    if isinstance(name, np.generic):
+        name = name.item()
+    if isinstance(name, tuple):
+        return [_encoded(part) for part in name]
+    if isinstance(name, frozenset):
+        return {"frozenset": sorted(map(_encoded, name), key=repr)}
+    if isinstance(name, bytes):
+        return {"bytes": name.hex()}
+    if name is None or isinstance(name, str | int) or (isinstance(name, float) and math.isfinite(name)):
+        return name
+    raise InputError(f"cannot save the name {quote(name)}: use strings, numbers, bytes, None, or tuples or frozensets of them")
+
+
+def _decoded(name: Any) -> Hashable:
+    if isinstance(name, dict):
+        return bytes.fromhex(name["bytes"]) if "bytes" in name else frozenset(map(_decoded, name["frozenset"]))
+    return tuple(map(_decoded, name)) if isinstance(name, list) else name
+
+
+def save(network: Network, path: PathLike) -> None:
+    """Write a network to one file. If that fails, a file that was there stays as it was.
+
+    >>> tg.save(tg.from_einsum("ij,j->i", np.eye(2), [1, 2]), tmp_path / "net.tng")
+    >>> tg.load(tmp_path / "net.tng").contract()
+    array([1., 2.])
+    """
+    if not isinstance(network, Network):
+        raise InputError(f"save takes a Network and then a path, not {type(network).__name__}")
+    # Tensors that are shared stay shared, and those of one type lie end to end in one array.
+    pools: dict[str, list[Array]] = {}
+    sizes: dict[str, int] = {}
+    numbers: dict[int, int] = {}
+    tensors, vertices = [], []
+    for name, (tensor, edges, position, shifts, kind) in network._vertices.items():
+        if id(tensor) not in numbers:
+            numbers[id(tensor)], pool = len(tensors), tensor.dtype.name
+            tensors.append({"dtype": pool, "start": sizes.get(pool, 0), "shape": tensor.shape})
+            pools.setdefault(pool, []).append(tensor.reshape(-1))
+            sizes[pool] = sizes.get(pool, 0) + tensor.size
+        vertices.append(
+            {"name": _encoded(name), "tensor": numbers[id(tensor)], "edges": _encoded(edges), "position": position, "shifts": shifts, "kind": kind}
+        )
+    index = {
+        "format": FORMAT,
+        "version": VERSION,
+        "log_scale": finite_number("the log scale", network.log_scale),
+        "sign": [complex(network.sign).real, complex(network.sign).imag],
+        "sites": network.sites,
+        "beta": network.beta,
+        "axes": [{"length": a.length, "repeats": a.repeats, "stretches": a.stretches} for a in network._axes],
+        "vectors": network._basis,
+        "tensors": tensors,
+        "vertices": vertices,
+    }
+    with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr(INDEX, json.dumps(index))
+        for pool, parts in pools.items():
+            with archive.open(f"{pool}.npy", "w", force_zip64=True) as member:
+                np.save(member, np.concatenate(parts), allow_pickle=False)
+
+
+def _pool(archive: zipfile.ZipFile, name: str) -> Array:
+    with archive.open(f"{name}.npy") as member:
+        np.lib.format.read_magic(member)
+        _, _, dtype = np.lib.format.read_array_header_1_0(member)
+        return np.frombuffer(member.read(), dtype=dtype)
+
+
+def _built(archive: zipfile.ZipFile, index: dict[str, Any]) -> Network:
+    pools = {name: _pool(archive, name) for name in {entry["dtype"] for entry in index["tensors"]}}
+    network, shared = Network(), {}
+    dimension = len(index["axes"])
+    for entry in index["vertices"]:
+        name, stored = _decoded(entry["name"]), index["tensors"][entry["tensor"]]
+        tensor = pools[stored["dtype"]][stored["start"] : stored["start"] + math.prod(stored["shape"])]
+        network.add(name, tensor.reshape(stored["shape"]), map(_decoded, entry["edges"]), entry["position"], entry["kind"])
+        vertex = network._vertices[name]
+        shifts = [shift and tuple(map(int, shift)) for shift in entry["shifts"] or ()]
+        if shifts and (len(shifts) != tensor.reshape(stored["shape"]).ndim or any(s and len(s) != dimension for s in shifts)):
+            raise ValueError(f"the shifts of {quote(name)} do not fit")
+        network._vertices[name] = vertex._replace(tensor=shared.setdefault(entry["tensor"], vertex.tensor), shifts=tidy(shifts))
+    sign = complex(*index["sign"])
+    network.sign = int(sign.real) if sign in (1, -1) else sign
+    network.log_scale = finite_number("the log scale", index["log_scale"])
+    network.sites, network.beta = index["sites"], index["beta"]
+    network._axes = tuple(
+        Axis(positive_number("a length", a["length"]), whole_number("a repeat", a["repeats"]), tuple(Stretch(*s) for s in a["stretches"]))
+        for a in index["axes"]
+    )
+    network._basis = index["vectors"] and tuple(map(tuple, index["vectors"]))
+    return network
+
+
+def is_saved_network(path: PathLike) -> bool:
+    if not os.path.isfile(path):
+        return False
+    with opened(path) as file:
+        return file.read(4) == b"PK\x03\x04"
+
+
+def load(path: PathLike) -> Network:
+    """Read a network that `save` wrote. Nothing in the file is executed.
+
+    >>> tg.save(tg.models.Ising(tg.lattices.square(64)).network(0.4), tmp_path / "net.tng")
+    >>> tg.load(tmp_path / "net.tng").repeats
+    (64, 64)
+    """
+    with opened(path) as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                require_memory(3.0 * sum(member.file_size for member in archive.infolist()), f"loading {os.fspath(path)}")
+                index = json.loads(archive.read(INDEX))
+                if index["format"] != FORMAT:
+                    raise ValueError("its format has another name")
+                if whole_number("the version", index["version"]) <= VERSION:
+                    return _built(archive, index)
+        except LimitError:
+            raise
+        except (Error, zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"{os.fspath(path)} is truncated, damaged or not a saved network: {error}") from None
+    raise InputError(f"{os.fspath(path)} has format version {index['version']}, and this tngraph reads up to {VERSION}; upgrade it")

@@ -1,0 +1,87 @@
+"""How large a job may be, and the check that refuses it before it allocates."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache
+from pathlib import Path
+
+from .errors import InputError, LimitError
+
+MAX_SITES = 10**7  # stored one by one; a uniform lattice stores one cell
+MAX_SIDE = 2**40  # cells along one axis of a uniform lattice: positions stay exact in a double
+MAX_TABLE = 2**26  # entries of one factor
+MAX_FILE = 2**29  # bytes of one text file, unpacked
+BYTES_PER_VERTEX = 2500  # the graph, its working copy and the trace, without large tensors
+
+_UNITS = {"": 1, "K": 2**10, "M": 2**20, "G": 2**30, "T": 2**40}
+_allowed: ContextVar[float | None] = ContextVar("max_memory", default=None)
+
+
+@cache
+def _default_memory() -> float:
+    """Half of what the machine, or the container, has."""
+    total = 8.0 * 2**30
+    with suppress(AttributeError, ValueError, OSError):
+        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with suppress(ValueError, OSError):
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total / 2
+
+
+def allowed_memory() -> float:
+    """Bytes that the current job may use."""
+    return _allowed.get() or _default_memory()
+
+
+def parse_memory(size: str | float) -> float:
+    found = re.fullmatch(r"(\d+\.?\d*(?:E\+?\d+)?) *([KMGT]?)(?:I?B)?", str(size).strip().upper())
+    if not found or not float(found[1]):
+        raise InputError(f"the memory limit must be a size such as 500M or 4G, not {size!r}")
+    return float(found[1]) * _UNITS[found[2]]
+
+
+def show_memory(size: float) -> str:
+    if size >= 2**60:
+        return f"about 10^{math.log10(size):.0f} bytes" if size < math.inf else "over 10^300 bytes"
+    unit = max((u for u in _UNITS if _UNITS[u] <= max(size, 1)), key=_UNITS.__getitem__)
+    value = size / _UNITS[unit]
+    return f"{value:.3g} {unit}B" if value < 1000 else f"{value:.0f} {unit}B"
+
+
+@contextmanager
+def memory_limit(size: str | float | None) -> Iterator[None]:
+    """Refuse, inside the block, any job that needs more than `size` (bytes, or text such as "4G").
+
+    >>> with tg.memory_limit("1M"):
+    ...     tg.models.Ising(tg.lattices.square(1000), coupling="gaussian")
+    Traceback (most recent call last):
+    tngraph.errors.LimitError: a lattice of 1000000 separate sites would need ...
+    """
+    token = _allowed.set(_allowed.get() if size is None else parse_memory(size))
+    try:
+        yield
+    finally:
+        _allowed.reset(token)
+
+
+def require_memory(size: float, what: str, advice: str = "") -> None:
+    if size > allowed_memory():
+        raise LimitError(
+            f"{what} would need {show_memory(size)} of memory, and the limit is {show_memory(allowed_memory())}"
+            + (f"; {advice}" if advice else "")
+        )
+
+
+def require_sites(count: int, what: str) -> None:
+    """Refuse to store `count` sites one by one if they cannot fit."""
+    fitting = min(MAX_SITES, int(allowed_memory() / BYTES_PER_VERTEX))
+    size = float(min(count, 10**300)) * BYTES_PER_VERTEX
+    require_memory(size, what, f"up to {fitting} sites would fit")
+    if count > MAX_SITES:
+        raise LimitError(f"{what} is past the limit of {MAX_SITES} sites")

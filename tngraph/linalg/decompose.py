@@ -1,0 +1,103 @@
+"""Truncated singular value decompositions and triangular factors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError, finite_number, whole_number
+from .einsum import Array
+
+# Below this fraction of the largest one, a singular value is rounding noise. Nothing above it may be dropped unasked:
+# under frustration a weight that is tiny here can dominate the whole network.
+NOISE = 1e-15
+TINY = 1e-300  # stands in for zero in a denominator
+
+
+@dataclass(frozen=True)
+class Truncation:
+    """Keep at most `chi` singular values, and no more than a relative error of `tol` (in the 2-norm) needs."""
+
+    chi: int | None = None
+    tol: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.chi is not None:
+            whole_number("chi", self.chi)
+        if self.tol is not None and finite_number("tol", self.tol, least=0) >= 1:
+            raise InputError(f"tol is a relative error and must be below 1, not {self.tol!r}")
+
+    def spares(self, dim: int) -> bool:
+        """Whether a bond of this dimension is kept whole, whatever its singular values."""
+        return self.tol is None and (self.chi is None or dim <= self.chi)
+
+    def cut(self, values: Array) -> tuple[int, Array]:
+        """One rank for the whole batch, and each item's relative error at that rank."""
+        relative = values / np.maximum(values[:, :1], TINY)
+        tails = np.sqrt(np.cumsum(relative[:, ::-1] ** 2, axis=1)[:, ::-1])
+        tails /= np.maximum(tails[:, :1], TINY)
+        needed = (relative > NOISE) & (tails > (self.tol or 0))
+        rank = max(1, min(int(needed.sum(axis=1).max()), self.chi or values.shape[1]))
+        return rank, tails[:, rank] if rank < values.shape[1] else np.zeros(len(values))
+
+
+def dagger(matrix: Array) -> Array:
+    return matrix.conj().swapaxes(-1, -2)
+
+
+def largest(array: Array) -> Array:
+    """The largest magnitude in each item, or 1 where the item is zero; shaped to divide the array."""
+    axes = tuple(range(1, array.ndim))
+    if np.iscomplexobj(array):
+        top = np.abs(array).max(axis=axes, keepdims=True)
+    else:
+        top = np.maximum(array.max(axis=axes, keepdims=True), -array.min(axis=axes, keepdims=True))
+    return np.where(top > 0, top, 1.0)
+
+
+def svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """The thin SVD. Divide and conquer sometimes fails to converge; QR iteration then takes over."""
+    try:
+        u, s, vh = np.linalg.svd(matrix, full_matrices=False)
+        if np.isfinite(s).all():
+            return u, s, vh
+    except np.linalg.LinAlgError:
+        pass
+    import scipy.linalg
+
+    parts = [scipy.linalg.svd(item, full_matrices=False, lapack_driver="gesvd") for item in matrix]
+    u, s, vh = (np.stack(part) for part in zip(*parts, strict=True))
+    return u, s, vh
+
+
+def truncated_svd(matrix: Array, truncation: Truncation) -> tuple[Array, Array, Array, Array]:
+    """U, S, V† and the relative error."""
+    u, s, vh = svd(matrix)
+    rank, error = truncation.cut(s)
+    return u[:, :, :rank], s[:, :rank], vh[:, :rank], error
+
+
+def power(values: Array, exponent: float) -> Array:
+    """Singular values to any power, with zero for those that are noise."""
+    real = values > NOISE * values[:, :1]
+    return np.where(real, np.where(real, values, 1.0) ** exponent, 0.0)
+
+
+def triangular(matrix: Array) -> Array:
+    """R with R†R = M†M and no more rows than columns, without squaring M."""
+    return matrix if matrix.shape[1] <= matrix.shape[2] else np.linalg.qr(matrix, mode="r")
+
+
+def gram_root(gram: Array) -> Array:
+    """R with R†R = G. G is first scaled to a unit diagonal, so small rows keep their relative accuracy."""
+    size = gram.shape[1]
+    diagonal = np.einsum("zii->zi", gram).real
+    scale = np.sqrt(np.maximum(diagonal, NOISE**2 * diagonal.max(axis=1, keepdims=True) + TINY))
+    unit = gram / scale[:, :, None] / scale[:, None, :]
+    try:
+        root = dagger(np.linalg.cholesky(unit + size * NOISE * np.eye(size)))
+    except np.linalg.LinAlgError:  # cancellation left G slightly indefinite
+        values, vectors = np.linalg.eigh(gram)
+        return np.sqrt(np.abs(values))[:, :, None] * dagger(vectors)
+    return root * scale[:, None, :]

@@ -1,0 +1,136 @@
+"""Contraction of a few stacked tensors, as a cached list of matrix products."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..limits import require_memory
+
+Array = NDArray[Any]
+Legs = tuple[int, ...]
+Shape = tuple[int, ...]
+
+OPTIMAL_UP_TO = 9  # tensors; beyond that the search for the best order costs more than it saves
+WORKING_COPIES = 3  # an intermediate, its transposed copy and the product live at once
+
+
+class Product(NamedTuple):
+    """One pairwise contraction, as transpose, reshape and matmul. Shared legs that are kept act as a batch."""
+
+    left_axes: Legs
+    left_shape: Shape
+    right_axes: Legs
+    right_shape: Shape
+    legs: Legs
+    shape: Shape
+
+    @classmethod
+    def of(cls, left: Legs, right: Legs, keep: Collection[int], dims: Mapping[int, int]) -> Product:
+        def size(legs: Sequence[int]) -> int:
+            return math.prod(dims[leg] for leg in legs)
+
+        # Follow the larger operand's order, so that it is the one that may need no copy.
+        shared = [leg for leg in max(left, right, key=size) if leg in left and leg in right]
+        batch = [leg for leg in shared if leg in keep]
+        summed = [leg for leg in shared if leg not in keep]
+        rows = [leg for leg in left if leg not in shared]
+        columns = [leg for leg in right if leg not in shared]
+        legs = (*batch, *rows, *columns)
+        return cls(
+            (0, *(left.index(leg) + 1 for leg in batch + rows + summed)),
+            (-1, size(rows), size(summed)),
+            (0, *(right.index(leg) + 1 for leg in batch + summed + columns)),
+            (-1, size(summed), size(columns)),
+            legs,
+            (-1, *(dims[leg] for leg in legs)),
+        )
+
+    def matrices(self, left: Array, right: Array) -> tuple[Array, Array]:
+        return (
+            left.transpose(self.left_axes).reshape(self.left_shape),
+            right.transpose(self.right_axes).reshape(self.right_shape),
+        )
+
+    def __call__(self, left: Array, right: Array) -> Array:
+        return np.matmul(*self.matrices(left, right)).reshape(self.shape)
+
+
+class Expression(NamedTuple):
+    """A contraction worked out for fixed shapes. Each product appends its result to the operands."""
+
+    steps: tuple[tuple[int, int, Product], ...]
+    axes: Legs
+    peak: int  # entries of the largest tensor, per item
+    flops: int
+
+
+def dimensions(legs: Sequence[Legs], shapes: Sequence[Shape]) -> dict[int, int]:
+    return {leg: dim for own, shape in zip(legs, shapes, strict=True) for leg, dim in zip(own, shape, strict=True)}
+
+
+def without_loops(legs: Legs) -> Legs:
+    return tuple(leg for leg in legs if legs.count(leg) == 1)
+
+
+def _trace_loops(array: Array, legs: Legs) -> Array:
+    left = list(legs)
+    for leg in {leg for leg in legs if legs.count(leg) == 2}:
+        first = left.index(leg)
+        array = np.trace(array, axis1=first + 1, axis2=left.index(leg, first + 1) + 1)
+        left = [other for other in left if other != leg]
+    return array
+
+
+def _order(legs: Sequence[Legs], output: Legs, dims: dict[int, int]) -> Sequence[Sequence[int]]:
+    if len(legs) <= 2:
+        return [range(len(legs))]
+    from opt_einsum import paths
+
+    search: Any = paths.DynamicProgramming(minimize="combo") if len(legs) <= OPTIMAL_UP_TO else paths.greedy
+    return search([frozenset(own) for own in legs], frozenset(output), dims)
+
+
+@lru_cache(maxsize=8192)
+def expression(legs: tuple[Legs, ...], shapes: tuple[Shape, ...], output: Legs) -> Expression:
+    dims = dimensions(legs, shapes)
+    operands = [without_loops(own) for own in legs]
+    waiting = list(range(len(operands)))
+    steps = []
+    peak, flops = max(map(math.prod, shapes)), 0
+    for group in _order(operands, output, dims):
+        first, *others = (waiting.pop(i) for i in sorted(group, reverse=True))
+        for other in others:
+            product = Product.of(operands[other], operands[first], (), dims)
+            steps.append((other, first, product))
+            first = len(operands)
+            operands.append(product.legs)
+            size = math.prod(product.shape[1:])
+            peak, flops = max(peak, size), flops + size * product.left_shape[2]
+        waiting.append(first)
+    return Expression(tuple(steps), (0, *(operands[-1].index(leg) + 1 for leg in output)), peak, flops)
+
+
+def contract(arrays: Sequence[Array], legs: Sequence[Legs], output: Legs) -> Array:
+    """Sum over every leg that stands twice. The others must be exactly those of `output`."""
+    plan = expression(tuple(legs), tuple(array.shape[1:] for array in arrays), output)
+    require_memory(WORKING_COPIES * 8 * min(plan.peak, 10**300) * len(arrays[0]), "one contraction")
+    operands: dict[int, Array] = {
+        i: array if len(set(own)) == len(own) else _trace_loops(array, own)
+        for i, (array, own) in enumerate(zip(arrays, legs, strict=True))
+    }
+    for i, (left, right, product) in enumerate(plan.steps, len(arrays)):
+        operands[i] = product(operands.pop(left), operands.pop(right))
+    return operands.popitem()[1].transpose(plan.axes)
+
+
+def fuse(array: Array, legs: Legs, groups: Sequence[Sequence[int]]) -> Array:
+    """One axis for each group of legs."""
+    axes = [[legs.index(leg) + 1 for leg in group] for group in groups]
+    shape = [math.prod(array.shape[axis] for axis in group) for group in axes]
+    return array.transpose([0, *(axis for group in axes for axis in group)]).reshape(len(array), *shape)

@@ -1,0 +1,94 @@
+"""Single tensors (no batch axis) whose size, or whose range, is beyond a double."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import LimitError
+from .einsum import Array, Legs, Product
+
+LOG_RANGE = 680.0  # products of entries that span more than exp(this) come near underflow
+BLOCK = 2**18  # entries summed at once in the log domain
+
+
+class Scaled(NamedTuple):
+    """exp(log_scale) * array, or exp(log_scale + array) once `in_logs` is set."""
+
+    array: Array
+    legs: Legs
+    log_scale: float = 0.0
+    span: float | None = None  # at least log(largest / smallest positive entry); None if any may be negative
+    in_logs: bool = False
+
+    @classmethod
+    def of(cls, array: Array, legs: Legs, non_negative: bool) -> Scaled:
+        top = float(np.abs(array).max()) or 1.0
+        if not non_negative:
+            return cls(array / top, legs, math.log(top))
+        span = math.log(top) - math.log(array.min(where=array > 0, initial=top))
+        if span > LOG_RANGE:
+            return cls(cls(array, legs).logs(), legs, 0.0, span, True)
+        return cls(array / top, legs, math.log(top), span)
+
+    def logs(self) -> Array:
+        with np.errstate(divide="ignore"):
+            return self.array if self.in_logs else np.log(self.array)
+
+    def linear(self) -> Scaled:
+        if not self.in_logs:
+            return self
+        top = float(self.array.max()) if self.array.max() > -np.inf else 0.0
+        return Scaled(np.exp(self.array - top), self.legs, self.log_scale + top)
+
+    def ordered(self, legs: Legs) -> Scaled:
+        return self._replace(array=self.array.transpose([self.legs.index(leg) for leg in legs]), legs=legs)
+
+    def plain(self) -> Array:
+        """An ordinary array, or an error if a double cannot hold it."""
+        array, _, log_scale, _, _ = self.linear()
+        top = float(np.abs(array).max())
+        if not top:
+            return np.asarray(array)
+        size = log_scale + math.log(top)
+        if not -708 < size < 709.7:
+            raise LimitError(f"the value is about exp({size:.6g}), beyond a double; tg.log_partition gives its log")
+        with np.errstate(over="ignore"):
+            return np.asarray(np.exp(self.array + self.log_scale) if self.in_logs else array / top * math.exp(size))
+
+
+def _log_matmul(left: Array, right: Array) -> Array:
+    batch, rows, inner = left.shape
+    result = np.full((batch, rows, right.shape[2]), -np.inf)
+    step = max(1, BLOCK // result.size)
+    for k in range(0, inner, step):
+        terms = left[:, :, k : k + step, None] + right[:, None, k : k + step]
+        np.logaddexp(result, np.logaddexp.reduce(terms, axis=2), out=result)
+    return result
+
+
+def multiply(left: Scaled, right: Scaled, keep: Collection[int], dims: Mapping[int, int]) -> Scaled:
+    """Sum over the shared legs that are not in `keep`. Non-negative tensors move to logs rather than underflow."""
+    product = Product.of(left.legs, right.legs, keep, dims)
+    shape = product.shape[1:]
+    if left.span is not None and right.span is not None and left.span + right.span > LOG_RANGE:
+        left, right = (_measured(operand) for operand in (left, right))
+    log_scale = left.log_scale + right.log_scale
+    span = None if left.span is None or right.span is None else left.span + right.span
+    if span is not None and span > LOG_RANGE:
+        logs = _log_matmul(*product.matrices(left.logs()[None], right.logs()[None]))
+        return Scaled(logs.reshape(shape), product.legs, log_scale, math.inf, True)
+    array = product(left.array[None], right.array[None]).reshape(shape)
+    top = float(np.abs(array).max() if span is None else array.max()) or 1.0
+    array /= top
+    return Scaled(array, product.legs, log_scale + math.log(top), None if span is None else span + math.log(top))
+
+
+def _measured(tensor: Scaled) -> Scaled:
+    """The same tensor with its true span in place of the running bound."""
+    if tensor.in_logs:
+        return tensor
+    return tensor._replace(span=-math.log(tensor.array.min(where=tensor.array > 0, initial=1.0)))

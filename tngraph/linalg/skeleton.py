@@ -1,0 +1,91 @@
+"""Structure-preserving skeletonization of a cell: a ring, a cube or any other small graph of tensors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..limits import require_memory
+from .decompose import Truncation, dagger, largest
+from .einsum import WORKING_COPIES, Array, Legs, contract
+from .fit import fit_edge
+
+
+def _apply(array: Array, axis: int, matrix: Array) -> Array:
+    """Multiply one axis (counted without the batch) by a matrix, and leave it in its place."""
+    before, after = array.shape[: axis + 1], array.shape[axis + 2 :]
+    if after:
+        block = array.reshape(len(array), math.prod(before[1:]), -1, math.prod(after))
+        product = matrix.swapaxes(1, 2)[:, None] @ block
+    else:
+        product = array.reshape(len(array), -1, array.shape[-1]) @ matrix
+    return product.reshape(*before, -1, *after)
+
+
+def _corner_gram(corner: Array) -> Array:
+    """[outer, a, b, ...] -> [(a a'), (b b'), ...]: the corner times its conjugate."""
+    inner = corner.shape[2:]
+    require_memory(WORKING_COPIES * 8 * len(corner) * math.prod(inner) ** 2, "the Gram tensor of one corner")
+    matrix = corner.reshape(*corner.shape[:2], -1)
+    gram = (dagger(matrix) @ matrix).reshape(-1, *inner, *inner)
+    paired = [axis + 1 + half for axis in range(len(inner)) for half in (0, len(inner))]
+    gram = gram.transpose(0, *paired).reshape(-1, *(dim * dim for dim in inner))
+    return gram / largest(gram)
+
+
+def _narrow_gram(gram: Array, axis: int, matrix: Array) -> Array:
+    shape, dim = gram.shape, matrix.shape[1]
+    gram = gram.reshape(*shape[: axis + 1], dim, dim, *shape[axis + 2 :])
+    gram = _apply(_apply(gram, axis, matrix.conj()), axis + 1, matrix)
+    return gram.reshape(*shape[: axis + 1], -1, *shape[axis + 2 :])
+
+
+def _fit(gram: Array, truncation: Truncation) -> tuple[Array, Array, Array] | None:
+    """The thinnest fit that the truncation accepts; None if that is the edge as it stands."""
+    dim = gram.shape[1]
+    widest = min(truncation.chi or dim, dim)
+    best = fit_edge(gram, widest) if widest < dim else None
+    failed = 0
+    while truncation.tol is not None and widest - failed > 1:
+        rank = (failed + widest) // 2
+        fit = fit_edge(gram, rank)
+        if fit[2].max() <= truncation.tol:
+            widest, best = rank, fit
+        else:
+            failed = rank
+    return best
+
+
+def skeletonize(corners: Sequence[Array], legs: Sequence[Legs], truncation: Truncation) -> tuple[list[Array], Array]:
+    """Narrow each inner edge in turn. Return the new corners and the sum of the fits' relative errors.
+
+    A corner's first axis gathers all its edges that leave the cell; `legs` labels the others, with numbers >= 0.
+    """
+    corners = list(corners)
+    grams = [_corner_gram(corner / largest(corner)) for corner in corners]
+    ends: dict[int, list[tuple[int, int]]] = {}
+    for corner, own in enumerate(legs):
+        for axis, leg in enumerate(own):
+            ends.setdefault(leg, []).append((corner, axis))
+    error = np.zeros(len(corners[0]))
+    maps = []
+    for pair in ends.values():
+        dim = corners[pair[0][0]].shape[pair[0][1] + 2]
+        if truncation.spares(dim):
+            continue
+        cut = [list(own) for own in legs]
+        for label, (corner, axis) in zip((-1, -2), pair, strict=True):
+            cut[corner][axis] = label
+        gram = contract(grams, [tuple(own) for own in cut], (-1, -2))
+        fit = _fit(gram.reshape(-1, dim, dim, dim, dim).swapaxes(2, 3), truncation)
+        if fit is None:
+            continue
+        error += fit[2]
+        for (corner, axis), matrix in zip(pair, fit[:2], strict=True):
+            grams[corner] = _narrow_gram(grams[corner], axis, matrix)
+            maps.append((corner, axis, matrix))
+    for corner, axis, matrix in maps:
+        corners[corner] = _apply(corners[corner], axis + 1, matrix)
+    return corners, error

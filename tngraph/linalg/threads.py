@@ -1,0 +1,47 @@
+"""Where the cores go: to separate batches when matrices are small, to BLAS when they are large."""
+
+from __future__ import annotations
+
+import contextvars
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar
+
+from ..progress import tick
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+BLAS_THREADS_FROM = 2**19  # entries: on smaller arrays BLAS threads spend longer meeting than working
+WORKERS_FROM = 2**12  # entries: on smaller arrays the time goes to Python, which threads cannot share
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def parallel_map(function: Callable[[T], R], items: Sequence[T], entries: int, at_once: int) -> list[R]:
+    """Map on as many cores as BLAS is allowed, so that OMP_NUM_THREADS and threadpoolctl govern both."""
+    cores = max((library.num_threads for library in _blas().lib_controllers), default=1)
+    workers = min(cores, len(items), at_once) if entries >= WORKERS_FROM else 1
+
+    def work(item: T) -> R:
+        result = function(item)
+        tick()
+        return result
+
+    if cores == 1 or (workers < 2 and entries >= BLAS_THREADS_FROM):
+        return [work(item) for item in items]
+    with _blas().limit(limits=1):
+        if workers < 2:
+            return [work(item) for item in items]
+        context = contextvars.copy_context()
+        pool = ThreadPoolExecutor(workers)
+        try:
+            return list(pool.map(lambda item: context.copy().run(work, item), items))
+        finally:
+            pool.shutdown(cancel_futures=True)

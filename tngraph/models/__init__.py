@@ -1,0 +1,22 @@
+"""Physics: models that produce networks, and closed forms to compare with."""
+
+from .factor_graph import FactorGraph
+from .ising import Ising
+from .model import Model
+from .potts import Clock, Potts
+from .solutions import onsager_energy, onsager_log_z, yang_magnetization
+from .vertex import Dimers, Ice, SiteTensor
+
+__all__ = [
+    "Clock",
+    "Dimers",
+    "FactorGraph",
+    "Ice",
+    "Ising",
+    "Model",
+    "Potts",
+    "SiteTensor",
+    "onsager_energy",
+    "onsager_log_z",
+    "yang_magnetization",
+]

@@ -1,0 +1,111 @@
+"""Products of tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, LimitError, finite_number, whole_number
+from ..limits import MAX_TABLE, require_sites
+from ..linalg.einsum import Array
+from ..network.network import Network, Vertex, as_tensor
+from .model import Model, Operators
+from .pairwise import boltzmann, span
+from .spins import require_range
+from .star import add_variable, copy_tensor
+
+
+class FactorGraph(Model):
+    """Z = the sum, over all states of the variables, of the product of the factors, each to the power beta.
+
+    `states` gives the number of states of each variable. A factor is (variables, table), with one axis per variable
+    and no negative entry. `evidence` fixes the state of some variables.
+
+    >>> model = tg.models.FactorGraph([2, 2], [((0, 1), [[1, 2], [0, 4]])], evidence={1: 1})
+    >>> float(model.network().contract().round(9))
+    6.0
+    """
+
+    def __init__(
+        self,
+        states: Sequence[int],
+        factors: Iterable[tuple[Sequence[int], ArrayLike]],
+        evidence: Mapping[int, int] | None = None,
+    ) -> None:
+        require_sites(len(states), f"a model of {len(states)} variables")
+        self.states = [whole_number(f"the number of states of variable {i}", n) for i, n in enumerate(states)]
+        if not self.states:
+            raise InputError("a factor graph needs at least one variable")
+        if max(self.states) > MAX_TABLE:
+            raise LimitError(f"a variable with {max(self.states)} states is past the limit of {MAX_TABLE}")
+        self.sites = len(self.states)
+        self.factors = [self._checked(i, *factor) for i, factor in enumerate(factors)]
+        self.evidence = dict(evidence or {})
+        for variable, state in self.evidence.items():
+            self._check_variable(variable, "the evidence")
+            if state not in range(self.states[variable]):
+                raise InputError(f"the evidence gives variable {variable} state {state}, but it has {self.states[variable]} states")
+
+    def _check_variable(self, variable: int, where: str) -> None:
+        if not isinstance(variable, int | np.integer) or not 0 <= variable < self.sites:
+            raise InputError(f"{where} names variable {variable!r}, but the variables are 0 to {self.sites - 1}")
+
+    def _checked(self, number: int, scope: Sequence[int], table: ArrayLike) -> tuple[tuple[int, ...], Array]:
+        for variable in scope:
+            self._check_variable(variable, f"factor {number}")
+        array, shape = as_tensor(table, f"the table of factor {number}"), tuple(self.states[v] for v in scope)
+        if array.shape != shape:
+            raise InputError(f"the table of factor {number} has shape {array.shape}, but its variables need {shape}")
+        if np.iscomplexobj(array) or array.min() < 0:
+            raise InputError(f"the table of factor {number} has a negative or complex entry; build a Network for that")
+        return tuple(map(int, scope)), array.astype(float, copy=False)
+
+    def _with_operators(self, beta: float, every_site: bool = False) -> Operators:
+        return _Factors(self, finite_number("beta", beta, least=0))
+
+
+class _Factors(Operators):
+    """A copy tensor per variable, which holds its own factors and its evidence, and a vertex for every other factor."""
+
+    def __init__(self, model: FactorGraph, beta: float) -> None:
+        super().__init__(Network(), range(model.sites), np.ones(model.sites))
+        self.tables: dict[Hashable, Array] = {site: np.zeros(n) for site, n in enumerate(model.states)}  # energies
+        for variable, state in model.evidence.items():
+            self.tables[variable][np.arange(model.states[variable]) != state] = math.inf
+        edges: dict[Hashable, list[Hashable]] = {site: [] for site in self.names}
+        for number, (scope, table) in enumerate(model.factors):
+            with np.errstate(divide="ignore"):
+                energy = -np.log(table)
+            if len(scope) == 1:
+                self.tables[scope[0]] += energy
+                continue
+            self.tables["factor", number] = np.asarray(energy)
+            edges["factor", number] = [(number, axis) for axis in range(len(scope))]
+            for axis, variable in enumerate(scope):
+                edges[variable].append((number, axis))
+        require_range(beta, max(span(table[None])[0] for table in self.tables.values()), "one table")
+        self.weights = {}
+        for name, energy in self.tables.items():
+            weights, top = boltzmann(energy[None], beta)
+            self.weights[name] = weights[0, ...]
+            self.network.log_scale += float(top[0])
+            if isinstance(name, int):
+                add_variable(self.network, name, self.weights[name], edges[name])
+            else:
+                self.network._put(name, Vertex(self.weights[name], tuple(edges[name])))
+
+    def states(self, site: int) -> int:
+        return len(self.weights[site])
+
+    def site(self, site: int, values: Array) -> Array:
+        return copy_tensor(values * self.weights[site], len(self.network.edges_of(site)))
+
+    def energies(self) -> list[tuple[Hashable, Array, int | None]]:
+        finite = {name: np.nan_to_num(table, posinf=0.0) for name, table in self.tables.items()}
+        return [
+            (name, self.site(name, energy[None])[0] if isinstance(name, int) else energy * self.weights[name], None)
+            for name, energy in finite.items()
+        ]

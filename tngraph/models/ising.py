@@ -1,0 +1,27 @@
+"""The Ising model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .spins import SpinModel
+
+SPIN = np.array([1.0, -1.0])
+
+
+class Ising(SpinModel):
+    """E = -sum J s s' - sum h s, with s = +1 or -1, on a lattice or a networkx graph.
+
+    `coupling` is a number, "ferro", "antiferro", "gaussian", "bimodal", an array with one value per bond, or a dict
+    from pairs of sites to values. `field` is a number, "gaussian", "bimodal", an array or a dict. Random values come
+    from `seed`, couplings first.
+
+    >>> model = tg.models.Ising(tg.lattices.square(2))
+    >>> bool(np.isclose(model.network(beta=0.25).contract(), 2 * np.exp(2) + 12 + 2 * np.exp(-2)))
+    True
+    """
+
+    def __init__(self, lattice: Any, coupling: Any = 1.0, field: Any = 0.0, seed: int = 0) -> None:
+        super().__init__(lattice, np.outer(SPIN, SPIN), SPIN, coupling, field, seed)

@@ -1,0 +1,88 @@
+"""What all models have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, finite_number
+from ..lattices.lattice import Lattice
+from ..lattices.sites import Sites, of_graph
+from ..linalg.einsum import Array
+from ..network.network import Network, as_tensor
+
+LOG_RANGE = 700.0  # the largest log of a ratio of two weights in one tensor; a double ends at 708
+
+
+class Model:
+    """A system with a partition function.
+
+    >>> model = tg.models.Ising(tg.lattices.square(4))
+    >>> isinstance(model, tg.models.Model), model.sites
+    (True, 16)
+    """
+
+    sites: int
+    """How many spins or variables it has."""
+    convention: str = ""
+    """The energy, as a formula."""
+    notes: tuple[str, ...] = ()
+    """How its file was understood, if it came from one."""
+
+    def network(self, beta: float = 1.0) -> Network:
+        """The network whose value is Z at inverse temperature beta."""
+        network = self._network(finite_number("beta", beta, least=0))
+        network.sites, network.beta = self.sites, float(beta)
+        return network
+
+    def _network(self, beta: float) -> Network:
+        return self._with_operators(beta).network
+
+    def _with_operators(self, beta: float, every_site: bool = False) -> Operators:
+        raise InputError(f"{type(self).__name__} has no observables of its own; use tg.expectation on its network")
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.sites} sites>"
+
+
+@dataclass
+class Operators(ABC):
+    """A model's network, and the tensors that turn it into the numerator of an expectation value."""
+
+    network: Network
+    names: Sequence[Hashable]  # the vertex of each stored site
+    copies: Array  # how many sites of the whole system each stands for
+
+    @abstractmethod
+    def site(self, site: int, values: Array) -> Array:
+        """The site's tensor times each row of `values`, a function of its state."""
+
+    @abstractmethod
+    def states(self, site: int) -> int:
+        """How many states the site has."""
+
+    @abstractmethod
+    def energies(self) -> list[tuple[Hashable, Array, int | None]]:
+        """Every term of the energy: a vertex, its tensor times the term, and the bond that the term belongs to."""
+
+
+def sites_of(lattice: Any, uniform: bool) -> Sites:
+    if isinstance(lattice, Sites):
+        return lattice
+    if isinstance(lattice, Lattice):
+        return lattice._fewest_sites() if uniform else lattice._all_sites()
+    return of_graph(lattice)
+
+
+def real_values(name: str, values: Any, count: int, each: str) -> Array:
+    """One number for all, or one for each site or bond."""
+    array = as_tensor(values, name) if np.size(values) else np.zeros(0)
+    if np.iscomplexobj(array):
+        raise InputError(f"{name} must be real")
+    if array.shape not in ((), (count,)):
+        raise InputError(f"{name} needs one value, or one for each of the {count} {each}s, not shape {array.shape}")
+    return np.broadcast_to(array.astype(float), (count,))

@@ -1,0 +1,134 @@
+"""Networks for weights on sites and bonds."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from ..lattices.sites import Sites
+from ..linalg.bonds import halves
+from ..linalg.einsum import Array
+from ..network.network import Network, Vertex
+from ..network.unroll import tidy
+from .model import LOG_RANGE, Operators
+from .star import add_variable, copy_tensor, star
+
+SITE_ENTRIES = 2**18  # of one site's dense tensor, beyond which a lattice that is written out uses copy tensors
+
+
+def lattice_network(sites: Sites, ends: list[list[tuple[int, int]]], tensors: list[Array]) -> Network:
+    """One vertex per site, and one edge per bond, which is labelled by its number."""
+    network = Network()
+    network._axes, network._basis = sites.axes, sites.vectors
+    leaving = [] if sites.crossings is None else np.flatnonzero(sites.crossings.any(axis=1)).tolist()
+    back = {(bond, 1): tuple((-sites.crossings[bond]).tolist()) for bond in leaving}  # type: ignore[index]
+    positions = [None] * len(ends) if sites.positions is None else list(map(tuple, sites.positions.tolist()))
+    for name, own, tensor, position in zip(sites.names, ends, tensors, positions, strict=True):
+        edges = tuple([bond for bond, _ in own])
+        network._put(name, Vertex(tensor, edges, position, tidy([back.get(end) for end in own])))
+    return network
+
+
+def boltzmann(energies: Array, beta: float) -> tuple[Array, Array]:
+    """exp(-beta E), each divided by its largest entry, and the logs of those. An infinite energy is a weight of 0."""
+    axes = tuple(range(1, energies.ndim))
+    allowed = np.isfinite(energies)
+    logs = np.where(allowed, -beta * np.where(allowed, energies, 0), -np.inf)
+    top = np.nan_to_num(logs.max(axis=axes, keepdims=True), neginf=0.0)
+    return np.exp(logs - top), top.reshape(-1)
+
+
+def span(energies: Array) -> Array:
+    """For each table, its largest finite energy less its smallest."""
+    axes, allowed = tuple(range(1, energies.ndim)), np.isfinite(energies)
+    highest = energies.max(axis=axes, where=allowed, initial=-np.inf)
+    return np.maximum(highest - energies.min(axis=axes, where=allowed, initial=np.inf), 0)
+
+
+def _distinct(tables: Array) -> tuple[Array, list[int]]:
+    if not len(tables):
+        return tables, []
+    values, kinds = np.unique(tables.reshape(len(tables), -1), axis=0, return_inverse=True)
+    return values.reshape(-1, *tables.shape[1:]), kinds.reshape(-1).tolist()
+
+
+class Pairwise(Operators):
+    """On a lattice, each site absorbs half of each of its bonds. Elsewhere, copy tensors are joined by bond matrices.
+
+    The second form lets exact contraction treat a variable as one index, however many bonds it has.
+    """
+
+    def __init__(self, sites: Sites, site_energies: Array, bond_energies: Array, beta: float) -> None:
+        self.sites, self.ends = sites, sites.ends()
+        self.site_energies, self.site_kinds = _distinct(site_energies)
+        self.bond_energies, self.bond_kinds = _distinct(bond_energies)
+        self.site_weights, site_logs = boltzmann(self.site_energies, beta)
+        self.bond_weights, bond_logs = boltzmann(self.bond_energies, beta)
+        degree, states = max(map(len, self.ends)), site_energies.shape[1]
+        # A site's smallest entry is about the product of the small weights of half its bonds.
+        depth = beta * (span(self.bond_energies).max(initial=0) * degree / 2 + span(self.site_energies).max())
+        self.dense = sites.is_repeated or (bool(sites.axes) and states**degree <= SITE_ENTRIES and depth < LOG_RANGE)
+        super().__init__(self._on_lattice() if self.dense else self._on_graph(), sites.names, sites.copies())
+        self.network.log_scale = float(
+            self.copies @ site_logs[self.site_kinds] + self.copies[sites.bonds[:, 0]] @ bond_logs[self.bond_kinds]
+        )
+
+    def _on_lattice(self) -> Network:
+        self.halves = list(zip(*halves(self.bond_weights), strict=True)) if self.bond_kinds else []
+        for kind in np.flatnonzero(span(self.bond_energies) == 0):  # a bond that couples nothing has dimension 1
+            if self.bond_weights[kind].all():
+                self.halves[kind] = (np.ones((self.bond_weights.shape[1], 1)),) * 2
+        # Equal sites share one array, and the engine then does their arithmetic once.
+        known: dict[tuple[object, ...], Array] = {}
+        tensors = []
+        for site, own in enumerate(self.ends):
+            key = (self.site_kinds[site], *[(self.bond_kinds[bond], end) for bond, end in own])
+            if key not in known:
+                known[key] = star(self.site_weights[self.site_kinds[site]], self._arms(site))
+            tensors.append(known[key])
+        return lattice_network(self.sites, self.ends, tensors)
+
+    def _arms(self, site: int) -> list[Array]:
+        return [self.halves[self.bond_kinds[bond]][end] for bond, end in self.ends[site]]
+
+    def _on_graph(self) -> Network:
+        network, sites = Network(), self.sites
+        taken = set(sites.names)
+        prefix = "bond"
+        while any((prefix, bond) in taken for bond in range(len(sites.bonds))):
+            prefix += "'"
+        self.bond_names = [(prefix, bond) for bond in range(len(sites.bonds))]
+        for site, own in enumerate(self.ends):
+            position = None if sites.positions is None else tuple(sites.positions[site].tolist())
+            add_variable(network, sites.names[site], self.site_weights[self.site_kinds[site]], own, position)
+        for bond, kind in enumerate(self.bond_kinds):
+            network._put(self.bond_names[bond], Vertex(self.bond_weights[kind], ((bond, 0), (bond, 1)), kind="weight"))
+        return network
+
+    def states(self, site: int) -> int:
+        return int(self.site_weights.shape[1])
+
+    def site(self, site: int, values: Array) -> Array:
+        weights = values * self.site_weights[self.site_kinds[site]]
+        if self.dense:
+            return star(weights, self._arms(site))
+        return copy_tensor(weights, len(self.network.edges_of(self.names[site])))
+
+    def energies(self) -> list[tuple[Hashable, Array, int | None]]:
+        terms: list[tuple[Hashable, Array, int | None]] = []
+        for site, kind in enumerate(self.site_kinds):
+            energy = np.nan_to_num(self.site_energies[kind], posinf=0.0)
+            if energy.any():
+                terms.append((self.names[site], self.site(site, energy[None])[0], None))
+        weighted = np.nan_to_num(self.bond_energies, posinf=0.0) * self.bond_weights
+        if not self.dense:
+            return terms + [(self.bond_names[bond], weighted[kind], bond) for bond, kind in enumerate(self.bond_kinds)]
+        for bond, (kind, site) in enumerate(zip(self.bond_kinds, self.sites.bonds[:, 0].tolist(), strict=True)):
+            # The whole term goes into one end: find its half A' with A' Bᵀ = E W, for the other end's half B.
+            far, arms = self.halves[kind][1], self._arms(site)
+            square = far.shape[0] == far.shape[1] and np.linalg.cond(far) < 1e12
+            half = np.linalg.solve(far, weighted[kind].T) if square else np.linalg.pinv(far) @ weighted[kind].T
+            arms[self.ends[site].index((bond, 0))] = half.T
+            terms.append((self.names[site], star(self.site_weights[self.site_kinds[site]], arms), bond))
+        return terms

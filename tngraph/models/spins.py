@@ -1,0 +1,95 @@
+"""Models with one variable per site, a coupling per bond and a field per site."""
+
+from __future__ import annotations
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, LimitError, finite_number, one_of, whole_number
+from ..lattices.lattice import Lattice
+from ..lattices.sites import Sites
+from ..linalg.einsum import Array
+from ..network.network import Network
+from .model import LOG_RANGE, Model, real_values, sites_of
+from .pairwise import Pairwise, span
+
+UNIFORM = {"ferro": 1.0, "antiferro": -1.0}
+RANDOM = ("gaussian", "bimodal")
+
+
+def require_range(beta: float, width: float, cause: str) -> None:
+    """Refuse weights whose ratio exp(beta * width) a double cannot hold."""
+    if beta * width > LOG_RANGE:
+        usable = LOG_RANGE / width
+        unit = 10 ** math.floor(math.log10(usable) - 1)
+        raise LimitError(
+            f"at beta = {beta:g} the weights of {cause} differ by a factor of exp({beta * width:.4g}), which is beyond "
+            f"double precision; beta up to {math.floor(usable / unit) * unit:.2g} would work"
+        )
+
+
+class SpinModel(Model):
+    """E = -sum over bonds of J * interaction[s, s'] - sum over sites of h * alignment[s]."""
+
+    def __init__(
+        self, lattice: Any, interaction: Array, alignment: Array, coupling: Any, field: Any, seed: int
+    ) -> None:
+        self.lattice = lattice
+        self._interaction, self._alignment = interaction, alignment
+        self._offset = 0.0  # a constant in the energy
+        if isinstance(coupling, str):
+            coupling = UNIFORM.get(one_of("coupling", coupling, (*UNIFORM, *RANDOM)), coupling)
+        uniform = not any(isinstance(value, str | dict) or np.ndim(value) for value in (coupling, field))
+        self._sites: Sites = sites_of(lattice, uniform)
+        self.sites = lattice.sites if isinstance(lattice, Lattice) else len(self._sites.names)
+        random = np.random.default_rng(whole_number("seed", seed, least=0))
+        self.couplings = self._values("coupling", coupling, len(self._sites.bonds), random)
+        """One per stored bond, in the order of `lattice.bonds` or `graph.edges`."""
+        self.fields = self._values("field", field, len(self._sites.names), random)
+        """One per stored site."""
+
+    def _values(self, name: str, value: Any, count: int, random: np.random.Generator) -> Array:
+        each = "bond" if name == "coupling" else "site"
+        if isinstance(value, str):
+            gaussian = one_of(name, value, RANDOM) == "gaussian"
+            value = random.normal(size=count) if gaussian else random.choice([-1.0, 1.0], size=count)
+        elif isinstance(value, dict):
+            names = self._sites.names
+            keys: Any = names if each == "site" else [(names[u], names[v]) for u, v in self._sites.bonds.tolist()]
+            given = value if each == "site" else {**{k[::-1]: x for k, x in value.items() if isinstance(k, tuple)}, **value}
+            known = set(keys) | (set() if each == "site" else {key[::-1] for key in keys})
+            for key in value:
+                if key not in known:
+                    raise InputError(f"{name} names {key!r}, which is not a {each}")
+            value = [given.get(key, 0.0) for key in keys]
+        return real_values(name, value, count, each)
+
+    def _on(self, sites: Sites) -> Any:
+        """The same uniform model, with other sites stored."""
+        other = copy.copy(self)
+        other._sites = sites
+        other.couplings, other.fields = np.resize(self.couplings, len(sites.bonds)), np.resize(self.fields, len(sites.names))
+        return other
+
+    def _with_extra_field(self, extra: float) -> Any:
+        other = copy.copy(self)
+        other.fields = self.fields + extra
+        return other
+
+    def _with_operators(self, beta: float, every_site: bool = False) -> Pairwise:
+        beta = finite_number("beta", beta, least=0)
+        if every_site and self._sites.is_repeated:
+            return self._on(self.lattice._all_sites())._with_operators(beta)  # type: ignore[no-any-return]
+        site_energies = -self.fields[:, None] * self._alignment
+        bond_energies = -self.couplings[:, None, None] * self._interaction
+        width = max(span(bond_energies).max(initial=0), span(site_energies).max())
+        if self._sites.is_repeated:  # a site then holds its bonds in one tensor
+            degree = np.bincount(self._sites.bonds.reshape(-1), minlength=1).max()
+            require_range(beta, span(bond_energies).max(initial=0) * degree / 2 + span(site_energies).max(), "one site")
+        require_range(beta, width, "the strongest bond or field")
+        operators = Pairwise(self._sites, site_energies, bond_energies, beta)
+        operators.network.log_scale -= beta * self._offset
+        return operators

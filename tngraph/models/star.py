@@ -1,0 +1,44 @@
+"""The tensors of one variable."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from ..limits import require_memory
+from ..linalg.einsum import Array
+from ..network.network import Network, Vertex
+from ..network.tiling import Position
+
+COPY_ENTRIES = 2**8  # a variable whose copy tensor would be larger becomes a chain of smaller ones
+
+
+def star(weights: Array, arms: Sequence[Array]) -> Array:
+    """T[a, b, ...] = sum over s of weights[s] A[s, a] B[s, b] ..., for one row of weights or a stack of them."""
+    spread = np.ones((weights.shape[-1], 1))
+    for arm in arms[1:]:
+        require_memory(8.0 * spread.size * arm.shape[1], "the tensor of one site")
+        spread = (spread[:, :, None] * arm[:, None, :]).reshape(len(arm), -1)
+    if not arms:
+        return np.asarray(weights.sum(axis=-1))
+    tensor = (weights[..., None, :] * arms[0].T) @ spread
+    return tensor.reshape(*weights.shape[:-1], *(arm.shape[1] for arm in arms))
+
+
+def copy_tensor(weights: Array, degree: int) -> Array:
+    return star(weights, [np.eye(weights.shape[-1])] * degree)
+
+
+def add_variable(
+    network: Network, name: Hashable, weights: Array, edges: Sequence[Hashable], position: Position | None = None
+) -> None:
+    """Add copy tensors that force one state on all the edges. The one called `name` carries the weights."""
+    most = max(3, int(np.log(COPY_ENTRIES) / np.log(max(len(weights), 2)) + 1e-9))
+    left, part = list(edges), 0
+    while len(left) > most:
+        part += 1
+        link = ("copy", name, part)
+        own, left = (*left[-(most - 1) :], link), [*left[: -(most - 1)], link]
+        network._put(link, Vertex(copy_tensor(np.ones(len(weights)), most), own, position, None, "copy"))
+    network._put(name, Vertex(copy_tensor(weights, len(left)), tuple(left), position, None, "copy"))

@@ -1,0 +1,134 @@
+"""Models whose variables live on the bonds."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, finite_number, quote
+from ..lattices.lattice import Lattice
+from ..limits import require_memory
+from ..linalg.einsum import Array
+from ..network.network import Network, Vertex, as_tensor
+from .model import Model, sites_of
+from .pairwise import lattice_network
+
+DENSE_DEGREE = 10  # a site with more bonds becomes a chain that counts them one by one
+
+
+class _Counting(Model, ABC):
+    """Each bond is 0 or 1, and each site wants a certain number of its bonds to count."""
+
+    def __init__(self, lattice: Any) -> None:
+        self.lattice = lattice
+        self._sites = sites_of(lattice, uniform=True)
+        self.sites = lattice.sites if isinstance(lattice, Lattice) else len(self._sites.names)
+
+    @abstractmethod
+    def _rule(self, ends: tuple[int, ...]) -> tuple[list[Array], set[int]]:
+        """For a site that holds these ends of its bonds: what each bond's two states count, and the sums allowed."""
+
+    def _network(self, beta: float) -> Network:
+        """Z counts the configurations, whatever beta is."""
+        ends = self._sites.ends()
+        kinds = [tuple(end for _, end in own) for own in ends]
+        tensors = {}
+        for kind in set(kinds):
+            if len(kind) <= DENSE_DEGREE or self._sites.axes:
+                require_memory(8.0 * 2 ** len(kind), "the tensor of one site")
+                counts, allowed = self._rule(kind)
+                tensors[kind] = np.isin(sum(np.ix_(*counts)), list(allowed)).astype(float)
+        network = lattice_network(self._sites, ends, [tensors.get(kind, np.ones(())) for kind in kinds])
+        for name, kind in zip(self._sites.names, kinds, strict=True):
+            if kind not in tensors:
+                _add_counter(network, name, *self._rule(kind))
+        return network
+
+
+def _add_counter(network: Network, name: Any, counts: list[Array], allowed: set[int]) -> None:
+    """Replace a vertex by a chain whose links carry the running sum."""
+    vertex = network._pop(name)
+    sums = np.arange(max(allowed) + 1)
+    network._put(("count", name, -1), Vertex((sums == 0) * 1.0, (("count", name, 0),), vertex.position))
+    for i, (edge, count) in enumerate(zip(vertex.edges, counts, strict=True)):
+        step = (sums[:, None, None] + count[:, None] == sums) * 1.0
+        network._put(("count", name, i), Vertex(step, (("count", name, i), edge, ("count", name, i + 1)), vertex.position))
+    network._put(name, Vertex(np.isin(sums, list(allowed)) * 1.0, (("count", name, len(counts)),), vertex.position))
+
+
+class Ice(_Counting):
+    """Arrows on the bonds, as many into each site as out of it (or one more or less, at a site of odd degree).
+
+    >>> round(float(tg.models.Ice(tg.lattices.square(2)).network().contract()))
+    18
+    """
+
+    def _rule(self, ends: tuple[int, ...]) -> tuple[list[Array], set[int]]:
+        return [np.array([end, 1 - end]) for end in ends], {len(ends) // 2, (len(ends) + 1) // 2}
+
+
+class Dimers(_Counting):
+    """Perfect matchings: exactly one covered bond at each site.
+
+    >>> round(float(tg.models.Dimers(tg.lattices.square(8, periodic=False)).network().contract()))
+    12988816
+    """
+
+    def _rule(self, ends: tuple[int, ...]) -> tuple[list[Array], set[int]]:
+        return [np.array([0, 1])] * len(ends), {1}
+
+
+class SiteTensor(Model):
+    """Your own tensor on every site of a lattice, or a list with one for each site of its unit cell.
+
+    On a square lattice the axes are left, right, down, up, and a cubic one adds back, front. In general they are the
+    site's bonds, sorted by their extent along the last lattice vector, then the one before, and so on, and backwards
+    before forwards. At an open boundary, each missing bond is closed with `cap`, by default a vector of ones.
+
+    >>> model = tg.models.SiteTensor(tg.lattices.square(3), np.ones((2, 2, 2, 2)))
+    >>> round(float(model.network().contract())) == 2**18
+    True
+    """
+
+    def __init__(self, lattice: Lattice, tensor: ArrayLike | Sequence[ArrayLike], cap: ArrayLike | None = None) -> None:
+        if not isinstance(lattice, Lattice):
+            raise InputError("SiteTensor needs a lattice from tg.lattices; on a graph, build a Network with `add`")
+        self.lattice, self.sites = lattice, lattice.sites
+        cell = Lattice(1, lattice._cell, lattice._bonds)._all_sites()
+        self._steps = [[tuple(cell.steps()[end].tolist()) for end in own] for own in cell.ends()]
+        several = len(self._steps) > 1 and isinstance(tensor, list | tuple) and np.ndim(tensor[0]) == len(self._steps[0])
+        given: Any = tensor if several else [tensor] * len(self._steps)
+        if len(given) != len(self._steps):
+            raise InputError(f"the unit cell has {len(self._steps)} sites, but there are {len(given)} tensors")
+        self._tensors = [as_tensor(t, "the site tensor") for t in given]
+        self._cap = None if cap is None else as_tensor(cap, "cap")
+        dims: dict[int, int] = {}
+        for site, (own, array) in enumerate(zip(cell.ends(), self._tensors, strict=True)):
+            if array.ndim != len(own):
+                raise InputError(f"site {site} has {len(own)} bonds, but its tensor has {array.ndim} axes")
+            for (bond, _), dim in zip(own, array.shape, strict=True):
+                if dims.setdefault(bond, dim) != dim:
+                    raise InputError(f"bond {quote(lattice._bonds[bond])} has dimensions {dims[bond]} and {dim} at its ends")
+        if self._cap is not None and {self._cap.shape} != {(dim,) for dim in dims.values()}:
+            raise InputError(f"cap has shape {self._cap.shape}, but the bonds have dimension {sorted(set(dims.values()))}")
+
+    def _network(self, beta: float) -> Network:
+        """The tensors are used as given, whatever beta is."""
+        sites = self.lattice._fewest_sites()
+        ends, steps = sites.ends(), sites.steps()
+        known: dict[tuple[object, ...], Array] = {}
+        tensors = []
+        for site, own in enumerate(ends):
+            kind, present = site % len(self._tensors), frozenset(tuple(steps[end].tolist()) for end in own)
+            if (kind, present) not in known:
+                tensor = self._tensors[kind]
+                for axis, step in reversed(list(enumerate(self._steps[kind]))):
+                    if step not in present:
+                        tensor = np.tensordot(tensor, np.ones(tensor.shape[axis]) if self._cap is None else self._cap, (axis, 0))
+                known[kind, present] = tensor
+            tensors.append(known[kind, present])
+        return lattice_network(sites, ends, tensors)

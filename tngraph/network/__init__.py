@@ -1,0 +1,1 @@
+"""The triple (V, E, {T}), its periodicity and its exact contraction."""

@@ -1,0 +1,68 @@
+"""How a stored cell repeats to make up a lattice."""
+
+from __future__ import annotations
+
+import operator
+from typing import NamedTuple
+
+Position = tuple[float, ...]
+Shift = tuple[int, ...] | None  # in whole cells; None is no shift, and the only spelling of it
+
+
+class Stretch(NamedTuple):
+    """A slab of the cell, start <= x < start + width, that stands for `count` copies side by side.
+
+    This is how a lattice that is uniform except at a boundary, a seam or an impurity stays small. The columns next to
+    the slab must be copies of it too, so that a local rule does to the stored slab what it would do to every copy.
+    """
+
+    start: float
+    width: float
+    count: int  # type: ignore[assignment]
+
+
+class Axis(NamedTuple):
+    """One direction of the cell, which spans 0 <= x < length. Either all of it repeats, or slabs of it do."""
+
+    length: float
+    repeats: int = 1
+    stretches: tuple[Stretch, ...] = ()
+
+    @property
+    def is_repeated(self) -> bool:
+        return self.repeats > 1 or bool(self.stretches)
+
+    @property
+    def full_length(self) -> float:
+        return self.repeats * self.length + sum(s.width * (s.count - 1) for s in self.stretches)
+
+    def copies_at(self, x: float) -> int:
+        return next((s.count for s in self.stretches if s.start <= x < s.start + s.width), self.repeats)
+
+
+def plus(a: Shift, b: Shift) -> Shift:
+    if a is None or b is None:
+        return a or b
+    total = tuple(map(operator.add, a, b))
+    return total if any(total) else None
+
+
+def minus(a: Shift, b: Shift) -> Shift:
+    return a if b is None or not any(b) else plus(a, tuple(-x for x in b))
+
+
+def unit(axis: int, dimension: int, steps: int = 1) -> Shift:
+    return tuple(steps * (i == axis) for i in range(dimension)) if steps else None
+
+
+def moved(position: Position, shift: Shift, axes: tuple[Axis, ...]) -> Position:
+    """Where a point of the cell lies in the copy at `shift`."""
+    if shift is None:
+        return position
+    return tuple(x + steps * axis.length for x, steps, axis in zip(position, shift, axes, strict=True))
+
+
+def wrapped(position: Position, axes: tuple[Axis, ...]) -> tuple[Position, Shift]:
+    """The same point inside the cell, and the copy that it was in."""
+    shift = tuple(int(x // axis.length) for x, axis in zip(position, axes, strict=False))
+    return (moved(position, minus(None, shift), axes), shift) if any(shift) else (position, None)

@@ -1,0 +1,51 @@
+"""Progress bars, which appear only on a terminal and only once a run has proved long."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+DELAY = 1.0  # seconds before a bar appears
+
+_wanted: ContextVar[bool] = ContextVar("progress", default=False)
+_bar: ContextVar[Any] = ContextVar("bar", default=None)
+
+
+@contextmanager
+def show_progress(wanted: bool = True) -> Iterator[None]:
+    """Show bars on standard error for the long runs inside the block.
+
+    >>> with tg.show_progress():
+    ...     result = tg.log_partition(tg.models.Ising(tg.lattices.square(8)).network(0.3))
+    """
+    token = _wanted.set(wanted)
+    try:
+        yield
+    finally:
+        _wanted.reset(token)
+
+
+@contextmanager
+def bar(description: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the fraction done. Only the outermost bar is shown."""
+    if not _wanted.get() or _bar.get() is not None or not (sys.stderr.isatty() or "ipykernel" in sys.modules):
+        yield lambda fraction: None
+        return
+    from tqdm import tqdm
+
+    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
+    with tqdm(desc=description, total=1.0, delay=DELAY, leave=False, miniters=0, bar_format=layout) as shown:
+        token = _bar.set(shown)
+        try:
+            yield lambda fraction: shown.update(max(0.0, min(fraction, 0.999) - shown.n))
+        finally:
+            _bar.reset(token)
+
+
+def tick() -> None:
+    """Keep the clock of the current bar running during a long step."""
+    if (shown := _bar.get()) is not None:
+        shown.update(0)

@@ -1,0 +1,1 @@
+"""Rules, the engine that matches, batches and splices them, and the trace."""

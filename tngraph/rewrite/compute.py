@@ -1,0 +1,87 @@
+"""Hand the matches of a sweep to their rule: once per distinct input, in batches that fit the memory."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..errors import RuleError
+from ..limits import allowed_memory, require_memory
+from ..linalg.einsum import WORKING_COPIES, Array
+from ..linalg.threads import parallel_map
+from ..network.network import in_double
+from .batch import Batch, Origin, Replacement, check_boundary
+from .match import Layout
+
+if TYPE_CHECKING:
+    from .rule import Rule
+
+BATCH_ENTRIES = 2**18  # of the largest array in a batch: more would only fall out of the processor's cache
+
+
+class Job(NamedTuple):
+    layout: Layout
+    tensors: Sequence[Array]
+    origin: Origin | None
+
+
+class Outcome(NamedTuple):
+    """One match's share of a stacked replacement."""
+
+    replacement: Replacement
+    tensors: list[Array]
+    error: float
+    log_scale: float
+
+
+def _rewrite(rule: Rule, jobs: Sequence[Job], members: int) -> list[Outcome]:
+    stacks = [np.array([job.tensors[i] for job in jobs]) if jobs[1:] else jobs[0].tensors[i][None] for i in range(members)]
+    batch = Batch(jobs[0].layout, [in_double(stack) for stack in stacks], jobs[0].origin)
+    replacement = rule._rewrite_batch(batch)
+    check_boundary(rule.name, batch, replacement)
+    outputs = [np.require(piece.tensor, requirements="C") for piece in replacement.pieces]
+    if not all(np.isfinite(output).all() for output in outputs):
+        raise RuleError(f"rule {rule.name} produced NaN or infinity")
+    errors, scales = ([0.0] * len(jobs) if x is None else x.tolist() for x in (replacement.error, replacement.log_scale))
+    shell = replacement._replace(pieces=[p._replace(tensor=t) for p, t in zip(replacement.pieces, outputs, strict=True)])
+    return [Outcome(shell, [output[i, ...] for output in outputs], errors[i], scales[i]) for i in range(len(jobs))]
+
+
+def compute(rule: Rule, jobs: Sequence[Job], held: float = 0.0) -> tuple[list[Outcome], int, int]:
+    """The outcome of every job, how many were computed, and in how many batches. `held` bytes are in use already."""
+    if jobs and jobs[0].origin is not None:
+        return [_rewrite(rule, [job], len(job.tensors))[0] for job in jobs], len(jobs), len(jobs)
+
+    by_layout: dict[Layout, list[int]] = {}
+    for i, job in enumerate(jobs):
+        by_layout.setdefault(job.layout, []).append(i)
+    twins: dict[int, list[int]] = {}  # the first job with given tensors -> all jobs with them
+    work: list[tuple[list[int], int]] = []
+    largest = produced = 0
+    for layout, indices in by_layout.items():
+        members = len(layout.legs) if rule._reads_context(layout) else layout.replaced
+        distinct: dict[tuple[int, ...], list[int]] = {}
+        for i in indices:
+            distinct.setdefault(tuple(map(id, jobs[i].tensors[:members])), []).append(i)
+        twins.update((same[0], same) for same in distinct.values())
+        firsts = [same[0] for same in distinct.values()]
+        workspace, output = rule._entries(layout)
+        largest, produced = max(largest, workspace), produced + output * len(firsts)
+        size = max(1, int(min(BATCH_ENTRIES, allowed_memory() / 256)) // workspace) if rule._shares_ranks else 1
+        work += [(firsts[start : start + size], members) for start in range(0, len(firsts), size)]
+    need = 8.0 * min(produced, 10**300), 8.0 * WORKING_COPIES * min(largest, 10**300)
+    require_memory(held + sum(need), f"the {rule.name} step")
+
+    results = parallel_map(
+        lambda item: _rewrite(rule, [jobs[i] for i in item[0]], item[1]),
+        work,
+        largest,
+        at_once=int((allowed_memory() - held - need[0]) // need[1]),
+    )
+    outcomes: dict[int, Outcome] = {}
+    for (firsts, _), result in zip(work, results, strict=True):
+        for first, outcome in zip(firsts, result, strict=True):
+            outcomes.update(dict.fromkeys(twins[first], outcome))
+    return [outcomes[i] for i in range(len(jobs))], len(twins), len(work)

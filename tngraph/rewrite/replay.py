@@ -1,0 +1,183 @@
+"""The impurity method: change a few tensors, and repeat only the replacements that the change reaches.
+
+A recorded run is a flow of arrays from slot to slot, with no graph in it. Variants of a tensor first pass through the
+linear steps as a stack, and stacks that meet in one tensor join. At the first step that truncates, the stack becomes
+one more open leg, with the plain tensor at index 0. Projectors and fits then see numerators and denominator together.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import RuleError
+from ..linalg.einsum import Array, Legs
+from ..network.network import Network, in_double
+from .batch import Batch
+from .compute import Job, Outcome, compute
+from .engine import Run, advance
+from .match import Match
+from .rule import Rule, Schedule
+
+SHARED_LEG = 16  # variants on one leg: more would be cheaper still, but they compete for the same bonds
+RUNS_AT_ONCE = 32  # replays whose steps are batched together
+
+
+class Event(NamedTuple):
+    """One replacement."""
+
+    job: Job
+    inputs: list[int]
+    outputs: list[int]
+    legs: list[Legs]  # of each output
+
+
+class Stack(NamedTuple):
+    keys: list[Hashable]
+    variants: Array
+
+
+class Changed(NamedTuple):
+    tensor: Array
+    has_leg: bool  # if so, it is the last axis
+
+
+class Replay(NamedTuple):
+    keys: list[Hashable]  # what index 1, 2, ... of the leg stands for
+    first: int  # sweep
+    changed: dict[int, Changed]
+
+
+class Tape:
+    """A finished run, with the inputs of all its replacements."""
+
+    def __init__(self, schedule: Schedule, network: Network) -> None:
+        self.tensors: list[Array] = []
+        self.slots: dict[Hashable, int] = {}
+        self.sweeps: list[tuple[Rule, dict[int, list[Event]]]] = []  # each with the events that read a slot
+        self.replayed = 0  # replacements computed for impurities
+        self.restated(network)
+        self.first_slots = dict(self.slots)
+        run = Run(network, self)
+        for _ in advance(schedule, run):
+            pass
+        self.network = run.network
+        self.last_names = {self.slots[name]: name for name in self.network.vertices}
+
+    def _store(self, name: Hashable, tensor: Array) -> int:
+        self.slots[name] = len(self.tensors)
+        self.tensors.append(in_double(tensor))
+        return self.slots[name]
+
+    def restated(self, network: Network) -> None:
+        for name, vertex in network._vertices.items():
+            if name not in self.slots:
+                self._store(name, vertex.tensor)
+
+    def record(
+        self, rule: Rule, matches: Sequence[Match], jobs: Sequence[Job], outcomes: Sequence[Outcome], made: Sequence[Sequence[Hashable]]
+    ) -> None:
+        inputs = [[self.slots[name] for name in match.members] for match in matches]
+        for match in matches:
+            for name in match.vertices:
+                del self.slots[name]
+        readers: dict[int, list[Event]] = {}
+        for job, slots, outcome, names in zip(jobs, inputs, outcomes, made, strict=True):
+            outputs = [self._store(name, tensor) for name, tensor in zip(names, outcome.tensors, strict=True)]
+            event = Event(job, slots, outputs, [piece.legs for piece in outcome.replacement.pieces])
+            for slot in set(slots):
+                readers.setdefault(slot, []).append(event)
+        self.sweeps.append((rule, readers))
+
+    def carry(self, variants: Mapping[Hashable, Array]) -> tuple[list[Replay], dict[Hashable, Stack]]:
+        """The replays that the variants need, and the stacks that reach the last network through linear steps alone.
+
+        The key of a variant is (vertex, row).
+        """
+        stacks = {
+            self.first_slots[name]: Stack([(name, row) for row in range(len(stack))], stack)
+            for name, stack in variants.items()
+        }
+        replays = []
+        for number, (rule, readers) in enumerate(self.sweeps):
+            for slot in [slot for slot in stacks if slot in readers]:
+                events = [event for event in readers[slot] if _depends(rule, event, slot)]
+                if events and rule._linear:
+                    (event,), (keys, stack) = events, stacks.pop(slot)
+                    batch = Batch(event.job.layout, [self.tensors[i][None] for i in event.inputs])
+                    carried = Stack(keys, rule._carry(batch, event.inputs.index(slot), stack))
+                    self.replayed += 1
+                    met = stacks.get(event.outputs[0])
+                    stacks[event.outputs[0]] = (
+                        Stack(met.keys + keys, np.concatenate([met.variants, carried.variants])) if met else carried
+                    )
+                elif events:
+                    keys, stack = stacks.pop(slot)
+                    for part in np.array_split(np.arange(len(keys)), -(-len(keys) // SHARED_LEG)):
+                        tensor = np.stack([self.tensors[slot], *stack[part]], axis=-1)
+                        replays.append(Replay([keys[i] for i in part], number, {slot: Changed(tensor, True)}))
+        return replays, {self.last_names[slot]: stack for slot, stack in stacks.items()}
+
+    def product(self, tensors: Mapping[Hashable, Array]) -> Replay:
+        """The replay that puts all the tensors in their places at once."""
+        slots = {self.first_slots[name]: tensor for name, tensor in tensors.items()}
+        return Replay([None], 0, {i: Changed(np.stack([self.tensors[i], t], axis=-1), True) for i, t in slots.items()})
+
+    def replay(self, replays: Sequence[Replay]) -> Iterator[tuple[list[Hashable], dict[Hashable, Changed]]]:
+        """For each replay, its keys and the tensors of the last network that differ."""
+        for start in range(0, len(replays), RUNS_AT_ONCE):
+            active = [replay._replace(changed=dict(replay.changed)) for replay in replays[start : start + RUNS_AT_ONCE]]
+            for number, (rule, readers) in enumerate(self.sweeps):
+                self._sweep(rule, readers, [replay.changed for replay in active if replay.first <= number])
+            for replay in active:
+                yield replay.keys, {self.last_names[slot]: tensor for slot, tensor in replay.changed.items()}
+
+    def _sweep(self, rule: Rule, readers: dict[int, list[Event]], states: list[dict[int, Changed]]) -> None:
+        work = []
+        for changed in states:
+            reached = {
+                id(event): event
+                for slot, (tensor, has_leg) in changed.items()
+                for event in readers.get(slot, ())
+                if _depends(rule, event, slot) or tensor.shape[: tensor.ndim - has_leg] != self.tensors[slot].shape
+            }
+            work += [(changed, event, self._job(event, changed)) for event in reached.values()]
+        if not work:
+            return
+        outcomes, computed, _ = compute(rule, [job for _, _, job in work])
+        self.replayed += computed
+        for (changed, event, _), outcome in zip(work, outcomes, strict=True):
+            for slot in event.inputs[: event.job.layout.replaced]:
+                changed.pop(slot, None)
+            pieces = outcome.replacement.pieces
+            if [{leg for leg in piece.legs if leg >= 0} for piece in pieces] != list(map(set, event.legs)):
+                raise RuleError(f"rule {rule.name} wires its replacement differently at an impurity, so it cannot be replayed")
+            for slot, legs, piece, tensor in zip(event.outputs, event.legs, pieces, outcome.tensors, strict=True):
+                changed[slot] = _in_order(tensor, piece.legs, legs)
+
+    def _job(self, event: Event, changed: dict[int, Changed]) -> Job:
+        members = [changed.get(slot) or Changed(self.tensors[slot], False) for slot in event.inputs]
+        layout = event.job.layout._replace(
+            legs=tuple(own + (-1 - i,) * members[i].has_leg for i, own in enumerate(event.job.layout.legs)),
+            shapes=tuple(member.tensor.shape for member in members),
+        )
+        return Job(layout, [member.tensor for member in members], event.job.origin)
+
+
+def _depends(rule: Rule, event: Event, slot: int) -> bool:
+    layout = event.job.layout
+    return slot in event.inputs[: layout.replaced] or (rule._reads_context(layout) and not rule._is_gauge)
+
+
+def _in_order(tensor: Array, legs: Legs, recorded: Legs) -> Changed:
+    """Axes as in the recorded run, then the impurity's leg. Legs that meet keep only their diagonal."""
+    free: dict[int, list[int]] = {}
+    for axis, leg in enumerate(legs):
+        free.setdefault(max(leg, -1), []).append(axis)
+    extra = free.get(-1, [])
+    tensor = tensor.transpose([free[leg].pop(0) for leg in recorded] + extra)
+    for _ in extra[1:]:
+        tensor = np.diagonal(tensor, axis1=-2, axis2=-1)
+    return Changed(tensor, bool(extra))

@@ -1,0 +1,68 @@
+"""The record of a run."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+
+from ..linalg.einsum import Array
+from ..network.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One sweep of one rule. The lists have one entry per match."""
+
+    rule: str
+    level: int
+    """The round of the outermost `Repeat`, from 1; 0 outside it."""
+    matched: list[tuple[Hashable, ...]] = field(repr=False)
+    created: list[tuple[Hashable, ...]] = field(repr=False)
+    errors: Array = field(repr=False)
+    """Each replacement's error, relative to its own patch."""
+    bond_before: int
+    bond_after: int
+    vertices: int
+    """How many the network stores afterwards."""
+    computed: int
+    """Matches that needed arithmetic. The others had the very same tensors as one of these."""
+    batches: int
+    seconds: float
+    network: Network | None = field(default=None, repr=False)
+    """The network afterwards, if it was asked for."""
+
+    @property
+    def error(self) -> float:
+        return float(self.errors.max(initial=0.0))
+
+
+class Trace(list[Step]):
+    """The steps of a run. It prints as a table."""
+
+    def _table(self) -> list[Sequence[str]]:
+        header = ("step", "level", "rule", "matches", "batches", "vertices", "bond", "error", "seconds")
+        rows = [
+            (i, s.level, s.rule, len(s.matched), s.batches, s.vertices, f"{s.bond_before} -> {s.bond_after}")
+            + (f"{s.error:.1e}" if s.error else "0", f"{s.seconds:.3f}")
+            for i, s in enumerate(self, 1)
+        ]
+        return [header, *([str(cell) for cell in row] for row in rows)]
+
+    def __repr__(self) -> str:
+        table = self._table()
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        return "\n".join(
+            "  ".join(cell.ljust(widths[i]) if i == 2 else cell.rjust(widths[i]) for i, cell in enumerate(row))
+            for row in table
+        )
+
+    def _repr_html_(self) -> str:
+        return html_table(self._table(), header=True)
+
+
+def html_table(rows: Sequence[Sequence[str]], header: bool = False) -> str:
+    def line(row: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+
+    return "<table>" + "".join(line(row, "th" if header and not i else "td") for i, row in enumerate(rows)) + "</table>"

@@ -1,0 +1,11 @@
+"""The local replacements. Each takes a selector that says where it applies."""
+
+from .balance import Balance
+from .compress import Compress
+from .merge import Merge
+from .project import Project
+from .route import Route
+from .skeletonize import Skeletonize
+from .split import Split
+
+__all__ = ["Balance", "Compress", "Merge", "Project", "Route", "Skeletonize", "Split"]

@@ -1,0 +1,56 @@
+"""A gauge that evens out the two ends of a bond."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..linalg.decompose import largest
+from ..linalg.einsum import Array, Legs, fuse
+from ..network.network import Network
+from ..rewrite.batch import Batch, Replacement
+from ..rewrite.match import Match, Selector
+from ..rewrite.rule import StackedRule
+from .merge import adjacent_pairs
+from .project import inserted, joining
+
+FAINTEST = 1e-280  # a smaller share of the squared norm may have underflowed, so it is left alone
+
+
+def _shares(tensor: Array, legs: Legs, bond: Legs) -> Array:
+    """How much of the squared norm lies on each state of the bond."""
+    squares = np.abs(tensor / largest(tensor)) ** 2
+    others = tuple(axis + 1 for axis, leg in enumerate(legs) if leg not in bond)
+    sums = fuse(squares.sum(axis=others), tuple(leg for leg in legs if leg in bond), [bond])
+    return sums / np.maximum(sums.sum(axis=1, keepdims=True), 1)
+
+
+class Balance(StackedRule):
+    """Insert a diagonal matrix and its inverse, so that each state of a bond weighs the same on both sides. Exact.
+
+    Under frustration, a state that one side all but forbids may be the one that the other side demands. A truncation
+    would drop it as negligible. Balancing shows its true weight first, and keeps every entry non-negative.
+
+    >>> net = tg.from_einsum("i,i->", [1, 1e-8], [1e-8, 1])
+    >>> even = tg.schedules.Sequence(tg.rules.Balance(), tg.rules.Merge(tg.selectors.projectors))
+    >>> tg.run(even, net).network.tensor(0).round(6).tolist() in ([1e-4, 1e-4], [0.8192, 0.8192])
+    True
+    """
+
+    _is_gauge = True
+
+    def __init__(self, where: Selector | None = None) -> None:
+        super().__init__(where or adjacent_pairs)
+
+    def _prepare(self, network: Network, match: Match) -> Match | None:
+        return joining(self.name, network, match)
+
+    def _rewrite_batch(self, batch: Batch) -> Replacement:
+        layout = batch.layout
+        left, right = (
+            _shares(batch.tensors[side], layout.legs[side], bond)
+            for side, bond in enumerate(zip(*layout.wires, strict=True))
+        )
+        seen = (left > FAINTEST) & (right > FAINTEST)
+        scale = (np.where(seen, right, 1) ** 0.25 / np.where(seen, left, 1) ** 0.25)[:, :, None]
+        identity = np.eye(scale.shape[1])
+        return Replacement(inserted(layout, scale * identity, identity / scale))

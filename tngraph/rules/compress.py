@@ -1,0 +1,38 @@
+"""Compression of a chain."""
+
+from __future__ import annotations
+
+from ..errors import RuleError
+from ..linalg.chain import compress
+from ..linalg.einsum import contract, fuse, without_loops
+from ..rewrite.batch import Batch, Piece, Replacement
+from ..rewrite.rule import TruncatingRule
+
+
+class Compress(TruncatingRule):
+    """Narrow every bond of an open chain, each with the whole chain as its context. A match lists it end to end.
+
+    >>> net = tg.from_einsum("ai,ibj,jc->abc", np.ones((2, 5)), np.ones((5, 2, 5)), np.ones((5, 2)))
+    >>> tg.run(tg.rules.Compress(lambda network: [(0, 1, 2)], chi=2), net).trace[0].bond_after
+    1
+    """
+
+    def _rewrite_batch(self, batch: Batch) -> Replacement:
+        layout, dims = batch.layout, batch.layout.dims
+        boundary = set(layout.boundary)
+        legs = [without_loops(own) for own in layout.legs[: layout.replaced]]
+        outers = [tuple(leg for leg in own if leg in boundary) for own in legs]
+        bonds = [(), *(tuple(leg for leg in a if leg in b) for a, b in zip(legs, legs[1:], strict=False)), ()]
+        chain = []
+        for i, (tensor, own) in enumerate(zip(batch.tensors, legs, strict=False)):
+            groups = bonds[i], outers[i], bonds[i + 1]
+            if sum(map(len, groups)) != len(own):
+                raise RuleError("rule Compress needs an open chain, but an edge joins two vertices that are not in turn")
+            chain.append(fuse(tensor if own == layout.legs[i] else contract([tensor], [layout.legs[i]], own), own, groups))
+        chain, log_scale, error = compress(chain, self.truncation)
+        first, pieces = layout.unused_leg, []
+        for i, (tensor, outer) in enumerate(zip(chain, outers, strict=True)):
+            left, right = (first + i - 1,) * (i > 0), (first + i,) * (i < len(chain) - 1)
+            shape = (*tensor.shape[: 1 + len(left)], *(dims[leg] for leg in outer), *tensor.shape[3 : 3 + len(right)])
+            pieces.append(Piece(tensor.reshape(shape), left + outer + right, i))
+        return Replacement(pieces, error, log_scale)

@@ -1,0 +1,52 @@
+"""Contraction."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..linalg.decompose import largest
+from ..linalg.einsum import Array, contract, expression
+from ..network.network import Network
+from ..rewrite.batch import Batch, Piece, Replacement
+from ..rewrite.match import Layout, Selector
+from ..rewrite.rule import StackedRule
+
+# A tensor is left as it is while its largest entry is within this many binary digits of 1. Beyond, a power of two
+# moves to the log scale, which costs no rounding.
+FREE_DIGITS = 10
+
+
+def _normalized(stack: Array) -> tuple[Array, Array]:
+    exponent = np.clip(np.frexp(largest(stack))[1], -1000, 1000)
+    exponent = np.where(np.abs(exponent) > FREE_DIGITS, exponent, 0)
+    return stack * np.ldexp(1.0, -exponent) if exponent.any() else stack, exponent.reshape(-1) * np.log(2)
+
+
+def adjacent_pairs(network: Network) -> list[tuple[object, ...]]:
+    return [ends for ends in map(network.ends, network.interior_edges) if ends[0] != ends[1]]
+
+
+class Merge(StackedRule):
+    """Contract the matched vertices into one, which takes the first one's name. Exact.
+
+    >>> net = tg.from_einsum("ij,j->i", [[1, 2], [3, 4]], [1, 1])
+    >>> tg.run(tg.rules.Merge(), net).network.tensor(0)
+    array([3., 7.])
+
+    Without a selector it matches adjacent pairs.
+    """
+
+    _linear = True
+
+    def __init__(self, where: Selector | None = None) -> None:
+        super().__init__(where or adjacent_pairs)
+
+    def _entries(self, layout: Layout) -> tuple[int, int]:
+        own = layout.group(0)
+        return expression(layout.legs[own], layout.shapes[own], layout.boundary).peak, layout.size(layout.boundary)
+
+    def _rewrite_batch(self, batch: Batch) -> Replacement:
+        own, boundary = batch.layout.group(0), batch.layout.boundary
+        tensors, scales = zip(*map(_normalized, batch.tensors[own]), strict=True)
+        merged, scale = _normalized(contract(tensors, batch.layout.legs[own], boundary))
+        return Replacement([Piece(merged, boundary, kind="tensor")], log_scale=sum(scales, scale))

@@ -1,0 +1,103 @@
+"""Projection of a bond."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..errors import RuleError, one_of
+from ..linalg.einsum import Array
+from ..linalg.projectors import one_sided, side_factor, two_sided
+from ..network.network import Network
+from ..rewrite.batch import Batch, Piece, Replacement
+from ..rewrite.match import Layout, Match, Selector
+from ..rewrite.rule import StackedRule, TruncatingRule
+from .merge import adjacent_pairs
+
+
+def joining(rule: str, network: Network, match: Match) -> Match | None:
+    """Turn a pair of vertices into the wires between them, with the two as context."""
+    if match.wires:
+        return match
+    if len(match.vertices) != 2:
+        raise RuleError(f"rule {rule} needs a pair of vertices, not {match.vertices!r}")
+    u, v = match.vertices
+    across = [network._across(u, axis) for axis in range(len(network.edges_of(u)))]
+    cells = {axis: shift for axis, (w, far, shift) in enumerate(across) if far >= 0 and w == v}
+    wires = tuple((u, axis) for axis, shift in cells.items() if shift == next(iter(cells.values())))
+    return Match(context=((u,), (v,)), wires=wires) if wires else None
+
+
+def inserted(layout: Layout, p: Array, q: Array) -> list[Piece]:
+    """Two matrices that take the place of the wires, one for each side to absorb."""
+    near, far = zip(*layout.wires, strict=True)
+    dims, bond = layout.dims, layout.unused_leg
+    shape = (len(p), *(dims[leg] for leg in near), -1)
+    return [
+        Piece(p.reshape(shape), (*near, bond), layout.group(1).start, "projector"),
+        Piece(q.reshape(shape), (*far, bond), layout.group(2).start, "projector"),
+    ]
+
+
+class Project(TruncatingRule):
+    """Insert two projectors that turn the edges between two sides into one narrower edge.
+
+        A ═══ B   ->   A ═P─Q═ B
+
+    A match is a pair of vertices (by default, every adjacent pair), or a `Match` with wires and two groups of context.
+    The sides are only read. The form "two-sided" is the best approximation of their product. The form "uut" is the
+    paper's UU'T: it looks at the first side alone, and inserts an isometry and its conjugate.
+
+    >>> net = tg.from_einsum("ij,jk->ik", np.ones((4, 4)), np.ones((4, 4)))
+    >>> tg.run(tg.rules.Project(chi=1), net).trace[0].bond_after
+    1
+    """
+
+    def __init__(
+        self, where: Selector | None = None, chi: int | None = None, tol: float | None = None, form: str = "two-sided"
+    ) -> None:
+        super().__init__(where or adjacent_pairs, chi, tol)
+        self.form = one_of("form", form, ("two-sided", "uut"))
+
+    def _prepare(self, network: Network, match: Match) -> Match | None:
+        found = joining(self.name, network, match)
+        if found and len(found.wires) == 1:
+            name, axis = found.wires[0]
+            if self.truncation.spares(network._vertices[name].tensor.shape[axis]):
+                return None
+        return found
+
+    def _reads_context(self, layout: Layout) -> bool:
+        return not self.truncation.spares(layout.size(near for near, _ in layout.wires))
+
+    def _entries(self, layout: Layout) -> tuple[int, int]:
+        width = layout.size(near for near, _ in layout.wires)
+        return max(width * width, *map(math.prod, layout.shapes)), 2 * width * min(width, self.truncation.chi or width)
+
+    def _rewrite_batch(self, batch: Batch) -> Replacement:
+        layout = batch.layout
+        near, far = zip(*layout.wires, strict=True)
+        first, second = layout.group(1), layout.group(2)
+        if not self._reads_context(layout):  # nothing to truncate: the projectors only fuse the edges
+            p = q = np.eye(layout.size(near))[None]
+            error = None
+        else:
+            left = side_factor(batch.tensors[first], layout.legs[first], near)
+            if self.form == "uut":
+                p, q, error = one_sided(left, self.truncation)
+            else:
+                p, q, error = two_sided(left, side_factor(batch.tensors[second], layout.legs[second], far), self.truncation)
+        return Replacement(inserted(layout, p, q), error)
+
+
+class Snip(StackedRule):
+    """Remove an edge of dimension 1, which only adds to the number of axes. Exact."""
+
+    def _reads_context(self, layout: Layout) -> bool:
+        return False
+
+    def _rewrite_batch(self, batch: Batch) -> Replacement:
+        layout = batch.layout
+        ends = zip(layout.wires[0], (1, 2), strict=True)
+        return Replacement([Piece(np.ones((1, 1)), (leg,), layout.group(i).start, "projector") for leg, i in ends])

@@ -1,0 +1,89 @@
+"""Structure-preserving skeletonization."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+from ..linalg.einsum import Legs, expression
+from ..linalg.skeleton import skeletonize
+from ..network.network import Network
+from ..rewrite.batch import Batch, Piece, Replacement
+from ..rewrite.match import Layout, Match
+from ..rewrite.rule import TruncatingRule
+
+
+class Corner(NamedTuple):
+    """One tensor of a cell, with its axes sorted: those that leave the cell, then each bundle of parallel edges."""
+
+    axes: Legs
+    outer: Legs
+    inner: Legs  # one leg per bundle
+    shape: tuple[int, ...]  # all outer legs together, then each bundle
+
+
+@lru_cache(maxsize=1024)
+def corners_of(layout: Layout) -> tuple[Corner, ...]:
+    ends: dict[int, list[tuple[int, int]]] = {}
+    for member, own in enumerate(layout.legs[: layout.replaced]):
+        for axis, leg in enumerate(own):
+            ends.setdefault(leg, []).append((member, axis))
+    bundles: dict[tuple[int, int], list[int]] = {}
+    for leg, pair in ends.items():
+        if len(pair) == 2:
+            bundles.setdefault((pair[0][0], pair[1][0]), []).append(leg)
+    corners = []
+    for member, own in enumerate(layout.legs[: layout.replaced]):
+        outer = tuple(leg for leg in own if len(ends[leg]) == 1)
+        sides = [(legs, side) for pair, legs in bundles.items() for side in (0, 1) if pair[side] == member]
+        axes = (*map(own.index, outer), *(ends[leg][side][1] for legs, side in sides for leg in legs))
+        shape = (layout.size(outer), *(layout.size(legs) for legs, _ in sides))
+        corners.append(Corner(axes, outer, tuple(legs[0] for legs, _ in sides), shape))
+    return tuple(corners)
+
+
+class Skeletonize(TruncatingRule):
+    """Narrow the edges inside a cell, by removing the correlations that only run around its loops.
+
+    A cell is any small set of vertices: a plaquette, a hexagon, a cube, one tensor with a self-loop. Each inner edge
+    in turn gets the thin insertion X Yᵀ that changes the cell least, found by regularised alternating least squares.
+    Parallel edges become one, and the graph is otherwise kept.
+
+    >>> loop = np.einsum("ab,f->abf", np.eye(4), [1.0, 2.0])
+    >>> done = tg.run(tg.rules.Skeletonize(lambda network: [(0,)], chi=1), tg.from_einsum("eef->f", loop))
+    >>> done.network.tensor(0).shape, done.network.contract().round(6)
+    ((2, 1, 1), array([4., 8.]))
+    """
+
+    def _prepare(self, network: Network, match: Match) -> Match | None:
+        widths: dict[tuple[object, ...], int] = {}
+        for name in match.vertices:
+            for axis, dim in enumerate(network._vertices[name].tensor.shape):
+                other, far_axis, shift = network._across(name, axis)
+                if far_axis >= 0 and other in match.vertices and (other != name or axis < far_axis):
+                    key = name, other, shift
+                    widths[key] = widths.get(key, 1) * dim
+        return None if all(map(self.truncation.spares, widths.values())) else match
+
+    def _entries(self, layout: Layout) -> tuple[int, int]:
+        corners = corners_of(layout)
+        grams = tuple(tuple(dim * dim for dim in corner.shape[1:]) for corner in corners)
+        ring = expression(tuple(corner.inner for corner in corners), grams, ()).peak
+        widest = max(dim for corner in corners for dim in (1, *corner.shape[1:]))
+        sizes = [math.prod(corner.shape) for corner in corners]
+        narrowed = sum(c.shape[0] * math.prod(min(d, self.truncation.chi or d) for d in c.shape[1:]) for c in corners)
+        return max(ring, widest**4, *sizes), narrowed
+
+    def _rewrite_batch(self, batch: Batch) -> Replacement:
+        corners, dims = corners_of(batch.layout), batch.layout.dims
+        tensors = [
+            tensor.transpose(0, *(axis + 1 for axis in corner.axes)).reshape(-1, *corner.shape)
+            for tensor, corner in zip(batch.tensors, corners, strict=False)
+        ]
+        tensors, error = skeletonize(tensors, [corner.inner for corner in corners], self.truncation)
+        pieces = [
+            Piece(t.reshape(len(t), *(dims[leg] for leg in c.outer), *t.shape[2:]), c.outer + c.inner, member)
+            for member, (t, c) in enumerate(zip(tensors, corners, strict=True))
+        ]
+        return Replacement(pieces, error)

@@ -1,0 +1,88 @@
+"""The boundary sweep: absorb one row after the other into a matrix product state."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+from ..errors import InputError, whole_number
+from ..limits import require_memory
+from ..network.network import Network
+from ..rewrite.match import Match
+from ..rewrite.rule import Schedule
+from ..rules import Compress, Merge
+from .cartesian import cartesian
+from .coarsen import Strength, balance, coarsen
+from .combinators import Choose, Repeat, Sequence
+from .graph import widths
+from .grid import Grid
+from .restate import Unroll
+
+Row = tuple[Hashable, ...]
+
+BLOCK_BOND = 16  # 4 x 4 spins: larger blocks would balance better still, but the sweep costs the fourth power
+
+
+def rows_of(network: Network, shift: bool = False) -> list[Row]:
+    """The rows across the shorter side; with `shift`, those across the longer side, or in reverse if it is far longer."""
+    grid = Grid(network)
+    if len(grid.shape) != 2:
+        raise InputError(f"the boundary sweep needs a 2D lattice, and this one is {len(grid.shape)}D; use tns")
+    if grid.wraps(0) or grid.wraps(1):
+        raise InputError("the boundary sweep needs open boundaries, and this lattice is periodic; use tns")
+    width, height = grid.shape
+    rows = [tuple(grid.at[x, y] for x in range(width)) for y in range(height)]
+    columns = list(zip(*rows, strict=True))
+    short, long = (rows, columns) if width <= height else (columns, rows)
+    if not shift:
+        return short
+    return long if len(short) <= 2 * len(long) else [row[::-1] for row in short[::-1]]
+
+
+def absorb(pairs: list[tuple[Row, Row]], chi: int) -> Schedule:
+    """Merge the second row of each pair into the first, which keeps its names, and compress that."""
+    columns = [Match(column, shifts=(None, None)) for pair in pairs for column in zip(*pair, strict=True)]
+    return Sequence(Merge(lambda network: columns), Compress(lambda network: [chain for chain, _ in pairs], chi))
+
+
+def _require_room(network: Network, rows: list[Row], chi: int) -> None:
+    bond = widest_bond(network)
+    widest = min(chi, bond ** min(len(rows) // 2, len(rows[0]) // 2, 100)) * bond
+    require_memory(8.0 * 4 * bond * widest**2 * min(len(rows[0]), 16), "the boundary sweep")
+
+
+def into_rows() -> Schedule:
+    """The exact steps before the sweep. At strong coupling they merge blocks, whose bonds can then be balanced."""
+
+    def blocks(network: Network) -> Schedule:
+        rows_of(network)
+        strength = Strength.of(network)
+        level = Sequence(coarsen([0, 1], BLOCK_BOND), balance(strength.sweeps))
+        return Repeat(level, times=2 * strength.blinds_fits, until=lambda net: widest_bond(net) ** 2 > BLOCK_BOND)
+
+    return Sequence(Unroll(), cartesian(), Choose(blocks))
+
+
+def widest_bond(network: Network) -> int:
+    return max((width for own in widths(network).values() for width in own.values()), default=1)
+
+
+def boundary(chi: int, shift: bool = False) -> Schedule:
+    """Sweep in from two opposite sides of an open planar lattice, until two rows are left.
+
+    >>> net = tg.models.Ising(tg.lattices.square(8, periodic=False)).network(beta=0.5)
+    >>> len(tg.run(tg.schedules.boundary(chi=8), net).network.vertices)
+    16
+    """
+    whole_number("chi", chi)
+
+    def sweep(start: Network) -> Schedule:
+        rows = rows_of(start, shift)
+        _require_room(start, rows, chi)
+
+        def next_rows(network: Network) -> Schedule:
+            pairs = [(rows[0], rows.pop(1))]
+            return absorb(pairs + [(rows[-1], rows.pop(-2))] if len(rows) > 2 else pairs, chi)
+
+        return Repeat(Choose(next_rows), times=max(len(rows) - 1, 0) // 2)
+
+    return Sequence(into_rows(), Choose(sweep))

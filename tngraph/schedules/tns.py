@@ -1,0 +1,130 @@
+"""Tensor network skeletonization: merge, project, skeletonize."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Collection
+
+from ..errors import whole_number
+from ..limits import allowed_memory
+from ..network.network import Network
+from ..network.unroll import is_repeated
+from ..rewrite.rule import Schedule
+from ..rules import Balance, Merge, Project, Skeletonize
+from ..rules.project import Snip
+from . import graph
+from .cartesian import placement, straighten
+from .combinators import Choose, Fixpoint, Repeat, Sequence
+from .coarsen import Strength, balance, coarsen, halve
+from .grid import cells
+from .restate import Shift, Unroll
+from .stopping import is_small
+
+
+def level(dimension: int, chi: int, width: int, parities: Collection[int], sweeps: int) -> Schedule:
+    """Halve the lattice in every direction, then narrow the cells from the intermediate bond `width` to chi."""
+    axes = range(dimension)
+    if dimension <= 2:
+        merging = [coarsen(axes, width)]
+    else:
+        merging = [coarsen([axis], width, spare=[axis + 1]) for axis in axes]
+    narrowing = [Sequence(Unroll(axes), Skeletonize(cells(parity), chi)) for parity in parities]
+    return Sequence(*merging, balance(sweeps), *narrowing)
+
+
+def graph_level(chi: int, width: int, entries: float, seed: int, strength: Strength) -> Schedule:
+    """The same three rules on a graph without coordinates. No tensor grows past `entries`."""
+
+    absorb = Merge(graph.projectors)
+
+    def narrow(bound: int) -> Schedule:
+        return Sequence(Project(chi=bound), absorb, Snip(graph.unit_bonds), absorb)
+
+    def make_room(network: Network) -> Schedule:
+        if graph.merge_candidates(network, entries):
+            return Sequence()
+        widest = max((w for own in graph.widths(network).values() for w in own.values()), default=1)
+        return narrow(max(1, 3 * widest // 4))
+
+    return Sequence(
+        Merge(graph.matching(entries, seed)),
+        Repeat(Sequence(Balance(), absorb), times=strength.sweeps),
+        narrow(width),
+        Sequence() if strength.blinds_fits else Fixpoint(Skeletonize(graph.short_cycles(chi, entries), chi)),
+        Choose(make_room),
+    )
+
+
+def widest_intermediate(dimension: int) -> int:
+    """The largest tensors of a level hold about this bond to the fourth power in 2D, and to the ninth in 3D."""
+    return int((allowed_memory() / 256) ** (1 / max(4, 5 * dimension - 6)))
+
+
+def intermediate_bond(chi: int, dimension: int) -> int:
+    """Wide enough that projection loses less than skeletonization, and narrow enough for the memory allowed."""
+    wanted = min(chi * chi, 4 * chi) if dimension <= 2 else chi + 4
+    return max(chi, min(wanted, widest_intermediate(dimension)))
+
+
+def _full_size(network: Network) -> float:
+    return sum(network._copies_at(vertex.position) for vertex in network._vertices.values())
+
+
+FULL_LEVELS = float(os.environ.get("FL",6))
+def _tapered(chi: int, share: float) -> int:
+    """A level with this share of the lattice's tensors has that share of the say in log Z."""
+    return min(chi, max(4, chi - math.ceil(-math.log(share, 4) - FULL_LEVELS)))
+
+
+def _schedule(chi: int, intermediate: int | None, parities: Collection[int], taper: bool, shift: bool) -> Schedule:
+    whole_number("chi", chi)
+    if intermediate is not None:
+        whole_number("intermediate", intermediate, least=chi)
+
+    def on_lattice(start: Network, strength: Strength) -> Schedule:
+        dimension, size = len(start._axes), _full_size(start)
+        width = intermediate or intermediate_bond(chi, dimension)
+
+        def next_level(network: Network) -> Schedule:
+            if strength.blinds_fits:  # leave the edges wide
+                return halve(dimension, intermediate or min(width, 2 * chi), strength.sweeps)
+            now = _tapered(chi, _full_size(network) / size) if taper and is_repeated(network) else chi
+            narrower = width if now == chi else min(width, intermediate_bond(now, dimension))
+            return level(dimension, now, narrower, parities, strength.sweeps)
+
+        return Repeat(Choose(next_level), until=is_small(4.0 * width ** max(4, 2 * dimension)))
+
+    def on_any(network: Network) -> Schedule:
+        strength = Strength.of(network)
+        if (place := placement(network)) is not None:
+            return Sequence(place, straighten(), *[Shift()] * shift, Choose(lambda start: on_lattice(start, strength)))
+        width = intermediate or intermediate_bond(chi, 2)
+        entries = min(max(float(width) ** 4, 2**12), allowed_memory() / 256)
+        return Repeat(graph_level(chi, width, entries, int(shift), strength), until=is_small(4 * entries))
+
+    return Sequence(graph.absorb_factors(), Choose(on_any))
+
+
+def tns(chi: int, intermediate: int | None = None, taper: bool = False, shift: bool = False) -> Schedule:
+    """The paper's modified TNS, on any lattice or graph, until the rest is small enough to contract.
+
+    `intermediate` is the bond between projection and skeletonization. `taper` lowers chi on the late levels of a
+    uniform lattice, which is safe for log Z alone. `shift` moves the blocks by one site, for a second opinion.
+
+    >>> net = tg.models.Ising(tg.lattices.square(2**15)).network(beta=0.5)
+    >>> small = tg.run(tg.schedules.tns(chi=4), net).network
+    >>> round(small.log_scale / 2**30, 5)
+    1.02579
+    """
+    return _schedule(chi, intermediate, [1], taper, shift)
+
+
+def tns_full(chi: int, intermediate: int | None = None, taper: bool = False, shift: bool = False) -> Schedule:
+    """The paper's first version, which skeletonizes the cells of both parities. Otherwise like `tns`.
+
+    >>> net = tg.models.Ising(tg.lattices.square(2**15)).network(beta=0.5)
+    >>> round(tg.run(tg.schedules.tns_full(chi=4), net).network.log_scale / 2**30, 4)
+    1.0258
+    """
+    return _schedule(chi, intermediate, [1, 0], taper, shift)
