@@ -65,3 +65,9 @@ def bounds(network: Network) -> tuple[float, float]:
         copies = network._copies_at(vertex.position)
         lower, upper = lower + copies * low, upper + copies * high
     return lower, upper
+
+
+def widest_range(network: Network) -> float:
+    """The log of the largest ratio between two positive entries of one tensor."""
+    distinct = {id(vertex.tensor): vertex.tensor for vertex in network._vertices.values() if vertex.tensor.any()}
+    return max((math.log(t.max()) - math.log(t[t > 0].min()) for t in distinct.values()), default=0.0)

@@ -14,12 +14,13 @@ from ..network.network import Network
 from ..progress import bar
 from ..rewrite.engine import Run, advance
 from ..rewrite.trace import Trace
-from .estimate import bounds, cancellation_error, rounding_error, second_opinions
+from .estimate import bounds, cancellation_error, rounding_error, second_opinions, widest_range
 from .methods import Setting, choose, require_closed
 from .result import Result, announce
 
 DISAGREEMENT = 1e-2  # an error above this fraction of log Z says that the runs have not begun to converge
 LOSSY = 0.25  # relative error of a single replacement that leaves too little of its patch
+USABLE_RANGE = 300.0  # log of the range of one tensor, beyond which products of two underflow
 PATIENCE = 45.0  # seconds of one attempt, after which `tol` tries no larger chi: the next would take many times that
 LARGEST_CHI = 1024
 
@@ -97,6 +98,8 @@ def _doubts(network: Network, setting: Setting, value: Value, error: float | Non
             found.append(f"Z came out negative although no weight is, so the answer cannot be trusted{advice}.")
         elif value.log_z < lower - slack or value.log_z > upper + slack or (not value.sign and lower > -math.inf):
             found.append(f"log Z is outside its rigorous bounds [{lower:.10g}, {upper:.10g}] and cannot be trusted{advice}.")
+        if widest_range(network) > USABLE_RANGE:
+            found.append("The weights span more than truncation can resolve, so the answer cannot be trusted; lower beta.")
     if setting.chi is not None and not value.sign and value.truncation > 1e-14:
         found.append(f"Z came out zero, but truncation may be the cause{advice}.")
     if error is not None and error > DISAGREEMENT * max(abs(value.log_z) if value.sign else 0, 1):

@@ -92,7 +92,7 @@ def triangular(matrix: Array) -> Array:
 def gram_root(gram: Array) -> Array:
     """R with R†R = G. G is first scaled to a unit diagonal, so small rows keep their relative accuracy."""
     size = gram.shape[1]
-    diagonal = np.einsum("zii->zi", gram).real
+    diagonal = np.abs(np.einsum("zii->zi", gram))
     scale = np.sqrt(np.maximum(diagonal, NOISE**2 * diagonal.max(axis=1, keepdims=True) + TINY))
     unit = gram / scale[:, :, None] / scale[:, None, :]
     try:

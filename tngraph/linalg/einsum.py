@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ Legs = tuple[int, ...]
 Shape = tuple[int, ...]
 
 OPTIMAL_UP_TO = 9  # tensors; beyond that the search for the best order costs more than it saves
+SLICE_FROM = 2**24  # entries of an intermediate
 WORKING_COPIES = 3  # an intermediate, its transposed copy and the product live at once
 
 
@@ -116,10 +117,46 @@ def expression(legs: tuple[Legs, ...], shapes: tuple[Shape, ...], output: Legs) 
     return Expression(tuple(steps), (0, *(operands[-1].index(leg) + 1 for leg in output)), peak, flops)
 
 
+class Slicing(NamedTuple):
+    leg: int | None  # to loop over, so that the intermediates are smaller
+    peak: int
+
+
+def _one_slice(legs: tuple[Legs, ...], shapes: tuple[Shape, ...], leg: int) -> tuple[Shape, ...]:
+    return tuple(tuple(1 if x == leg else d for x, d in zip(*own, strict=True)) for own in zip(legs, shapes, strict=True))
+
+
+@lru_cache(maxsize=8192)
+def slicing(legs: tuple[Legs, ...], shapes: tuple[Shape, ...], output: Legs) -> Slicing:
+    whole, dims = expression(legs, shapes, output), dimensions(legs, shapes)
+    unavoidable = max(*map(math.prod, shapes), math.prod(dims[leg] for leg in output))
+    if whole.peak <= max(SLICE_FROM, unavoidable) or len(legs) > OPTIMAL_UP_TO:
+        return Slicing(None, whole.peak)
+    parts = {leg: expression(legs, _one_slice(legs, shapes, leg), output) for leg, dim in dims.items() if dim > 1}
+    cheap = [leg for leg, part in parts.items() if part.peak < whole.peak and part.flops * dims[leg] <= 1.3 * whole.flops]
+    if not cheap:
+        return Slicing(None, whole.peak)
+    leg = min(cheap, key=lambda leg: (dims[leg] > 32, parts[leg].peak, parts[leg].flops * dims[leg]))
+    return Slicing(leg, max(unavoidable, slicing(legs, _one_slice(legs, shapes, leg), output).peak))
+
+
+def _by_slices(arrays: Sequence[Array], legs: Sequence[Legs], output: Legs, leg: int) -> Array:
+    def part(k: int) -> Array:
+        index = [(slice(None), *(slice(k, k + 1) if x == leg else slice(None) for x in own)) for own in legs]
+        return contract([array[i] for array, i in zip(arrays, index, strict=True)], legs, output)
+
+    parts = map(part, range(dimensions(legs, [array.shape[1:] for array in arrays])[leg]))
+    return np.concatenate(list(parts), axis=output.index(leg) + 1) if leg in output else reduce(np.add, parts)
+
+
 def contract(arrays: Sequence[Array], legs: Sequence[Legs], output: Legs) -> Array:
     """Sum over every leg that stands twice. The others must be exactly those of `output`."""
-    plan = expression(tuple(legs), tuple(array.shape[1:] for array in arrays), output)
-    require_memory(WORKING_COPIES * 8 * min(plan.peak, 10**300) * len(arrays[0]), "one contraction")
+    problem = tuple(legs), tuple(array.shape[1:] for array in arrays), output
+    leg, peak = slicing(*problem)
+    require_memory(WORKING_COPIES * 8 * min(peak, 10**300) * len(arrays[0]), "one contraction")
+    if leg is not None:
+        return _by_slices(arrays, legs, output, leg)
+    plan = expression(*problem)
     operands: dict[int, Array] = {
         i: array if len(set(own)) == len(own) else _trace_loops(array, own)
         for i, (array, own) in enumerate(zip(arrays, legs, strict=True))

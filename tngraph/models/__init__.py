@@ -4,6 +4,7 @@ from .factor_graph import FactorGraph
 from .ising import Ising
 from .model import Model
 from .potts import Clock, Potts
+from .quantum import TransverseIsing
 from .solutions import onsager_energy, onsager_log_z, yang_magnetization
 from .vertex import Dimers, Ice, SiteTensor
 
@@ -16,6 +17,7 @@ __all__ = [
     "Model",
     "Potts",
     "SiteTensor",
+    "TransverseIsing",
     "onsager_energy",
     "onsager_log_z",
     "yang_magnetization",

@@ -15,7 +15,7 @@ from ..lattices.sites import Sites, of_graph
 from ..linalg.einsum import Array
 from ..network.network import Network, as_tensor
 
-LOG_RANGE = 700.0  # the largest log of a ratio of two weights in one tensor; a double ends at 708
+LOG_RANGE = 680.0  # the largest log of a weight, or of its inverse; a double ends at 708
 
 
 class Model:

@@ -31,11 +31,15 @@ def lattice_network(sites: Sites, ends: list[list[tuple[int, int]]], tensors: li
 
 
 def boltzmann(energies: Array, beta: float) -> tuple[Array, Array]:
-    """exp(-beta E), each divided by its largest entry, and the logs of those. An infinite energy is a weight of 0."""
+    """exp(-beta E), each divided by a scale, and the logs of those. An infinite energy is a weight of 0.
+
+    The scale is the largest entry, unless the table needs the range of a double on both sides of 1.
+    """
     axes = tuple(range(1, energies.ndim))
     allowed = np.isfinite(energies)
     logs = np.where(allowed, -beta * np.where(allowed, energies, 0), -np.inf)
     top = np.nan_to_num(logs.max(axis=axes, keepdims=True), neginf=0.0)
+    top -= np.maximum(beta * span(energies) - LOG_RANGE, 0).reshape(top.shape)
     return np.exp(logs - top), top.reshape(-1)
 
 

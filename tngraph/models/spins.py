@@ -20,10 +20,10 @@ UNIFORM = {"ferro": 1.0, "antiferro": -1.0}
 RANDOM = ("gaussian", "bimodal")
 
 
-def require_range(beta: float, width: float, cause: str) -> None:
+def require_range(beta: float, width: float, cause: str, limit: float = 2 * LOG_RANGE) -> None:
     """Refuse weights whose ratio exp(beta * width) a double cannot hold."""
-    if beta * width > LOG_RANGE:
-        usable = LOG_RANGE / width
+    if beta * width > limit:
+        usable = limit / width
         unit = 10 ** math.floor(math.log10(usable) - 1)
         raise LimitError(
             f"at beta = {beta:g} the weights of {cause} differ by a factor of exp({beta * width:.4g}), which is beyond "
@@ -88,7 +88,8 @@ class SpinModel(Model):
         width = max(span(bond_energies).max(initial=0), span(site_energies).max())
         if self._sites.is_repeated:  # a site then holds its bonds in one tensor
             degree = np.bincount(self._sites.bonds.reshape(-1), minlength=1).max()
-            require_range(beta, span(bond_energies).max(initial=0) * degree / 2 + span(site_energies).max(), "one site")
+            depth = span(bond_energies).max(initial=0) * degree / 2 + span(site_energies).max()
+            require_range(beta, depth, "one site", LOG_RANGE)
         require_range(beta, width, "the strongest bond or field")
         operators = Pairwise(self._sites, site_energies, bond_energies, beta)
         operators.network.log_scale -= beta * self._offset

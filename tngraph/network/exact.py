@@ -171,6 +171,10 @@ def ratios(network: Network, variants: Mapping[Hashable, Array]) -> dict[Hashabl
             legs = contraction.legs[i]
             environment = environments[i].ordered(legs)
             stack = np.stack([contraction.operand(name, t, legs) for t in (vertex.tensor, *variants[name])])
+            if environment.span is not None:  # a faint state of the environment may meet a heavy one of the tensor
+                size = np.abs(stack).max(axis=0)
+                stack = stack / np.where(size > 0, size, 1)
+                environment = Scaled(environment.logs() + Scaled(size, legs).logs(), legs, in_logs=True)
             weights = environment.linear().array
             sums = stack.reshape(len(stack), -1) @ weights.reshape(-1)
             result[name] = sums[1:] / sums[0]

@@ -32,8 +32,9 @@ class Balance(StackedRule):
 
     >>> net = tg.from_einsum("i,i->", [1, 1e-8], [1e-8, 1])
     >>> even = tg.schedules.Sequence(tg.rules.Balance(), tg.rules.Merge(tg.selectors.projectors))
-    >>> tg.run(even, net).network.tensor(0).round(6).tolist() in ([1e-4, 1e-4], [0.8192, 0.8192])
-    True
+    >>> a, b = tg.run(even, net).network.tensor(0)
+    >>> round(float(a / b), 9)
+    1.0
     """
 
     _is_gauge = True
@@ -51,6 +52,8 @@ class Balance(StackedRule):
             for side, bond in enumerate(zip(*layout.wires, strict=True))
         )
         seen = (left > FAINTEST) & (right > FAINTEST)
-        scale = (np.where(seen, right, 1) ** 0.25 / np.where(seen, left, 1) ** 0.25)[:, :, None]
+        # The fourth root would balance one bond. All bonds of a tensor move at once, and would overshoot together.
+        root = 1 / (2 * max(2, *map(len, layout.legs)))
+        scale = (np.where(seen, right, 1) ** root / np.where(seen, left, 1) ** root)[:, :, None]
         identity = np.eye(scale.shape[1])
         return Replacement(inserted(layout, scale * identity, identity / scale))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..linalg.decompose import largest
-from ..linalg.einsum import Array, contract, expression
+from ..linalg.einsum import Array, contract, slicing
 from ..network.network import Network
 from ..rewrite.batch import Batch, Piece, Replacement
 from ..rewrite.match import Layout, Selector
@@ -43,7 +43,7 @@ class Merge(StackedRule):
 
     def _entries(self, layout: Layout) -> tuple[int, int]:
         own = layout.group(0)
-        return expression(layout.legs[own], layout.shapes[own], layout.boundary).peak, layout.size(layout.boundary)
+        return slicing(layout.legs[own], layout.shapes[own], layout.boundary).peak, layout.size(layout.boundary)
 
     def _rewrite_batch(self, batch: Batch) -> Replacement:
         own, boundary = batch.layout.group(0), batch.layout.boundary

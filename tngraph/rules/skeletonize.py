@@ -6,7 +6,7 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..linalg.einsum import Legs, expression
+from ..linalg.einsum import Legs, slicing
 from ..linalg.skeleton import skeletonize
 from ..network.network import Network
 from ..rewrite.batch import Batch, Piece, Replacement
@@ -69,7 +69,7 @@ class Skeletonize(TruncatingRule):
     def _entries(self, layout: Layout) -> tuple[int, int]:
         corners = corners_of(layout)
         grams = tuple(tuple(dim * dim for dim in corner.shape[1:]) for corner in corners)
-        ring = expression(tuple(corner.inner for corner in corners), grams, ()).peak
+        ring = slicing(tuple(corner.inner for corner in corners), grams, ()).peak
         widest = max(dim for corner in corners for dim in (1, *corner.shape[1:]))
         sizes = [math.prod(corner.shape) for corner in corners]
         narrowed = sum(c.shape[0] * math.prod(min(d, self.truncation.chi or d) for d in c.shape[1:]) for c in corners)

@@ -37,7 +37,8 @@ class Split(TruncatingRule):
         form "usv":  ═U─S─V═          form "ur":  ═U─R═
 
     In the form "usv" the middle vertex holds S^weight, and U and V share the rest equally. So weight = 1 is the
-    plain SVD, 0 is the split of TRG and -1/2 that of bond-weighted TRG.
+    plain SVD, 0 is the split of TRG and -1/2 that of bond-weighted TRG. The vertex's name goes to U in
+    that form, and to R in the form "ur".
 
     >>> net = tg.from_einsum("ab->ab", np.diag([3.0, 2.0, 1e-9]))
     >>> tg.run(tg.rules.Split(lambda network: [(0,)], tol=1e-6), net).trace[0].bond_after
@@ -57,7 +58,7 @@ class Split(TruncatingRule):
         self.weight = finite_number("weight", weight)
 
     def _prepare(self, network: Network, match: Match) -> Match:
-        if match.marked or match.position:
+        if match.marked:
             return match
         name = match.vertices[0]
         return match._replace(marked=tuple((name, axis) for axis in range(len(network.edges_of(name)) // 2)))
@@ -72,7 +73,7 @@ class Split(TruncatingRule):
         a, b = layout.unused_leg, layout.unused_leg + 1
         if self.form == "ur":
             rest = (s[:, :, None] * vh).reshape(right_shape)
-            pieces = [Piece(u.reshape(left_shape), (*left, a), kind="isometry"), Piece(rest, (a, *right))]
+            pieces = [Piece(rest, (a, *right)), Piece(u.reshape(left_shape), (*left, a), kind="isometry")]
             return Replacement(pieces, error)
         # Only the shape of the spectrum goes on the bond. Its size would swing from level to level.
         top = np.where(s[:, :1] > 0, s[:, :1], 1.0) if self.weight < 1 else 1.0

@@ -11,16 +11,17 @@ import numpy as np
 from ..network.network import Network
 from ..network.unroll import is_repeated
 from ..rewrite.rule import Schedule
-from ..rules import Balance, Merge, Project
+from ..rules import Balance, Merge, Project, Skeletonize
 from .combinators import Repeat, Sequence
 from .graph import projectors
-from .grid import blocks, doubled_bonds
+from .grid import blocks, cell_edges, cells, doubled_bonds
 from .restate import Unroll
 
 # Both are logs of the ratio between the largest and the smallest entry of a typical tensor.
 BALANCE_FROM = 4.5  # below this no state is faint enough to be lost
 BLIND_FROM = 9.0  # a cell multiplies such ratios, and the weights that matter then fall below what a fit resolves
-MOST_SWEEPS = 16
+MOST_SWEEPS = 40
+CUBE_SLACK = 4
 SAMPLE = 512  # tensors that are looked at
 
 
@@ -37,14 +38,31 @@ class Strength(NamedTuple):
         weights = [t[t > 0] for t in tensors[:: 1 + len(tensors) // SAMPLE] if np.isrealobj(t) and t.min() >= 0]
         spans = [math.log(w.max()) - math.log(w.min()) for w in weights if w.size > 1]
         span = float(np.median(spans)) if spans else 0.0
-        sweeps = min(MOST_SWEEPS, math.ceil(span / 3)) if span > BALANCE_FROM else 0
+        sweeps = min(MOST_SWEEPS, math.ceil(span / 2 if span > BLIND_FROM else span - BALANCE_FROM)) if span > BALANCE_FROM else 0
         # Without disorder, balancing alone brings the weights that matter back into view.
         return cls(sweeps, span > BLIND_FROM and not is_repeated(network))
 
 
 def coarsen(axes: Collection[int], width: int, spare: Collection[int] = ()) -> Schedule:
     """Halve the lattice along `axes`. The projectors come first, so that the large merged tensor never exists."""
-    return Sequence(Unroll(axes), Project(doubled_bonds(axes, spare), width), Merge(blocks(axes)))
+    return Sequence(Unroll([*axes, *spare]), Project(doubled_bonds(axes, spare), width), Merge(blocks(axes)))
+
+
+def merge_blocks(dimension: int, width: int) -> Schedule:
+    """Turn each block of two columns a side into one vertex. In 3D that takes one direction at a time."""
+    if dimension <= 2:
+        return coarsen(range(dimension), width)
+    return Sequence(*(coarsen([axis], width, spare=[axis + 1]) for axis in range(dimension)))
+
+
+def narrow_cells(parities: list[int], chi: int) -> Schedule:
+    """Skeletonize the plaquettes or cubes whose first corner has these parities."""
+    axes = range(len(parities))
+    if len(axes) <= 2:
+        return Sequence(Unroll(axes), Skeletonize(cells(parities), chi))
+    # A cube's fit costs the twelfth power of its edges, so those are projected a little further first.
+    project = Project(cell_edges(cells(parities)), chi + CUBE_SLACK)
+    return Sequence(Unroll(axes), project, Merge(projectors), Unroll(axes), Skeletonize(cells(parities), chi))
 
 
 def balance(sweeps: int) -> Schedule:

@@ -6,16 +6,16 @@ They only choose where rules apply. Geometry that is off can cost time or accura
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Collection, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from typing import Any
 
 from ..errors import InputError
 from ..network.network import Network
-from ..network.tiling import Shift, unit
+from ..network.tiling import Shift, minus, unit
 from ..rewrite.match import End, Match, Selector
 from .recognise import Index, indices
 
-OFF_GRID = ("projector", "weight", "layer")  # kinds of vertex that hang on edges, or are finished
+OFF_GRID = ("projector", "weight", "isometry", "layer")  # kinds of vertex that hang on edges, or are finished
 
 
 class Grid:
@@ -141,8 +141,8 @@ def doubled_bonds(axes: Collection[int], spare: Collection[int] = ()) -> Selecto
     return select
 
 
-def cells(parity: int = 1) -> Selector:
-    """The plaquettes or cubes whose first corner has this parity in every coordinate. For `Skeletonize`.
+def cells(parity: int | Sequence[int] = 1) -> Selector:
+    """The plaquettes or cubes whose first corner has this parity, in all coordinates or in each. For `Skeletonize`.
 
     At an open boundary or an odd side a cube may be cut down to a face. What has no loop left is not matched.
 
@@ -157,7 +157,8 @@ def cells(parity: int = 1) -> Selector:
         spans: list[list[tuple[int, ...]]] = []
         for axis, n in enumerate(grid.shape):
             end = n if n % 2 == 0 and grid.wraps(axis) else n - 1
-            pairs = [] if grid.is_last_pair(axis) else [(i, i + 1) for i in range(parity % 2, end, 2)]
+            first = (parity if isinstance(parity, int) else parity[axis]) % 2
+            pairs = [] if grid.is_last_pair(axis) else [(i, i + 1) for i in range(first, end, 2)]
             paired = {i % n for pair in pairs for i in pair}
             spans.append([*pairs, *((i,) for i in range(n) if i not in paired)])
         for cell in itertools.product(*spans):
@@ -166,5 +167,18 @@ def cells(parity: int = 1) -> Selector:
                 names = tuple(grid.at[tuple(map(int.__mod__, corner, grid.shape))] for corner in corners)
                 copies = (tuple(map(int.__floordiv__, corner, grid.shape)) for corner in corners)
                 yield Match(names, shifts=tuple(copy if any(copy) else None for copy in copies))
+
+    return select
+
+
+def cell_edges(cells: Selector) -> Selector:
+    """The edges of the cells that another selector matches, each with its two corners as context. For `Project`."""
+
+    @on_lattice
+    def select(network: Network) -> Iterator[Match]:
+        for cell in cells(network):
+            for (u, here), (v, there) in itertools.combinations(zip(cell.vertices, cell.shifts, strict=True), 2):
+                if bundle := wires(network, (u,), (v,), minus(there, here)):
+                    yield Match((), ((u,), (v,)), bundle)
 
     return select

@@ -16,21 +16,22 @@ from ..rules.project import Snip
 from . import graph
 from .cartesian import placement, straighten
 from .combinators import Choose, Fixpoint, Repeat, Sequence
-from .coarsen import Strength, balance, coarsen, halve
-from .grid import cells
-from .restate import Shift, Unroll
+from .coarsen import Strength, balance, halve, merge_blocks, narrow_cells
+from .restate import Shift
 from .stopping import is_small
+
+# The levels that run at full chi, and the chi that later ones fall to, in 2D and in 3D. Each step down in chi
+# multiplies a level's error by about as much as each level divides its weight.
+TAPER = ((float(os.environ.get("FL",6)), 4), (1, 2))
 
 
 def level(dimension: int, chi: int, width: int, parities: Collection[int], sweeps: int) -> Schedule:
     """Halve the lattice in every direction, then narrow the cells from the intermediate bond `width` to chi."""
-    axes = range(dimension)
-    if dimension <= 2:
-        merging = [coarsen(axes, width)]
-    else:
-        merging = [coarsen([axis], width, spare=[axis + 1]) for axis in axes]
-    narrowing = [Sequence(Unroll(axes), Skeletonize(cells(parity), chi)) for parity in parities]
-    return Sequence(*merging, balance(sweeps), *narrowing)
+    return Sequence(
+        merge_blocks(dimension, width),
+        balance(sweeps),
+        *(narrow_cells([parity] * dimension, chi) for parity in parities),
+    )
 
 
 def graph_level(chi: int, width: int, entries: float, seed: int, strength: Strength) -> Schedule:
@@ -57,13 +58,13 @@ def graph_level(chi: int, width: int, entries: float, seed: int, strength: Stren
 
 
 def widest_intermediate(dimension: int) -> int:
-    """The largest tensors of a level hold about this bond to the fourth power in 2D, and to the ninth in 3D."""
-    return int((allowed_memory() / 256) ** (1 / max(4, 5 * dimension - 6)))
+    """The largest tensors of a level hold about this bond to the fourth power in 2D, and to the seventh in 3D."""
+    return int((allowed_memory() / 256) ** (1 / max(4, 3 * dimension - 2)))
 
 
 def intermediate_bond(chi: int, dimension: int) -> int:
     """Wide enough that projection loses less than skeletonization, and narrow enough for the memory allowed."""
-    wanted = min(chi * chi, 4 * chi) if dimension <= 2 else chi + 4
+    wanted = min(chi * chi, 4 * chi) if dimension <= 2 else chi + 6
     return max(chi, min(wanted, widest_intermediate(dimension)))
 
 
@@ -71,10 +72,10 @@ def _full_size(network: Network) -> float:
     return sum(network._copies_at(vertex.position) for vertex in network._vertices.values())
 
 
-FULL_LEVELS = float(os.environ.get("FL",6))
-def _tapered(chi: int, share: float) -> int:
+def _tapered(chi: int, share: float, dimension: int) -> int:
     """A level with this share of the lattice's tensors has that share of the say in log Z."""
-    return min(chi, max(4, chi - math.ceil(-math.log(share, 4) - FULL_LEVELS)))
+    full, narrowest = TAPER[dimension > 2]
+    return min(chi, max(narrowest, chi - math.ceil(-math.log(share, 2**dimension) - full - 1e-3)))
 
 
 def _schedule(chi: int, intermediate: int | None, parities: Collection[int], taper: bool, shift: bool) -> Schedule:
@@ -89,11 +90,13 @@ def _schedule(chi: int, intermediate: int | None, parities: Collection[int], tap
         def next_level(network: Network) -> Schedule:
             if strength.blinds_fits:  # leave the edges wide
                 return halve(dimension, intermediate or min(width, 2 * chi), strength.sweeps)
-            now = _tapered(chi, _full_size(network) / size) if taper and is_repeated(network) else chi
+            now = _tapered(chi, _full_size(network) / size, dimension) if taper and is_repeated(network) else chi
             narrower = width if now == chi else min(width, intermediate_bond(now, dimension))
             return level(dimension, now, narrower, parities, strength.sweeps)
 
-        return Repeat(Choose(next_level), until=is_small(4.0 * width ** max(4, 2 * dimension)))
+        # Frustration around a small torus makes the last truncations the worst, so strong coupling ends sooner.
+        entries = (16.0 if strength.blinds_fits else 4.0) * width ** max(4, 2 * dimension)
+        return Repeat(Choose(next_level), until=is_small(entries))
 
     def on_any(network: Network) -> Schedule:
         strength = Strength.of(network)
