@@ -19,5 +19,48 @@ from .rewrite.engine import run, steps
 from .rewrite.match import Match
 from .rewrite.pattern import pattern
 from .rewrite.rule import Rule
+from .sweeps.sweep import sweep
+from .viz import draw, draw_rule, player, plots
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "Error",
+    "GroundState",
+    "InputError",
+    "LimitError",
+    "Match",
+    "Network",
+    "Result",
+    "Rule",
+    "RuleError",
+    "draw",
+    "draw_rule",
+    "expectation",
+    "format_marginals",
+    "from_einsum",
+    "from_tensornetwork",
+    "ground_state",
+    "lattices",
+    "load",
+    "log_partition",
+    "memory_limit",
+    "models",
+    "pattern",
+    "plan",
+    "player",
+    "plots",
+    "read",
+    "rules",
+    "run",
+    "save",
+    "schedules",
+    "selectors",
+    "show_progress",
+    "solve",
+    "steps",
+    "sweep",
+    "to_networkx",
+    "to_tensornetwork",
+]

@@ -25,12 +25,17 @@ _allowed: ContextVar[float | None] = ContextVar("max_memory", default=None)
 
 @cache
 def _default_memory() -> float:
-    """Half of what the machine, or the container, has."""
+    """Half of what the machine has, or of what the container or the process is allowed."""
     total = 8.0 * 2**30
     with suppress(AttributeError, ValueError, OSError):
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     with suppress(ValueError, OSError):
         total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with suppress(ImportError):
+        import resource
+
+        caps = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        total = min((total, *(cap for cap in caps if cap > 0)))
     return total / 2
 
 

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..errors import InputError, LimitError, positive_number
+from ..errors import InputError, LimitError, positive_number, whole_number
 from ..limits import memory_limit
 from ..network.exact import is_non_negative, log_value
 from ..network.network import Network
@@ -151,16 +151,23 @@ def _to_tolerance(network: Network, setting: Setting, tol: float) -> Result:
     return best
 
 
+def check_accuracy(chi: int | None, tol: float | None, estimate: bool) -> None:
+    if chi is not None:
+        whole_number("chi", chi)
+    if tol is not None:
+        positive_number("tol", tol)
+        if chi is not None:
+            raise InputError("give either chi or tol, not both: tol chooses chi")
+        if not estimate:
+            raise InputError("tol needs the error estimate, so that cannot be switched off")
+
+
 def partition(
     network: Network, method: str, chi: int | None, tol: float | None, estimate: bool, backward: bool = False
 ) -> tuple[Result, Setting]:
     started = time.perf_counter()
     require_closed(network)
-    if tol is not None and chi is not None:
-        raise InputError("give either chi or tol, not both: tol chooses chi")
-    if tol is not None and not estimate:
-        raise InputError("tol needs the error estimate, so it cannot be switched off")
-    tol = tol if tol is None else positive_number("tol", tol)
+    check_accuracy(chi, tol, estimate)
     setting = choose(network, method, chi, backward)
     if tol is None:
         result = _answer(network, setting, estimate, {})

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import warnings
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from ..rewrite.trace import Trace, html_table
+from ..rewrite.trace import Trace
+from ..tables import html_table, text_table
 
 SHOWN = 8  # entries of a list that the text shows
 
@@ -45,16 +47,14 @@ def shown(value: Any, error: float | None = None) -> str:
     return text if error is None else f"{text} +/- {error:.1e}"
 
 
-class Report:
+class Report(ABC):
     """Prints as a table of two columns, in a terminal or in Jupyter."""
 
-    def _rows(self) -> list[tuple[str, str]]:
-        return [(name, shown(value)) for name, value in vars(self).items()]
+    @abstractmethod
+    def _rows(self) -> list[tuple[str, str]]: ...
 
     def __repr__(self) -> str:
-        rows = self._rows()
-        width = max(len(name) for name, _ in rows) + 2
-        return "\n".join(name.ljust(width) + text for name, text in rows)
+        return text_table(self._rows())
 
     def _repr_html_(self) -> str:
         return html_table(self._rows())

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from ..errors import InputError, one_of
+from ..models.ising import Ising
 from ..models.model import Model
 from .bonds import read_bonds, read_qubo, without_title
 from .rows import Row, rows
 from .text import PathLike, number, read_text
 from .uai import read_uai
 
-ISING_CONVENTION = {"minus": "E = -sum J s s - sum h s (sign minus)", "plus": "E = +sum J s s + sum h s (sign plus)"}
+ISING_CONVENTION = {"minus": Ising.convention, "plus": "E = +sum J s s + sum h s (sign plus)"}
 
 
 def _kind(found: list[Row]) -> tuple[str, int]:

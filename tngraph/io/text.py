@@ -78,6 +78,14 @@ def opened(path: PathLike) -> Iterator[BinaryIO]:
         raise InputError(f"cannot read {os.fspath(path)}: {error.strerror or error}") from None
 
 
+def require_writable(path: PathLike) -> None:
+    """Find out before a long run, not after it."""
+    folder = Path(os.path.realpath(path)).parent
+    if os.path.isdir(path) or not folder.is_dir() or not os.access(folder, os.W_OK):
+        cause = "it is a folder" if os.path.isdir(path) else "its folder is missing or read-only"
+        raise InputError(f"cannot write {os.fspath(path)}: {cause}")
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """Write beside the file, and move the result into its place only once it is whole."""

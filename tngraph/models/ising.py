@@ -23,5 +23,7 @@ class Ising(SpinModel):
     True
     """
 
+    convention = "E = -sum J s s - sum h s (sign minus)"
+
     def __init__(self, lattice: Any, coupling: Any = 1.0, field: Any = 0.0, seed: int = 0) -> None:
         super().__init__(lattice, np.outer(SPIN, SPIN), SPIN, coupling, field, seed)

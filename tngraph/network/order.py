@@ -12,6 +12,7 @@ from typing import Any
 
 from ..limits import show_memory
 from ..linalg.einsum import WORKING_COPIES, Legs
+from ..tables import text_table
 
 Path = list[tuple[int, int]]  # operands are numbered on: each product appends one
 
@@ -44,7 +45,7 @@ class Plan:
             "memory": show_memory(self.memory),
             "time": f"about {self.seconds:.2g} s",
         }
-        return "\n".join(f"{name:16}{value}" for name, value in rows.items())
+        return text_table(list(rows.items()))
 
 
 def walk(legs: Sequence[Legs], output: Legs, path: Path) -> Iterator[tuple[set[int], set[int], set[int]]]:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
+from ..tables import html_table, text_table
 from ..linalg.einsum import Array
 from ..network.network import Network
 
@@ -50,19 +50,7 @@ class Trace(list[Step]):
         return [header, *([str(cell) for cell in row] for row in rows)]
 
     def __repr__(self) -> str:
-        table = self._table()
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        return "\n".join(
-            "  ".join(cell.ljust(widths[i]) if i == 2 else cell.rjust(widths[i]) for i, cell in enumerate(row))
-            for row in table
-        )
+        return text_table(self._table())
 
     def _repr_html_(self) -> str:
         return html_table(self._table(), header=True)
-
-
-def html_table(rows: Sequence[Sequence[str]], header: bool = False) -> str:
-    def line(row: Sequence[str], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
-
-    return "<table>" + "".join(line(row, "th" if header and not i else "td") for i, row in enumerate(rows)) + "</table>"

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 from ..network.network import Network
+from ..network.tiling import unit
 from ..rewrite.match import Match
 from ..rewrite.rule import Schedule
 from ..rules import Merge, Project, Split
 from .coarsen import coarsen
 from .combinators import Repeat, Sequence
-from .graph import projectors
-from .grid import Grid, attached, doubled_bonds
+from .grid import Grid, attached, wires
 from .restate import Restate
 
 
@@ -24,9 +24,26 @@ class _Start(Restate):
                 network._vertices[name] = vertex._replace(kind="tensor")
 
 
-def _with_parents(network: Network) -> Iterator[Match]:
+def _with_parent(network: Network, name: Hashable) -> tuple[Hashable, ...]:
+    return (name, *attached(network, (name,), "layer"))
+
+
+def _stacked_bonds(network: Network) -> Iterator[Match]:
+    """The edges between neighbouring blocks together with those between their parents."""
+    grid = Grid(network)
+    for name, index in grid.index.items():
+        for axis, n in enumerate(grid.shape):
+            cell, x = divmod(index[axis] + 1, n)
+            near, far = (_with_parent(network, v) for v in (name, grid.at[(*index[:axis], x, *index[axis + 1 :])]))
+            if n > 1 and (bundle := wires(network, near, far, unit(axis, len(index), cell))):
+                yield Match((), (near, far), bundle)
+
+
+def _stacks(network: Network) -> Iterator[Match]:
     for name in Grid(network).index:
-        yield Match((name, *attached(network, (name,), "layer")), position=network.position(name))
+        members = _with_parent(network, name)
+        members += attached(network, members, "projector")
+        yield Match(members, shifts=(None,) * len(members), position=network.position(name))
 
 
 def tree(dimension: int, rank: int, bond: int) -> Schedule:
@@ -40,9 +57,8 @@ def tree(dimension: int, rank: int, bond: int) -> Schedule:
 
     split = Split(downward, rank, form="ur")
     level = Sequence(
-        *(Sequence(split, coarsen([axis], bond)) for axis in range(dimension)),
-        Merge(_with_parents),
-        Project(doubled_bonds([]), bond),
-        Merge(projectors),
+        *(Sequence(coarsen([axis], bond), split) for axis in range(dimension)),
+        Project(_stacked_bonds, bond),
+        Merge(_stacks),
     )
-    return Sequence(_Start(), Repeat(level, until=lambda net: all(v.kind != "layer" for v in net._vertices.values())))
+    return Sequence(_Start(), split, Repeat(level, until=lambda net: all(v.kind != "layer" for v in net._vertices.values())))

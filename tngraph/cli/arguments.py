@@ -1,0 +1,136 @@
+"""The flags."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from typing import NoReturn
+
+import numpy as np
+
+from .. import __version__
+from ..analysis.methods import METHODS
+from ..analysis.solve import OBSERVABLES
+from ..errors import InputError
+from ..models.spins import RANDOM, UNIFORM
+from ..sweeps.sweep import MAX_JOBS
+
+LATTICES = ("square", "cubic", "triangular", "honeycomb", "kagome")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: object) -> None:
+        super().__init__(allow_abbrev=False, **options)  # type: ignore[arg-type]
+        self._negative_number_matcher = re.compile(r"^-\.?\d")  # so that --field -1e-5 is a value, not a flag
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def size(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\d{1,18}(x\d{1,18})*", text.lower()):
+        raise argparse.ArgumentTypeError(f"expected cells a side, such as 64 or 100x8, not {text!r}")
+    return tuple(map(int, text.lower().split("x")))
+
+
+def numbers(text: str) -> list[float]:
+    values: list[float] = []
+    try:
+        for part in text.split(","):
+            if ":" in part:
+                first, last, count = part.split(":")
+                if not 0 < int(count) <= MAX_JOBS:
+                    raise ValueError
+                values += [float(f"{x:.12g}") for x in np.linspace(float(first), float(last), int(count))]
+            else:
+                values.append(float(part))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected numbers such as 1.0,1.5 or first:last:count, not {text!r}") from None
+    return values
+
+
+def seeds(text: str) -> list[int]:
+    values: list[int] = []
+    for part in text.split(","):
+        found = re.fullmatch(r"(\d{1,18})(?::(\d{1,18}))?", part.strip())
+        some = found and range(int(found[1]), int(found[2] or int(found[1]) + 1))
+        if not some or len(some) > MAX_JOBS:
+            raise argparse.ArgumentTypeError(f"expected 1 to {MAX_JOBS} seeds, such as 0:100 or 1,5,7, not {text!r}")
+        values += some
+    return values
+
+
+def pairs(text: str) -> list[list[int]]:
+    if not re.fullmatch(r"\d+:\d+(,\d+:\d+)*", text):
+        raise argparse.ArgumentTypeError(f"expected pairs of sites such as 0:1,0:10, not {text!r}")
+    return [[int(site) for site in pair.split(":")] for pair in text.split(",")]
+
+
+def _add_model(parser: argparse.ArgumentParser, many: bool) -> None:
+    group = parser.add_argument_group("the model: a file, or an Ising lattice")
+    group.add_argument("file", nargs="*" if many else "?", help="bond list, QUBO, UAI or saved network; - is standard input")
+    group.add_argument("--sign", choices=("minus", "plus"), help="minus (default): E = -sum Jss - sum hs; plus flips both")
+    group.add_argument("--evidence", metavar="FILE", help="UAI evidence")
+    group.add_argument("--lattice", choices=LATTICES)
+    group.add_argument("--size", type=size, help="unit cells, such as 64 or 100x8")
+    group.add_argument("--open", action="store_true", help="open boundaries instead of periodic ones")
+    group.add_argument("--field", type=float, metavar="B", help="a uniform field")
+    group.add_argument("--couplings", choices=(*UNIFORM, *RANDOM), help="default: ferro")
+    group.add_argument("--seed", type=int, help="of random couplings (default: 0)")
+    heat = group.add_mutually_exclusive_group()
+    several = ": a list 1.0,1.5 or a range first:last:count" * many
+    heat.add_argument("--beta", type=numbers if many else float, help="inverse temperature" + several)
+    heat.add_argument("--temperature", type=numbers if many else float, metavar="T", help="or temperature" + several)
+
+
+def _add_method(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the method")
+    group.add_argument("--method", choices=METHODS, default="auto", help="default: auto")
+    accuracy = group.add_mutually_exclusive_group()
+    accuracy.add_argument("--chi", type=int, help="bond dimension")
+    accuracy.add_argument("--tol", type=float, help="raise chi until the relative error of log Z is below this")
+    group.add_argument("--observe", default="", metavar="A,B", help="any of " + ", ".join(OBSERVABLES))
+    group.add_argument("--pairs", type=pairs, metavar="I:J,K:L", help="the sites of correlations, counted from 0")
+    _add_common(parser)
+
+
+def _add_common(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--no-estimate", action="store_true", help="skip the extra runs that estimate the error")
+    parser.add_argument("--max-memory", metavar="4G", help="refuse larger jobs (default: half the machine's memory)")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="tngraph", description="Partition functions, observables and ground states by tensor networks.")
+    top.add_argument("--version", action="version", version=f"tngraph {__version__}")
+    commands = top.add_subparsers(dest="command", required=True)
+
+    solve = commands.add_parser("solve", help="log Z and observables of one model")
+    _add_model(solve, many=False)
+    _add_method(solve)
+    solve.add_argument("--plan", action="store_true", help="only print the time and memory of an exact contraction")
+    solve.add_argument("--mar", metavar="FILE", help="write the marginals in UAI's MAR format")
+
+    ground = commands.add_parser("ground-state", help="of the transverse-field Ising model, H = -sum J ZZ - h sum X")
+    ground.add_argument("--size", type=size, required=True, help="16 for a chain, 4x4 for a square lattice")
+    ground.add_argument("--field", type=float, default=1.0, metavar="H", help="default: 1")
+    ground.add_argument("--couplings", choices=(*UNIFORM, *RANDOM), default="ferro")
+    ground.add_argument("--seed", type=int, default=0, help="of random couplings")
+    ground.add_argument("--chi", type=int, help="bond dimension (default: 6 for a chain, 2 in 2D)")
+    ground.add_argument("-o", "--output", metavar="FILE", help="save the state, or draw it if FILE is .png, .svg or .pdf")
+    _add_common(ground)
+
+    draw = commands.add_parser("draw", help="a picture of the network, or a page that plays the schedule")
+    _add_model(draw, many=False)
+    _add_method(draw)
+    draw.add_argument("-o", "--output", required=True, metavar="FILE", help=".png, .svg, .pdf or .html")
+
+    sweep = commands.add_parser("sweep", help="many temperatures, seeds or files, into a CSV file")
+    _add_model(sweep, many=True)
+    _add_method(sweep)
+    sweep.add_argument("--seeds", type=seeds, help="such as 0:100, which leaves 100 out")
+    where = sweep.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, help="local processes (default: one per core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
+    sweep.add_argument("-o", "--output", required=True, metavar="FILE", help="rows are added as they finish; run again to resume")
+    return top

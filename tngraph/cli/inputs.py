@@ -1,0 +1,72 @@
+"""From flags to models and options."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from dataclasses import dataclass
+from typing import Any
+
+from .. import lattices
+from ..errors import InputError, finite_number, positive_number
+from ..io.read import read
+from ..models import FactorGraph, Ising, Model
+from ..models.spins import RANDOM
+
+FOR_LATTICES = ("lattice", "size", "open", "field", "couplings", "seed", "seeds")
+FOR_FILES = ("sign", "evidence")
+
+
+def refuse(args: Namespace, flags: tuple[str, ...], reason: str) -> None:
+    """A flag that would have no effect is an error, not something to ignore."""
+    for flag in flags:
+        value = getattr(args, flag, None)
+        if value is not None and value is not False and value != "":
+            raise InputError(f"--{flag.replace('_', '-')} {reason}")
+
+
+@dataclass(frozen=True)
+class LatticeSource:
+    """Makes the Ising model of a seed. It travels to the workers of a sweep."""
+
+    lattice: str
+    size: tuple[int, ...]
+    periodic: bool
+    couplings: str
+    field: float
+
+    def __call__(self, seed: int) -> Model:
+        lattice = getattr(lattices, self.lattice)(self.size if len(self.size) > 1 else self.size[0], self.periodic)
+        return Ising(lattice, self.couplings, self.field, seed)
+
+
+def lattice_source(args: Namespace) -> LatticeSource:
+    if args.lattice is None or args.size is None:
+        raise InputError("give a file, or --lattice and --size")
+    refuse(args, FOR_FILES, "applies to a file, not to a lattice")
+    if args.couplings not in RANDOM and len(getattr(args, "seeds", None) or ()) > 1:
+        raise InputError("--seeds needs --couplings gaussian or bimodal: without disorder all seeds are alike")
+    field = finite_number("--field", args.field or 0.0)
+    return LatticeSource(args.lattice, args.size, not args.open, args.couplings or "ferro", field)
+
+
+def model_of(args: Namespace) -> Model:
+    if not args.file:
+        return lattice_source(args)(args.seed or 0)
+    refuse(args, FOR_LATTICES, "describes a lattice, and cannot be combined with a file")
+    return read(args.file, args.sign, args.evidence)
+
+
+def beta_of(args: Namespace, model: Model, default: float | None = None) -> float:
+    if args.temperature is not None:
+        return 1 / positive_number("--temperature", args.temperature)
+    if args.beta is not None:
+        return finite_number("--beta", args.beta, least=0)
+    if isinstance(model, FactorGraph):
+        return 1.0
+    if default is None:
+        raise InputError("give --beta or --temperature")
+    return default
+
+
+def method_options(args: Namespace) -> dict[str, Any]:
+    return {"method": args.method, "chi": args.chi, "tol": args.tol, "estimate": not args.no_estimate}

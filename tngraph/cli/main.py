@@ -1,0 +1,166 @@
+"""The commands."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .. import lattices
+from ..analysis.ground_state import ground_state
+from ..analysis.methods import choose
+from ..analysis.partition import log_partition
+from ..analysis.result import AccuracyWarning, jsonable
+from ..analysis.solve import observable_names, solve
+from ..errors import Error, InputError, positive_number
+from ..io.store import is_saved_network, load, save
+from ..io.text import replacing, require_writable
+from ..io.uai import format_marginals
+from ..limits import memory_limit
+from ..models import Model, TransverseIsing
+from ..network.exact import plan
+from ..network.network import Network
+from ..progress import show_progress
+from ..sweeps.sweep import sweep
+from ..viz import PICTURES, player, write_picture
+from .arguments import parser
+from .inputs import FOR_FILES, FOR_LATTICES, beta_of, lattice_source, method_options, model_of, refuse
+
+
+def _report(args: Namespace, data: dict[str, Any], text: str) -> None:
+    print(json.dumps(data) if args.json else text)
+
+
+def _saved_network(args: Namespace) -> Network | None:
+    if not args.file or not is_saved_network(args.file):
+        return None
+    refuse(args, (*FOR_LATTICES, *FOR_FILES, "beta", "temperature", "observe", "mar"), "does not apply to a saved network")
+    return load(args.file)
+
+
+def _heading(model: Model, beta: float) -> str:
+    rows = {"model": f"{model.convention}, beta = {beta:.12g}", "file": "; ".join(model.notes)}
+    return "".join(f"{name}: {text}\n" for name, text in rows.items() if text) + "\n"
+
+
+def _print_plan(args: Namespace, network: Network) -> None:
+    found = plan(network)
+    _report(args, {key: jsonable(value) for key, value in vars(found).items() if key != "path"}, str(found))
+
+
+def _solve(args: Namespace) -> int:
+    if (network := _saved_network(args)) is not None:
+        if args.plan:
+            _print_plan(args, network)
+        else:
+            result = log_partition(network, **method_options(args))
+            _report(args, result.to_dict(), str(result))
+        return 0
+    names = observable_names(args.observe) + ["marginals"] * bool(args.mar)
+    model = model_of(args)
+    beta = beta_of(args, model)
+    if args.plan:
+        _print_plan(args, model.network(beta))
+        return 0
+    if args.mar:
+        require_writable(args.mar)
+    result = solve(model, beta, names, pairs=args.pairs, **method_options(args))
+    _report(args, result.to_dict(), _heading(model, beta) + str(result))
+    if args.mar:
+        with replacing(args.mar) as file:
+            file.write(format_marginals(result.marginals).encode())
+    return 0
+
+
+def _ground_state(args: Namespace) -> int:
+    if len(args.size) > 2:
+        raise InputError("--size is one number for a chain, or two, such as 4x4, for a square lattice")
+    if args.output:
+        require_writable(args.output)
+    lattice = lattices.chain(args.size) if len(args.size) == 1 else lattices.square(args.size)
+    state = ground_state(TransverseIsing(lattice, args.couplings, args.field, args.seed), args.chi, not args.no_estimate)
+    _report(args, state.to_dict(), f"model: H = -sum J ZZ - h sum X, h = {args.field:g}\n\n{state}")
+    if args.output:
+        (write_picture if Path(args.output).suffix.lower() in PICTURES else save)(state.network, args.output)
+    return 0
+
+
+def _draw(args: Namespace) -> int:
+    suffix = Path(args.output).suffix.lower()
+    if suffix not in (*PICTURES, ".html"):
+        raise InputError(f"the output must end in {', '.join(PICTURES)} or .html, not {args.output!r}")
+    require_writable(args.output)
+    names = observable_names(args.observe)
+    if names and (names != ["spins"] or suffix == ".html"):
+        raise InputError("draw can only observe spins, and only into a picture")
+    subject: Any = _saved_network(args)
+    if subject is None:
+        model = model_of(args)
+        beta = beta_of(args, model, default=0.4)
+        subject = model.network(beta)
+        if names:
+            subject = model, solve(model, beta, names, **method_options(args) | {"estimate": args.tol is not None}).spins
+    if suffix == ".html":
+        chi = args.chi if args.tol is None else log_partition(subject, args.method, tol=args.tol).chi
+        method = "tns" if args.method == "auto" else args.method  # there is more to watch than in an exact contraction
+        player(choose(subject, method, chi).schedule(), subject, args.output)
+    else:
+        write_picture(subject, args.output)
+    _report(args, {"output": args.output}, f"wrote {args.output}")
+    return 0
+
+
+def _sweep(args: Namespace) -> int:
+    if args.temperature is None and args.beta is None:
+        raise InputError("give --temperature or --beta, such as --temperature 1.0,1.5")
+    if args.seeds is not None:
+        refuse(args, ("seed",), "cannot be combined with --seeds")
+    if args.file:
+        refuse(args, FOR_LATTICES, "describes a lattice, and cannot be combined with a file")
+    done = sweep(
+        args.file or lattice_source(args),
+        args.temperature or [1 / positive_number("--beta", beta) for beta in args.beta],
+        None if args.file else args.seeds or [args.seed or 0],
+        args.output,
+        executor=args.scheduler,
+        workers=args.workers,
+        observe=args.observe,
+        pairs=args.pairs,
+        sign=args.sign,
+        evidence=args.evidence,
+        max_memory=args.max_memory,
+        **method_options(args),
+    )
+    _report(args, done.to_dict(), str(done))
+    if done.failures:
+        print(f"tngraph: {len(done.failures)} of {len(done.rows)} jobs failed; see the failure column of {args.output}", file=sys.stderr)
+    return 2 if len(done.failures) == len(done.rows) else 0
+
+
+COMMANDS = {"solve": _solve, "ground-state": _ground_state, "draw": _draw, "sweep": _sweep}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        args = parser().parse_args(argv)
+        with memory_limit(args.max_memory), show_progress(), warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)  # the output has them already
+            status = COMMANDS[args.command](args)
+            sys.stdout.flush()
+            return status
+    except Error as error:
+        print(f"tngraph: {error}", file=sys.stderr)
+    except MemoryError:
+        print("tngraph: out of memory; pass --max-memory to have such a job refused, with what would fit", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("tngraph: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 2

@@ -1,0 +1,1 @@
+"""Many runs on an executor, with their rows in a CSV file."""

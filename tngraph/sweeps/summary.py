@@ -1,0 +1,74 @@
+"""The outcome of a sweep, and its disorder averages."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..analysis.result import jsonable
+from ..errors import one_of
+from ..tables import html_table, text_table
+from .table import Row
+
+
+class Average(NamedTuple):
+    temperature: float
+    mean: float
+    standard_error: float | None  # of the mean; None for a single sample
+    samples: int
+
+
+@dataclass(repr=False)
+class Sweep:
+    """`rows` has one dict per job, in the order of the jobs and with the CSV file's columns."""
+
+    rows: list[Row]
+    quantities: list[str]
+    resumed: int  # rows that the file held already
+
+    @property
+    def failures(self) -> list[Row]:
+        return [row for row in self.rows if row["failure"]]
+
+    def averages(self, quantity: str = "log_z_per_site") -> list[Average]:
+        """Over the seeds or files that did not fail, for each temperature."""
+        one_of("the quantity", quantity, ["log_z", *self.quantities])
+        samples: dict[float, list[float]] = {}
+        for row in self.rows:
+            if row[quantity] is not None and math.isfinite(row[quantity]):
+                samples.setdefault(row["temperature"], []).append(row[quantity])
+        return [
+            Average(t, statistics.fmean(xs), statistics.stdev(xs) / math.sqrt(len(xs)) if xs[1:] else None, len(xs))
+            for t, xs in sorted(samples.items())
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        averages = {name: [jsonable(a._asdict()) for a in self.averages(name)] for name in self.quantities}
+        counts = {"rows": len(self.rows), "resumed": self.resumed, "failed": len(self.failures)}
+        return {**counts, "averages": averages, "warnings": self._remarks()}
+
+    def _remarks(self) -> list[str]:
+        remarks = []
+        for column, verb in (("failure", "failed"), ("warnings", "have warnings")):
+            if marked := [row[column] for row in self.rows if row[column]]:
+                remarks.append(f"{len(marked)} of {len(self.rows)} jobs {verb}, such as: {marked[0]}")
+        return remarks
+
+    def _table(self) -> list[list[str]]:
+        table = [["temperature", "samples", *self.quantities]]
+        columns = [{a.temperature: a for a in self.averages(name)} for name in self.quantities]
+        for t, first in columns[0].items():
+            found = [column.get(t) for column in columns]
+            cells = ["" if a is None else f"{a.mean:.8g}" + (f" +/- {a.standard_error:.1e}" if a.samples > 1 else "") for a in found]
+            table.append([f"{t:.8g}", str(first.samples), *cells])
+        return table
+
+    def __repr__(self) -> str:
+        resumed = [f"{self.resumed} of {len(self.rows)} rows were in the file already."] * bool(self.resumed)
+        return "\n".join([text_table(self._table()), *resumed, *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        return html_table(self._table(), header=True) + html_table([[remark] for remark in self._remarks()])

@@ -1,0 +1,42 @@
+"""Pictures as files. None of this needs a display."""
+
+from __future__ import annotations
+
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+from ..io.text import PathLike, replacing
+from ..network.network import Network
+from .draw import checked_scene, figure_size, paint
+from .plots import spin_map
+
+PICTURES = (".png", ".svg", ".pdf")
+SHOWN_UP_TO = 5000  # vertices that a notebook draws unasked
+
+
+def _rendered(subject: Any, suffix: str, dpi: int) -> bytes:
+    """`subject` is a network, or a model with its spins."""
+    from matplotlib.figure import Figure
+
+    if isinstance(subject, Network):
+        picture = checked_scene(subject)
+        figure = Figure(figsize=figure_size(picture), layout="constrained")
+        paint(picture, figure.subplots())
+    else:
+        figure = Figure(figsize=(8, 6.5), layout="constrained")
+        spin_map(subject[0], subject[1], ax=figure.subplots())
+    buffer = BytesIO()
+    figure.savefig(buffer, format=suffix[1:], dpi=dpi)
+    return buffer.getvalue()
+
+
+def write_picture(subject: Any, path: PathLike) -> None:
+    dense = isinstance(subject, Network) and len(subject.vertices) > SHOWN_UP_TO
+    content = _rendered(subject, Path(path).suffix.lower(), 300 if dense else 130)
+    with replacing(path) as file:
+        file.write(content)
+
+
+def png_of(network: Network) -> bytes | None:
+    return _rendered(network, ".png", 80) if len(network.vertices) <= SHOWN_UP_TO else None

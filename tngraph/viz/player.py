@@ -1,0 +1,148 @@
+"""A run as one web page that needs no network."""
+
+from __future__ import annotations
+
+import html
+import json
+from collections.abc import Hashable
+from importlib import resources
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..io.text import PathLike, replacing, require_writable
+from ..linalg.einsum import Array
+from ..network.network import Network
+from ..rewrite.engine import Run, advance
+from ..rewrite.rule import Schedule
+from ..rewrite.trace import Step
+from .layout import Points
+from .scene import COLOURS, DIAMONDS, SIZES, Scene, line_width, scene
+
+MAX_VERTICES = 800  # in one picture
+MAX_STEPS = 60
+
+
+class Page(NamedTuple):
+    """`html` is the whole file. It shows itself in Jupyter."""
+
+    html: str
+
+    def __repr__(self) -> str:
+        return f"<Page: {len(self.html)} characters of HTML>"
+
+    def _repr_html_(self) -> str:
+        return f'<iframe sandbox="allow-scripts" style="width:100%;height:640px;border:0" srcdoc="{html.escape(self.html)}"></iframe>'
+
+
+def hints_after(points: Points, step: Step) -> Points:
+    """Where there are no positions, a merged vertex appears in the middle of those that it came from."""
+    hints = dict(points)
+    for matched, created in zip(step.matched, step.created, strict=True):
+        if len(created) == 1 and (known := [points[name] for name in matched if name in points]):
+            hints[created[0]] = sum(known[1:], known[0]) / len(known)
+    return hints
+
+
+def _corner(network: Network) -> Network:
+    """A copy with at most MAX_VERTICES: those nearest to one corner, or to one vertex, and what hangs on them."""
+    if len(network.vertices) <= MAX_VERTICES:
+        return network.copy()
+    placed = {name: v.position for name, v in network._vertices.items() if v.position}
+    if placed and len(set(map(len, placed.values()))) == 1:
+        xs, names = np.array(list(placed.values())), list(placed)
+        queue = [names[i] for i in np.argsort((xs - xs.min(axis=0)).max(axis=1), kind="stable")[:MAX_VERTICES]]
+    else:
+        placed, queue = {}, [next(iter(network.vertices))]
+    part = network._blank()
+    for name in queue:
+        for other in (name, *(u for u in network.neighbors(name) if u not in placed)):
+            if other not in part.vertices and len(part.vertices) < MAX_VERTICES:
+                part._put(other, network._vertices[other])
+                queue += [other] * (not placed)
+    return part
+
+
+def _rounded(xy: Array, radius: float) -> list[float]:
+    return np.round(xy * (1, -1), max(0, 2 - int(np.floor(np.log10(radius))))).reshape(-1).tolist()  # type: ignore[no-any-return]
+
+
+def _picture(picture: Scene, stored: int) -> dict[str, Any]:
+    number = {name: i for i, name in enumerate(picture.points)}
+    vertices = []
+    for name, point in picture.points.items():
+        vertex = picture.network._vertices[name]
+        vertices.append([*_rounded(point, picture.radius), str(name), vertex.kind, vertex.tensor.shape, name in picture.faint])
+    lines = [
+        [_rounded(x.points, picture.radius), str(x.edge), x.dimension, round(line_width(x.dimension), 2), x.style, [number[v] for v in x.ends]]
+        for x in picture.lines
+    ]
+    low, high = picture.box()
+    box = [low[0], -high[1], *(high - low)]
+    return {"vertices": vertices, "lines": lines, "radius": picture.radius, "box": box, "caption": picture.caption, "stored": stored}
+
+
+def _groups(picture: Scene, groups: list[tuple[Hashable, ...]]) -> list[list[int]]:
+    number = {name: i for i, name in enumerate(picture.points)}
+    return [[number[name] for name in group if name in number] for group in groups]
+
+
+def player(schedule: Schedule, network: Network, path: PathLike | None = None) -> Page:
+    """Run a schedule, and make a page that steps through its rewrites. With `path`, also write it there.
+
+    A picture shows at most 800 vertices and a page at most 60 steps. The page says so when it leaves any out.
+
+    >>> page = tg.player(tg.rules.Merge(), tg.from_einsum("ab,bc->ac", np.eye(2), np.eye(2)), tmp_path / "run.html")
+    >>> page.html.startswith("<!doctype html>")
+    True
+    """
+    if path is not None:
+        require_writable(path)
+    run = Run(network)
+    first = before = _corner(run.network), len(network.vertices)
+    kept: list[tuple[int, Step, tuple[Network, int], tuple[Network, int]]] = []
+    stride, total = 1, 0
+    for total, step in enumerate(advance(schedule, run), 1):
+        after = _corner(run.network), step.vertices
+        if kept and (kept[-1][0] - 1) % stride:  # it was only kept for being the last
+            kept.pop()
+        kept.append((total, step, before, after))
+        before = after
+        if len(kept) > MAX_STEPS:
+            stride *= 2
+            kept = [entry for entry in kept if (entry[0] - 1) % stride == 0 or entry[0] == total]
+
+    latest, shown = scene(first[0]), first
+    pictures, entries = [_picture(latest, first[1])], []
+    for number, step, before, after in kept:
+        if before is not shown:
+            latest = scene(before[0], latest.points)
+            pictures.append(_picture(latest, before[1]))
+        matched = _groups(latest, step.matched)
+        latest, shown = scene(after[0], hints_after(latest.points, step)), after
+        pictures.append(_picture(latest, after[1]))
+        visible = zip(matched, _groups(latest, step.created), step.errors.tolist(), strict=True)
+        entries.append(
+            {
+                "number": number,
+                "rule": step.rule,
+                "level": step.level,
+                "count": len(step.matched),
+                "bonds": [step.bond_before, step.bond_after],
+                "error": step.error,
+                "after": len(pictures) - 1,
+                "matches": [match for match in visible if match[0] or match[1]],
+            }
+        )
+    notes = [f"showing {len(kept)} of {total} steps"] * (len(kept) < total)
+    if any(picture["stored"] > MAX_VERTICES for picture in pictures):
+        notes.append(f"large networks are cut down to {MAX_VERTICES} vertices at one corner")
+    style = {kind: [colour, SIZES.get(kind, 1), kind in DIAMONDS] for kind, colour in COLOURS.items()}
+    data = {"pictures": pictures, "steps": entries, "total": total, "thinned": "; ".join(notes), "style": style}
+    # With "<" escaped, no name can end the script element or start a tag.
+    embedded = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    page = Page(resources.files(__package__).joinpath("player.html").read_text(encoding="utf-8").replace("{{run}}", embedded))
+    if path is not None:
+        with replacing(path) as file:
+            file.write(page.html.encode())
+    return page

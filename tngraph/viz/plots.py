@@ -1,0 +1,157 @@
+"""Plots of runs and results. Each returns its matplotlib Axes, and draws into `ax` if that is given."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..models.model import real_values
+from ..models.spins import SpinModel
+from ..network.network import Network
+from ..rewrite.engine import steps
+from ..rewrite.rule import Schedule
+from ..rewrite.trace import Trace
+from ..sweeps.summary import Sweep
+from .draw import frame, new_axes
+from .scene import scene
+
+__all__ = ["averages", "curve", "levels", "singular_values", "spin_map"]
+
+FAINTEST = 1e-16
+
+
+def _whole_ticks(ax: Any) -> None:
+    ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+
+
+def levels(trace: Trace, axes: Any = None) -> Any:
+    """The largest error of each rule, and the bond dimensions that it leaves, level by level. Returns two Axes.
+
+    >>> done = tg.run(tg.schedules.tns(chi=2), tg.models.Ising(tg.lattices.square(256)).network(0.44))
+    >>> errors, bonds = tg.plots.levels(done.trace)
+    """
+    if axes is None:
+        import matplotlib.pyplot as plt
+
+        axes = plt.subplots(2, 1, sharex=True, figsize=(6, 5), layout="constrained")[1]
+    for rule in dict.fromkeys(step.rule for step in trace if step.error) or dict.fromkeys(s.rule for s in trace if s.matched):
+        own = [step for step in trace if step.rule == rule]
+        xs = sorted({step.level for step in own})
+        errors = [max(step.error for step in own if step.level == x) for x in xs]
+        axes[0].plot(xs, [error if error > FAINTEST else np.nan for error in errors], "o-", label=rule)
+        axes[1].plot(xs, [max(step.bond_after for step in own if step.level == x) for x in xs], "o-")
+    axes[0].set(ylabel="largest relative error", yscale="log" if any(step.error > FAINTEST for step in trace) else "linear")
+    axes[1].set(xlabel="level", ylabel="bond dimension left", ylim=(0, 1.15 * axes[1].get_ylim()[1]))
+    _whole_ticks(axes[1])
+    if axes[0].lines:
+        axes[0].legend()
+    return axes
+
+
+def singular_values(schedule: Schedule, network: Network, count: int = 16, ax: Any = None) -> Any:
+    """The flow of the spectrum of one tensor, cut across its diagonal, from level to level. Flat means a fixed point.
+
+    >>> ax = tg.plots.singular_values(tg.schedules.tns(chi=2), tg.models.Ising(tg.lattices.square(256)).network(0.44))
+    """
+    spectra = {}
+    for step in steps(schedule, network):
+        if step.rule == "Merge" and step.level and step.network is not None:
+            name = max((made[0] for made in step.created), key=lambda v: step.network.tensor(v).size)  # type: ignore[union-attr]
+            tensor = step.network.tensor(name)
+            if tensor.ndim >= 2:
+                left = _one_side(step.network, name)
+                matrix = np.moveaxis(tensor, left, range(len(left))).reshape(int(np.prod([tensor.shape[i] for i in left])), -1)
+                values = np.linalg.svd(matrix, compute_uv=False)[:count]
+                spectra[step.level] = np.pad(values / (values[0] or 1), (0, count - len(values)))
+    ax = new_axes(ax)
+    if spectra:
+        table = np.array(list(spectra.values()))
+        ax.semilogy(list(spectra), np.where(table > 1e-8, table, np.nan), ".-", color="#3d6fb4", linewidth=1)
+    ax.set(xlabel="level", ylabel="singular value / largest")
+    _whole_ticks(ax)
+    return ax
+
+
+def _one_side(network: Network, name: Any) -> list[int]:
+    """The axes that lead forwards on a lattice; elsewhere, the first half."""
+    count, here = len(network.edges_of(name)), network.position(name) or ()
+    forwards = []
+    for axis in range(count):
+        other, far, cell = network._across(name, axis)
+        if far >= 0 and (sum(cell) > 0 if cell else (network.position(other) or ()) > here):
+            forwards.append(axis)
+    return forwards if 0 < len(forwards) < count else list(range(count // 2))
+
+
+def curve(
+    temperatures: Sequence[float],
+    values: Sequence[float],
+    exact: Callable[[float], float] | None = None,
+    name: str = "",
+    label: str = "computed",
+    ax: Any = None,
+) -> Any:
+    """A quantity against temperature, beside the curve of `exact`, a function of beta.
+
+    >>> ax = tg.plots.curve([2.0, 2.5], [-1.7456, -1.1061], exact=tg.models.onsager_energy, name="energy")
+    """
+    values = list(real_values("values", values, len(temperatures), "temperature"))
+    ax = new_axes(ax)
+    if exact is not None:
+        fine = np.linspace(min(temperatures), max(temperatures), 400)
+        ax.plot(fine, [exact(1 / t) for t in fine], color="black", linewidth=1, label="exact")
+    ax.plot(temperatures, values, "osD^v"[len(ax.lines) % 5], fillstyle="none", label=label)
+    ax.set(xlabel="temperature", ylabel=name)
+    ax.legend()
+    return ax
+
+
+def averages(sweep: Sweep, quantity: str = "log_z_per_site", ax: Any = None) -> Any:
+    """A sweep's disorder averages against temperature, with their standard errors.
+
+    >>> glass = lambda seed: tg.models.Ising(tg.lattices.square(4), "gaussian", seed=seed)
+    >>> ax = tg.plots.averages(tg.sweep(glass, [1.0, 2.0], seeds=range(3), workers=1))
+    """
+    found, ax = sweep.averages(quantity), new_axes(ax)
+    bars = [a.standard_error or 0.0 for a in found]
+    ax.errorbar([a.temperature for a in found], [a.mean for a in found], bars, fmt="o-", capsize=3, markersize=4)
+    ax.set(xlabel="temperature", ylabel=quantity.replace("_", " "))
+    return ax
+
+
+def spin_map(model: SpinModel, spins: Sequence[float] | None = None, ax: Any = None) -> Any:
+    """A model's couplings as coloured bonds, and the average of each spin as a shaded dot.
+
+    >>> glass = tg.models.Ising(tg.lattices.square(6), coupling="gaussian", field="gaussian")
+    >>> ax = tg.plots.spin_map(glass, tg.solve(glass, 1.0, "spins").spins)
+    """
+    from matplotlib.collections import EllipseCollection, LineCollection
+
+    from ..models.pairwise import lattice_network
+
+    if not isinstance(model, SpinModel):
+        raise InputError(f"a spin map needs a model with spins and couplings, not {type(model).__name__}")
+    model = model._on(model.lattice._all_sites()) if model._sites.is_repeated else model
+    ends = model._sites.ends()
+    picture = scene(lattice_network(model._sites, ends, [np.ones([1] * len(own)) for own in ends]))
+    ax = new_axes(ax, (7.5, 6))
+    width = min(4.0, 0.6 * picture.radius * frame(ax, *picture.box()))
+    bonds = LineCollection([line.points for line in picture.lines], linewidths=width, cmap="coolwarm")
+    bonds.set_array(model.couplings[np.array([line.edge for line in picture.lines], dtype=int)])
+    strongest = float(np.abs(model.couplings).max(initial=0)) or 1.0
+    bonds.set_clim(-strongest, strongest)
+    ax.add_collection(bonds)
+    size, xy = 2.6 * picture.radius, np.array([picture.points[name] for name in model._sites.names])
+    dots = EllipseCollection(size, size, 0, units="xy", offsets=xy, offset_transform=ax.transData, cmap="gray_r", zorder=3)
+    dots.set(edgecolor="black", linewidth=width / 8, clim=(-1, 1))
+    ax.add_collection(dots)
+    if spins is None:
+        dots.set(facecolor="#888888")
+    else:
+        dots.set_array(real_values("spins", spins, model.sites, "site"))
+        ax.figure.colorbar(dots, ax=ax, label="average spin", shrink=0.7)
+    ax.figure.colorbar(bonds, ax=ax, label="coupling", shrink=0.7)
+    return ax
