@@ -23,15 +23,16 @@ from ..schedules.tns import intermediate_bond
 from ..schedules.tree import tree
 from .result import Report, announce, jsonable, shown
 from .tree_state import TreeState
-import os
+
 PAULI = {"X": X, "Y": Y, "Z": Z}
 DEFAULT_CHI = {1: 6, 2: 2}  # by the dimension of space
-SLICES = eval(os.environ.get("SL","{1: 5, 2: 5}"))  # merges along time that make a slice about as long as a spin is wide
+SLICES = 5  # merges along time that make a slice about as long as a spin is wide
 TROTTER_STEP = 1 / 64  # in units of the strongest term; the energy's error goes with its fourth power
 DENSE_UP_TO = 18  # spins whose expectation values come from the dense vector
 VECTOR_UP_TO = 26
-TREE = eval(os.environ.get("TR","{1: (40, 24), 2: (32, 6)}"))  # states kept for a block, and for a bond between blocks
-COARSE_TREE = 1e-2  # a truncation above this is worth a warning
+TREE = {1: (24, 16), 2: (24, 6)}  # states kept for a block, and for a bond between blocks
+COARSE_BLOCK = 0.05  # a block that the tree changes by more than this makes answers on its scale rough
+COARSE_ENERGY = 1e-3  # the same for the energy, as the sum of the squared changes per site
 
 
 class GroundState(Report):
@@ -51,6 +52,7 @@ class GroundState(Report):
         self.seconds = 0.0
         self.warnings: list[str] = []
         self._leaves = [("spin", site) for site in range(model.sites)]
+        self._size, self._reach = model.lattice.size, math.inf
         self._tree = TreeState(self._as_tree(len(model.lattice.size)), self._leaves)
         network.log_scale -= self._tree.log_norm
         self.energy = sum(weight * self._tree.expectation(term).real for weight, term in model.terms()) / model.sites
@@ -62,11 +64,11 @@ class GroundState(Report):
             dense.log_scale = value.log_scale
             return dense
         done = run(tree(dimension, *TREE[dimension]), self.network)
-        lost = max(step.error for step in done.trace)
-        if lost > COARSE_TREE:
+        self._reach = min((2**step.level for step in done.trace if step.error > COARSE_BLOCK), default=math.inf)
+        if sum(float((step.errors**2).sum()) for step in done.trace) > COARSE_ENERGY * self.sites:
             self.warnings.append(
-                f"Measuring this state took a compression that changed one block by {lost:.0%}. The energy is still an "
-                "upper bound, but the hierarchy's own may be lower."
+                "The state was compressed to be measured, and lost detail. The energy is an upper bound, and the "
+                "hierarchy's own may be lower."
             )
         return done.network
 
@@ -74,6 +76,13 @@ class GroundState(Report):
         if whole_number("a site", site, least=0) >= self.sites:
             raise InputError(f"there is no site {site}: they are 0 to {self.sites - 1}")
         return int(site)
+
+    def _check_reach(self, sites: Iterable[int]) -> None:
+        places = np.unravel_index(list(sites), self._size, order="F")
+        # Around the torus, the sites span everything but the widest gap between them.
+        spans = [n - np.diff([*sorted(xs), min(xs) + n]).max() for xs, n in zip(places, self._size, strict=True)]
+        if 2 * max(spans) >= self._reach:
+            announce([f"The state was compressed to be measured, so answers that span {self._reach // 2} sites or more are rough."])
 
     def expectation(self, operators: Mapping[int, str | ArrayLike]) -> complex:
         """The expectation value of a product of operators, each "X", "Y", "Z" or a 2 x 2 matrix on its site."""
@@ -84,13 +93,17 @@ class GroundState(Report):
             if matrix.shape != (2, 2):
                 raise InputError(f"the operator on site {site} has shape {matrix.shape}, not (2, 2)")
             matrices[self._site(site)] = matrix
-        value = self._tree.expectation(matrices) if matrices else 1.0
+        if not matrices:
+            return 1.0
+        self._check_reach(matrices)
+        value = self._tree.expectation(matrices)
         return value if abs(value.imag) > 1e-14 else value.real
 
     def amplitude(self, spins: Sequence[int]) -> float:
         """The amplitude of one configuration, given as +1 or -1 for each site."""
         if len(spins) != self.sites or not set(spins) <= {1, -1}:
             raise InputError(f"a configuration is {self.sites} values, each +1 or -1")
+        self._check_reach(range(self.sites))
         return self._tree.amplitude([int(spin < 0) for spin in spins])
 
     def vector(self) -> Array:
@@ -126,7 +139,8 @@ class GroundState(Report):
 def _state(model: TransverseIsing, chi: int) -> GroundState:
     dimension = len(model.lattice.size)
     scale = max(dimension * np.abs(model.couplings).max(), np.abs(model.fields).max()) or 1.0
-    schedule = Hierarchy(chi, int(os.environ.get("W",0)) or intermediate_bond(chi, dimension + 1), SLICES[dimension])
+    width = intermediate_bond(chi, dimension + 1, uniform=True)
+    schedule = Hierarchy(chi, width if dimension == 1 else min(width, chi + 4), SLICES)
     state = Run(model.path_integral(TROTTER_STEP / scale))
     with bar("ground state") as show:
         for step in advance(schedule, state):

@@ -81,6 +81,11 @@ def _full(axis: Any, x: float) -> float:
 
 def _in_uniform(network: Network, setting: Setting, operators: Sequence[Operator]) -> Array:
     """The lattice stays a few columns wide, and the engine computes each distinct replacement once: O(log N)."""
+    # Any translate gives the same answer. A third of the way along, 0101... in binary, is the one that stays deepest
+    # inside its block at every level, and so furthest from the bonds that are truncated.
+    origin = [0] * len(network.repeats)
+    offset = [(2 ** (2 * (n.bit_length() // 2)) // 3 - i) for n, i in zip(network.repeats, operators[0].cell or origin, strict=True)]
+    operators = [o._replace(cell=tuple(map(sum, zip(o.cell or origin, offset, strict=True)))) for o in operators]
     network, names = _located(network, operators, everything=False)
     changed = {
         name: Changed(np.stack([network.tensor(name), *operator.tensor], axis=-1), True)
@@ -126,11 +131,12 @@ def ratios(network: Network, setting: Setting, variants: Variants) -> dict[Hasha
 
     tape = Tape(into_rows() if setting.method == "boundary" else setting.schedule(), network)
     replays, stacks = tape.carry(variants)
+    total = sum(map(len, variants.values()))
     values = _at_the_end(tape.network, setting, stacks)
     with bar("observables") as show:
-        for done, (keys, changed) in enumerate(tape.replay(replays), 1):
+        for keys, changed in tape.replay(replays):
             values.update(zip(keys, _read_legs(_with_legs(tape.network, changed)), strict=True))
-            show(done / len(replays))
+            show(len(values) / total)
     return {name: np.array([values[name, row] for row in range(len(stack))]) for name, stack in variants.items()}
 
 

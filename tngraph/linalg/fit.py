@@ -7,10 +7,10 @@ import numpy as np
 from .decompose import TINY, Truncation, dagger, gram_root, svd
 from .einsum import Array
 from .projectors import two_sided
-import os
+
 REGULARISATION = 1e-12  # the paper's alpha, relative to the mean diagonal of the normal equations
-MIN_GAIN = float(os.environ.get("GAIN",1e-3))  # a sweep that lowers the squared error by less than this fraction is the last
-MAX_SWEEPS = int(os.environ.get("SW",30))
+MIN_GAIN = 0.02  # a sweep that lowers the squared error by less than this fraction is the last
+MAX_SWEEPS = 30
 # The fit sees squares, so it is blind to a relative error below sqrt(alpha), and would fill those directions with
 # noise. A projector that is already this good is kept as it is.
 RESOLUTION = 1e-6
@@ -20,7 +20,7 @@ def _half_step(gram: Array, target: Array, fixed: Array) -> tuple[Array, Array]:
     """The best X for an orthonormal Y, and the squared error that is left."""
     items, dim, rank = fixed.shape
     size = dim * rank
-    half = (gram.reshape(items, -1, dim) @ fixed).reshape(items, dim, dim, size)
+    half = (gram.reshape(items, dim, -1, dim) @ fixed[:, None]).reshape(items, dim, dim, size)
     normal = (dagger(fixed)[:, None] @ half).reshape(items, size, size)
     rhs = (target @ fixed.conj()).reshape(items, size, 1)
     diagonal = np.einsum("zii->zi", normal)

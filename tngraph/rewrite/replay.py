@@ -7,7 +7,9 @@ one more open leg, with the plain tensor at index 0. Projectors and fits then se
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+import itertools
+import math
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +24,7 @@ from .match import Match
 from .rule import Rule, Schedule
 
 SHARED_LEG = 16  # variants on one leg: more would be cheaper still, but they compete for the same bonds
-RUNS_AT_ONCE = 32  # replays whose steps are batched together
+RUNS_AT_ONCE = 8  # replays whose steps are batched together
 
 
 class Event(NamedTuple):
@@ -32,6 +34,7 @@ class Event(NamedTuple):
     inputs: list[int]
     outputs: list[int]
     legs: list[Legs]  # of each output
+    log_scale: float
 
 
 class Stack(NamedTuple):
@@ -86,49 +89,65 @@ class Tape:
         readers: dict[int, list[Event]] = {}
         for job, slots, outcome, names in zip(jobs, inputs, outcomes, made, strict=True):
             outputs = [self._store(name, tensor) for name, tensor in zip(names, outcome.tensors, strict=True)]
-            event = Event(job, slots, outputs, [piece.legs for piece in outcome.replacement.pieces])
+            event = Event(job, slots, outputs, [piece.legs for piece in outcome.replacement.pieces], outcome.log_scale)
             for slot in set(slots):
                 readers.setdefault(slot, []).append(event)
         self.sweeps.append((rule, readers))
 
-    def carry(self, variants: Mapping[Hashable, Array]) -> tuple[list[Replay], dict[Hashable, Stack]]:
-        """The replays that the variants need, and the stacks that reach the last network through linear steps alone.
-
-        The key of a variant is (vertex, row).
-        """
-        stacks = {
-            self.first_slots[name]: Stack([(name, row) for row in range(len(stack))], stack)
-            for name, stack in variants.items()
-        }
-        replays = []
+    def _path(self, slot: int) -> tuple[list[tuple[Rule, Event, int]], int, int | None]:
+        """The linear steps that a tensor goes through, the slot that it ends in, and the sweep that then truncates."""
+        path = []
         for number, (rule, readers) in enumerate(self.sweeps):
-            for slot in [slot for slot in stacks if slot in readers]:
-                events = [event for event in readers[slot] if _depends(rule, event, slot)]
-                if events and rule._linear:
-                    (event,), (keys, stack) = events, stacks.pop(slot)
-                    batch = Batch(event.job.layout, [self.tensors[i][None] for i in event.inputs])
-                    carried = Stack(keys, rule._carry(batch, event.inputs.index(slot), stack))
-                    self.replayed += 1
-                    met = stacks.get(event.outputs[0])
-                    stacks[event.outputs[0]] = (
-                        Stack(met.keys + keys, np.concatenate([met.variants, carried.variants])) if met else carried
-                    )
-                elif events:
-                    keys, stack = stacks.pop(slot)
+            events = [event for event in readers.get(slot, ()) if _depends(rule, event, slot)]
+            if events and not rule._linear:
+                return path, slot, number
+            if events:
+                path.append((rule, events[0], slot))
+                slot = events[0].outputs[0]
+        return path, slot, None
+
+    def _carried(self, variants: Mapping[Hashable, Array]) -> Stack:
+        """Take the variants of vertices whose paths end in one slot to that slot. Their keys are (vertex, row)."""
+        stacks, steps = {}, {}
+        for name, stack in variants.items():
+            stacks[self.first_slots[name]] = Stack([(name, row) for row in range(len(stack))], stack)
+            steps.update({slot: (rule, event) for rule, event, slot in self._path(self.first_slots[name])[0]})
+        for slot, (rule, event) in sorted(steps.items()):
+            keys, stack = stacks.pop(slot)
+            batch = Batch(event.job.layout, [self.tensors[i][None] for i in event.inputs])
+            stack, log_scale = rule._carry(batch, event.inputs.index(slot), stack)
+            stack = stack if log_scale == event.log_scale else stack * math.exp(log_scale - event.log_scale)
+            met = stacks.get(event.outputs[0])
+            stacks[event.outputs[0]] = Stack(met.keys + keys, np.concatenate([met.variants, stack])) if met else Stack(keys, stack)
+            self.replayed += 1
+        return stacks.popitem()[1]
+
+    def carry(self, variants: Mapping[Hashable, Array]) -> tuple[Iterator[Replay], dict[Hashable, Stack]]:
+        """The replays that the variants need, made on demand, and the stacks that reach the end by linear steps alone."""
+        groups: dict[tuple[int, int | None], dict[Hashable, Array]] = {}
+        for name, stack in variants.items():
+            groups.setdefault(self._path(self.first_slots[name])[1:], {})[name] = stack
+
+        def replays() -> Iterator[Replay]:
+            for (slot, sweep), group in groups.items():
+                if sweep is not None:
+                    keys, stack = self._carried(group)
                     for part in np.array_split(np.arange(len(keys)), -(-len(keys) // SHARED_LEG)):
-                        tensor = np.stack([self.tensors[slot], *stack[part]], axis=-1)
-                        replays.append(Replay([keys[i] for i in part], number, {slot: Changed(tensor, True)}))
-        return replays, {self.last_names[slot]: stack for slot, stack in stacks.items()}
+                        tensor = np.concatenate([self.tensors[slot][None], stack[part[0] : part[-1] + 1]])
+                        yield Replay([keys[i] for i in part], sweep, {slot: Changed(np.moveaxis(tensor, 0, -1), True)})
+
+        last = {self.last_names[slot]: self._carried(group) for (slot, sweep), group in groups.items() if sweep is None}
+        return replays(), last
 
     def product(self, tensors: Mapping[Hashable, Array]) -> Replay:
         """The replay that puts all the tensors in their places at once."""
         slots = {self.first_slots[name]: tensor for name, tensor in tensors.items()}
         return Replay([None], 0, {i: Changed(np.stack([self.tensors[i], t], axis=-1), True) for i, t in slots.items()})
 
-    def replay(self, replays: Sequence[Replay]) -> Iterator[tuple[list[Hashable], dict[Hashable, Changed]]]:
+    def replay(self, replays: Iterable[Replay]) -> Iterator[tuple[list[Hashable], dict[Hashable, Changed]]]:
         """For each replay, its keys and the tensors of the last network that differ."""
-        for start in range(0, len(replays), RUNS_AT_ONCE):
-            active = [replay._replace(changed=dict(replay.changed)) for replay in replays[start : start + RUNS_AT_ONCE]]
+        waiting = iter(replays)
+        while active := list(itertools.islice(waiting, RUNS_AT_ONCE)):
             for number, (rule, readers) in enumerate(self.sweeps):
                 self._sweep(rule, readers, [replay.changed for replay in active if replay.first <= number])
             for replay in active:

@@ -84,14 +84,14 @@ class Rule(Schedule):
         sizes = [math.prod(shape) for shape in layout.shapes]
         return max(sizes), sum(sizes[: layout.replaced])
 
-    def _carry(self, batch: Batch, member: int, variants: Array) -> Array:
-        """For a linear rule and a batch of one: the first piece, with each variant in the place of one member."""
-        stacks = [np.broadcast_to(t, (len(variants) + 1, *t.shape[1:])) for t in batch.tensors]
-        stacks[member] = np.concatenate([batch.tensors[member], variants])
-        result = self._rewrite_batch(batch._replace(tensors=stacks))
-        stack = result.pieces[0].tensor
-        scales = np.zeros(len(stack)) if result.log_scale is None else result.log_scale
-        return stack[1:] * np.exp(scales[1:] - scales[0]).reshape(-1, *[1] * (stack.ndim - 1))
+    def _carry(self, batch: Batch, member: int, variants: Array) -> tuple[Array, float]:
+        """For a linear rule and a batch of one: the first piece with each variant as one member, and their log scale."""
+        tensors, legs = list(batch.tensors), list(batch.layout.legs)
+        tensors[member], legs[member] = variants[None], (-1, *legs[member])
+        layout = batch.layout._replace(legs=tuple(legs), shapes=tuple(tensor.shape[1:] for tensor in tensors))
+        result = self._rewrite_batch(Batch(layout, tensors))
+        tensor, own = result.pieces[0][:2]
+        return np.moveaxis(tensor[0], own.index(-1), 0), 0.0 if result.log_scale is None else float(result.log_scale[0])
 
     def _rewrite_batch(self, batch: Batch) -> Replacement:
         return replacement_of(self.name, batch, self.rewrite(patch_of(batch)))

@@ -92,14 +92,14 @@ class Share(StackedRule):
 
     _linear = True
 
-    def _carry(self, batch: Batch, member: int, variants: Array) -> Array:
+    def _carry(self, batch: Batch, member: int, variants: Array) -> tuple[Array, float]:
         """The second half stays, and the first makes up the difference."""
         right = halves(batch.tensors[0])[1][0]
         size = np.where(right.any(axis=1), np.abs(right).max(axis=1), 1.0)
         left = (variants / size) @ np.linalg.pinv(right / size[:, None]).T
         if np.abs(left @ right.T - variants).max() > 1e-6 * np.abs(variants).max():
             raise InputError("an operator on a singular bond cannot be coarse-grained; put it on the variables instead")
-        return left
+        return left, 0.0
 
     def _rewrite_batch(self, batch: Batch) -> Replacement:
         (first, second), bond = batch.layout.legs[0], batch.layout.unused_leg

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Collection
 
 from ..errors import whole_number
@@ -22,7 +21,7 @@ from .stopping import is_small
 
 # The levels that run at full chi, and the chi that later ones fall to, in 2D and in 3D. Each step down in chi
 # multiplies a level's error by about as much as each level divides its weight.
-TAPER = ((float(os.environ.get("FL",6)), 4), (1, 2))
+TAPER = ((4, 4), (1, 2))
 
 
 def level(dimension: int, chi: int, width: int, parities: Collection[int], sweeps: int) -> Schedule:
@@ -62,9 +61,18 @@ def widest_intermediate(dimension: int) -> int:
     return int((allowed_memory() / 256) ** (1 / max(4, 3 * dimension - 2)))
 
 
-def intermediate_bond(chi: int, dimension: int) -> int:
-    """Wide enough that projection loses less than skeletonization, and narrow enough for the memory allowed."""
-    wanted = min(chi * chi, 4 * chi) if dimension <= 2 else chi + 6
+def intermediate_bond(chi: int, dimension: int, uniform: bool) -> int:
+    """Wide enough that projection loses no more than skeletonization, and narrow enough for the memory allowed.
+
+    The cost goes with its sixth power. Disorder shortens correlations, so less is needed. There, 15 beats 16: a block
+    of 4 x 4 spins is then projected, which also puts its bonds in a good gauge for the fits.
+    """
+    if dimension > 2:
+        wanted = chi + 6
+    elif chi <= 4:
+        wanted = chi * chi
+    else:
+        wanted = max(16, 4 * chi - 8) if uniform else max(15, 2 * chi - 1)
     return max(chi, min(wanted, widest_intermediate(dimension)))
 
 
@@ -85,24 +93,24 @@ def _schedule(chi: int, intermediate: int | None, parities: Collection[int], tap
 
     def on_lattice(start: Network, strength: Strength) -> Schedule:
         dimension, size = len(start._axes), _full_size(start)
-        width = intermediate or intermediate_bond(chi, dimension)
+        width = intermediate or intermediate_bond(chi, dimension, is_repeated(start))
 
         def next_level(network: Network) -> Schedule:
             if strength.blinds_fits:  # leave the edges wide
-                return halve(dimension, intermediate or min(width, 2 * chi), strength.sweeps)
+                return halve(dimension, intermediate or max(chi, min(2 * chi, width + 1)), strength.sweeps)
             now = _tapered(chi, _full_size(network) / size, dimension) if taper and is_repeated(network) else chi
-            narrower = width if now == chi else min(width, intermediate_bond(now, dimension))
+            narrower = width if now == chi else min(width, intermediate_bond(now, dimension, True))
             return level(dimension, now, narrower, parities, strength.sweeps)
 
         # Frustration around a small torus makes the last truncations the worst, so strong coupling ends sooner.
-        entries = (16.0 if strength.blinds_fits else 4.0) * width ** max(4, 2 * dimension)
+        entries = (20.0 if strength.blinds_fits else 4.0) * (width**6 if dimension > 2 else min(chi, 4) ** 4 * chi**4)
         return Repeat(Choose(next_level), until=is_small(entries))
 
     def on_any(network: Network) -> Schedule:
         strength = Strength.of(network)
         if (place := placement(network)) is not None:
             return Sequence(place, straighten(), *[Shift()] * shift, Choose(lambda start: on_lattice(start, strength)))
-        width = intermediate or intermediate_bond(chi, 2)
+        width = intermediate or max(chi, min(chi * chi, 4 * chi, widest_intermediate(2)))
         entries = min(max(float(width) ** 4, 2**12), allowed_memory() / 256)
         return Repeat(graph_level(chi, width, entries, int(shift), strength), until=is_small(4 * entries))
 

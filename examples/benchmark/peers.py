@@ -1,0 +1,54 @@
+"""The programs that tngraph is measured against. Each takes a bond dimension and returns log Z."""
+
+import numpy as np
+
+
+def quimb_network(couplings, bonds, side, beta, periodic):
+    """quimb's own Ising network, with the same couplings."""
+    import quimb.tensor as qtn
+
+    strengths = {}
+    for (u, v), coupling in zip(bonds.tolist(), couplings.tolist(), strict=True):
+        a, b = divmod(u, side), divmod(v, side)
+        strengths[a, b] = strengths[b, a] = coupling
+    return qtn.TN2D_classical_ising_partition_function(
+        side, side, beta=beta, j=lambda a, b: strengths[a, b], cyclic=periodic
+    )
+
+
+def _log(result):
+    mantissa, exponent = result
+    return float(np.log(abs(mantissa)) + exponent * np.log(10))
+
+
+def quimb_hotrg(network, chi, **options):
+    return _log(network.contract_hotrg(max_bond=chi, strip_exponent=True, equalize_norms=True, **options))
+
+
+def quimb_boundary(network, chi, **options):
+    return _log(network.contract_boundary(max_bond=chi, strip_exponent=True, equalize_norms=True, **options))
+
+
+def numpy_btrg(beta, chi, steps=30):
+    """log Z per site of the 2^15 x 2^15 Ising torus by bond-weighted TRG, with weight exponent -1/2."""
+    half = np.array([[1, 1], [1, -1]]) * np.sqrt([np.cosh(beta), np.sinh(beta)])
+    tensor = np.einsum("sl,su,sr,sd->lurd", half, half, half, half)
+    across = upright = np.ones(2)  # weights on the horizontal and on the vertical bonds
+    log_z = 0.0
+
+    def split(block):
+        u, s, vh = np.linalg.svd(block.reshape(block.shape[0] * block.shape[1], -1), full_matrices=False)
+        rank = min(chi, int((s > 1e-14 * s[0]).sum()))
+        share = s[:rank] ** 0.75
+        first, second = u[:, :rank] * share, share[:, None] * vh[:rank]
+        return first.reshape(*block.shape[:2], rank), s[:rank] ** -0.5, second.reshape(rank, *block.shape[2:])
+
+    for step in range(steps):
+        scale = np.abs(tensor).max()
+        tensor, log_z = tensor / scale, log_z + np.log(scale) / 2**step
+        left_up, falling, right_down = split(tensor)
+        up_right, rising, down_left = split(tensor.transpose(1, 2, 3, 0))
+        top = np.einsum("axl,x,brx,l,r->ablr", right_down, across, down_left, upright, upright, optimize=True)
+        bottom = np.einsum("lyd,y,yrc->lrcd", up_right, across, left_up, optimize=True)
+        tensor, across, upright = np.tensordot(top, bottom, 2), falling, rising
+    return log_z + np.log(abs(np.einsum("abab,a,b", tensor, across, upright))) / 2**steps

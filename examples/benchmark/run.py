@@ -1,0 +1,153 @@
+"""Error against time, for tngraph and its peers in one run, on one thread each.
+
+    python examples/benchmark/run.py [FOLDER] [--small]
+
+Writes benchmark.md and benchmark.png. Needs quimb, which the extra tngraph[benchmark] installs.
+"""
+
+import argparse
+import cProfile
+import platform
+import pstats
+import time
+import tracemalloc
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from kac_ward import log_z_candidates
+from matplotlib.figure import Figure
+from peers import numpy_btrg, quimb_boundary, quimb_hotrg, quimb_network
+from threadpoolctl import threadpool_limits
+
+import tngraph as tg
+
+WINDOW = (2.1, 2.2, 2 / np.log(1 + np.sqrt(2)), 2.35, 2.45)
+SEEDS = (0, 1, 2)
+GIVE_UP = 25.0  # seconds for one input, after which no larger chi is tried
+# Where the profiler sees BLAS and LAPACK: NumPy's drivers, and the functions that are nothing but matrix products.
+KERNELS = ("svd", "qr", "solve", "cholesky", "eigh", "tensordot", "__call__", "_half_step", "_corner_gram", "_apply")
+
+
+class Problem(NamedTuple):
+    name: str
+    target: float
+    references: list
+    contenders: dict  # name -> (chi values, one function of chi per input); the peers' names do not start with "tngraph"
+
+
+class Point(NamedTuple):
+    chi: int
+    error: float  # the worst over the inputs
+    seconds: float  # the mean
+
+
+def ours(network, method, chi, scale=1):
+    return tg.log_partition(network, method=method, chi=chi, estimate=False).log_z / scale
+
+
+def glass(side, periodic, target):
+    lattice = tg.lattices.square(side, periodic)
+    models = [tg.models.Ising(lattice, "gaussian", seed=seed) for seed in SEEDS]
+    networks = [model.network(beta=1.0) for model in models]
+    theirs = [quimb_network(model.couplings, lattice.bonds, side, 1.0, periodic) for model in models]
+    references = []
+    for model, network in zip(models, networks, strict=True):
+        candidates = np.array(log_z_candidates(side, lattice.bonds, model.couplings, 1.0, periodic))
+        references.append(candidates[np.abs(candidates - ours(network, "tns", 4)).argmin()])
+    contenders = {"tngraph tns": ((4, 5, 6, 7, 8, 10), [partial(ours, n, "tns") for n in networks])}
+    if periodic:
+        contenders["tngraph hotrg"] = (6, 8, 10, 12, 14), [partial(ours, n, "hotrg") for n in networks]
+        contenders["quimb contract_hotrg"] = (8, 10, 12, 14, 16), [partial(quimb_hotrg, n, cutoff=1e-14) for n in theirs]
+    else:
+        chis = (6, 8, 10, 12, 14, 16, 20)
+        contenders["tngraph tns"] = (4, 6, 8), contenders["tngraph tns"][1]
+        contenders["tngraph boundary"] = chis, [partial(ours, n, "boundary") for n in networks]
+        contenders["quimb contract_boundary"] = chis, [partial(quimb_boundary, n, cutoff=1e-14) for n in theirs]
+    return Problem(f"{side} x {side} Gaussian glass, {'torus' if periodic else 'open'}", target, references, contenders)
+
+
+def uniform(target, temperatures):
+    model = tg.models.Ising(tg.lattices.square(2**15))
+    networks = [model.network(1 / t) for t in temperatures]
+    contenders = {
+        "tngraph tns": ((2, 4, 6, 7, 8, 9, 10), [partial(ours, n, "tns", scale=model.sites) for n in networks]),
+        "NumPy bond-weighted TRG": ((8, 16, 24, 28, 32), [partial(numpy_btrg, 1 / t) for t in temperatures]),
+    }
+    references = [tg.models.onsager_log_z(1 / t) for t in temperatures]
+    return Problem("32768 x 32768 ferromagnet", target, references, contenders)
+
+
+def measure(problem, chis, functions):
+    """Raise chi until the target is met on every input. One input that misses it rules a chi out."""
+    functions[0](chis[0])  # warm up
+    points, order = [], list(range(len(functions)))
+    for chi in chis:
+        errors, times = {}, []
+        for i in order:
+            started = time.perf_counter()
+            errors[i] = abs(functions[i](chi) / problem.references[i] - 1)
+            times.append(time.perf_counter() - started)
+            if errors[i] > problem.target and times[-1] > 1:
+                break
+        order.sort(key=lambda i: -errors.get(i, 0))
+        points.append(Point(chi, max(errors.values()), float(np.mean(times))))
+        print(problem.name, points[-1], flush=True)
+        if points[-1].error <= problem.target or points[-1].seconds > GIVE_UP:
+            break
+    return points
+
+
+def resources(function, chi):
+    """The share of the time inside BLAS and LAPACK, and the peak memory in MB, from one more run."""
+    profile = cProfile.Profile()
+    tracemalloc.start()
+    function(chi)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    profile.runcall(function, chi)
+    own = pstats.Stats(profile).stats
+    kernels = sum(entry[2] for (_, _, name), entry in own.items() if name in KERNELS)
+    return kernels, peak / 2**20
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, default=Path())
+    parser.add_argument("--small", action="store_true", help="tiny problems, to try the script")
+    args = parser.parse_args()
+    if args.small:
+        problems = [glass(8, True, 1e-3), glass(8, False, 1e-3), uniform(1e-3, WINDOW[:1])]
+    else:
+        problems = [glass(64, True, 1e-7), glass(64, False, 1e-9), uniform(2e-8, WINDOW)]
+    lines = [
+        f"One thread, {platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}.\n",
+        "| problem | target | program | chi | error | seconds | speed against peer | in BLAS, LAPACK | peak MB |",
+        "|---" * 9 + "|",
+    ]
+    figure = Figure(figsize=(13, 4.2), layout="constrained")
+    for problem, ax in zip(problems, figure.subplots(1, len(problems)), strict=True):
+        results = {name: measure(problem, *entry) for name, entry in problem.contenders.items()}
+        peer = next(points[-1] for name, points in results.items() if not name.startswith("tngraph"))
+        for name, points in results.items():
+            best = points[-1]
+            kernels, peak = resources(problem.contenders[name][1][0], best.chi)
+            speed = f"{'over ' * (peer.error > problem.target)}{peer.seconds / best.seconds:.1f}"
+            cells = [problem.name, f"{problem.target:g}", name, best.chi, f"{best.error:.1e}", f"{best.seconds:.2f}"]
+            cells += [speed if best.error <= problem.target else "missed", f"{min(1, kernels / best.seconds):.0%}", f"{peak:.0f}"]
+            lines.append("| " + " | ".join(map(str, cells)) + " |")
+            ax.loglog([p.seconds for p in points], [max(p.error, 1e-16) for p in points], "o-", label=name)
+        ax.axhline(problem.target, color="grey", linestyle=":", label="target")
+        ax.set(title=problem.name, xlabel="seconds", ylabel="relative error of log Z")
+        ax.tick_params(axis="x", which="minor", labelbottom=False)
+        ax.legend()
+    args.folder.mkdir(parents=True, exist_ok=True)
+    (args.folder / "benchmark.md").write_text("\n".join(lines) + "\n")
+    figure.savefig(args.folder / "benchmark.png", dpi=90)
+    print("\n".join(lines))
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
