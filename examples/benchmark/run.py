@@ -34,7 +34,9 @@ class Problem(NamedTuple):
     name: str
     target: float
     references: list
-    contenders: dict  # name -> (chi values, one function of chi per input); the peers' names do not start with "tngraph"
+    contenders: (
+        dict  # name -> (chi values, one function of chi per input); the peers' names do not start with "tngraph"
+    )
 
 
 class Point(NamedTuple):
@@ -59,7 +61,10 @@ def glass(side, periodic, target):
     contenders = {"tngraph tns": ((4, 5, 6, 7, 8, 10), [partial(ours, n, "tns") for n in networks])}
     if periodic:
         contenders["tngraph hotrg"] = (6, 8, 10, 12, 14), [partial(ours, n, "hotrg") for n in networks]
-        contenders["quimb contract_hotrg"] = (8, 10, 12, 14, 16), [partial(quimb_hotrg, n, cutoff=1e-14) for n in theirs]
+        contenders["quimb contract_hotrg"] = (
+            (8, 10, 12, 14, 16),
+            [partial(quimb_hotrg, n, cutoff=1e-14) for n in theirs],
+        )
     else:
         chis = (6, 8, 10, 12, 14, 16, 20)
         contenders["tngraph tns"] = (4, 6, 8), contenders["tngraph tns"][1]
@@ -135,7 +140,11 @@ def main():
             kernels, peak = resources(problem.contenders[name][1][0], best.chi)
             speed = f"{'over ' * (peer.error > problem.target)}{peer.seconds / best.seconds:.1f}"
             cells = [problem.name, f"{problem.target:g}", name, best.chi, f"{best.error:.1e}", f"{best.seconds:.2f}"]
-            cells += [speed if best.error <= problem.target else "missed", f"{min(1, kernels / best.seconds):.0%}", f"{peak:.0f}"]
+            cells += [
+                speed if best.error <= problem.target else "missed",
+                f"{min(1, kernels / best.seconds):.0%}",
+                f"{peak:.0f}",
+            ]
             lines.append("| " + " | ".join(map(str, cells)) + " |")
             ax.loglog([p.seconds for p in points], [max(p.error, 1e-16) for p in points], "o-", label=name)
         ax.axhline(problem.target, color="grey", linestyle=":", label="target")

@@ -116,7 +116,9 @@ def critical_temperature(model: Model, setting: Setting, guess: float) -> float:
                 break
             guess = other
         else:
-            raise InputError(f"found no symmetry-breaking transition on the way to T = {guess:.3g}; a field would remove it")
+            raise InputError(
+                f"found no symmetry-breaking transition on the way to T = {guess:.3g}; a field would remove it"
+            )
         low, high = sorted((guess, other))
         while high - low > PRECISION * high:
             middle = (low + high) / 2

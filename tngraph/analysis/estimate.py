@@ -38,12 +38,18 @@ def second_opinions(network: Network, setting: Setting) -> list[tuple[Setting, f
     lower = min(chi - 1, round(0.8 * chi))
     # Errors fall slowly with chi in 3D and on graphs, so two runs there share more of their error.
     caution = 1.0 if setting.dimension in (1, 2) else 3.0
-    opinions = [(setting._replace(chi=lower), 1.5 * caution) if chi > 2 else (setting._replace(chi=chi + 1), 3 * caution)]
+    opinions = [
+        (setting._replace(chi=lower), 1.5 * caution) if chi > 2 else (setting._replace(chi=chi + 1), 3 * caution)
+    ]
     if not is_repeated(network) or setting.method == "boundary":
         return [*opinions, (setting._replace(shift=True), 3.0)]
     if chi > 3:
         return [*opinions, (setting._replace(chi=min(lower - 1, round(0.6 * chi))), 0.15 * caution)]
-    return [*opinions, (setting._replace(chi=1), 0.02)] if setting.dimension > 2 else [*opinions, (setting._replace(chi=4), 2.0)]
+    return (
+        [*opinions, (setting._replace(chi=1), 0.02)]
+        if setting.dimension > 2
+        else [*opinions, (setting._replace(chi=4), 2.0)]
+    )
 
 
 def bounds(network: Network) -> tuple[float, float]:
@@ -61,7 +67,11 @@ def bounds(network: Network) -> tuple[float, float]:
     for vertex in network._vertices.values():
         low, high = known.get(id(vertex.tensor)) or known.setdefault(id(vertex.tensor), of(vertex.tensor))
         if len(set(vertex.edges)) < len(vertex.edges):  # a trace can exceed the norm by the root of its dimension
-            high += sum(math.log(d) / 4 for e, d in zip(vertex.edges, vertex.tensor.shape, strict=True) if vertex.edges.count(e) > 1)
+            high += sum(
+                math.log(d) / 4
+                for e, d in zip(vertex.edges, vertex.tensor.shape, strict=True)
+                if vertex.edges.count(e) > 1
+            )
         copies = network._copies_at(vertex.position)
         lower, upper = lower + copies * low, upper + copies * high
     return lower, upper

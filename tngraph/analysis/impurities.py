@@ -84,7 +84,10 @@ def _in_uniform(network: Network, setting: Setting, operators: Sequence[Operator
     # Any translate gives the same answer. A third of the way along, 0101... in binary, is the one that stays deepest
     # inside its block at every level, and so furthest from the bonds that are truncated.
     origin = [0] * len(network.repeats)
-    offset = [(2 ** (2 * (n.bit_length() // 2)) // 3 - i) for n, i in zip(network.repeats, operators[0].cell or origin, strict=True)]
+    offset = [
+        (2 ** (2 * (n.bit_length() // 2)) // 3 - i)
+        for n, i in zip(network.repeats, operators[0].cell or origin, strict=True)
+    ]
     operators = [o._replace(cell=tuple(map(sum, zip(o.cell or origin, offset, strict=True)))) for o in operators]
     network, names = _located(network, operators, everything=False)
     changed = {
@@ -178,7 +181,9 @@ def _checked(network: Network, given: Sequence[Any]) -> Operator:
         raise InputError("an operator is (vertex, tensor), or (vertex, tensor, cell) on a uniform lattice")
     vertex, tensor = given[0], as_tensor(given[1], f"the operator on {quote(given[0])}")
     if tensor.shape != network.tensor(vertex).shape:
-        raise InputError(f"the operator on {quote(vertex)} has shape {tensor.shape}, not {network.tensor(vertex).shape}")
+        raise InputError(
+            f"the operator on {quote(vertex)} has shape {tensor.shape}, not {network.tensor(vertex).shape}"
+        )
     cell = given[2] if len(given) == 3 else [0] * len(network.repeats)
     if np.shape(cell) != (len(network.repeats),) or np.any(np.mod(cell, 1)):
         raise InputError(f"a cell of this network is {len(network.repeats)} whole numbers, not {cell!r}")

@@ -20,7 +20,14 @@ from ..schedules.tns import widest_intermediate
 
 METHODS = ("auto", "exact", "tns", "tns-full", "boundary", "hotrg", "trg", "btrg")
 # The default chi in 2D, in 3D and on a graph: each takes seconds on a lattice of some thousand sites.
-DEFAULT_CHI = {"tns": (6, 2, 8), "tns-full": (6, 2, 8), "boundary": (24,) * 3, "hotrg": (12, 5, 8), "trg": (20,) * 3, "btrg": (20,) * 3}
+DEFAULT_CHI = {
+    "tns": (6, 2, 8),
+    "tns-full": (6, 2, 8),
+    "boundary": (24,) * 3,
+    "hotrg": (12, 5, 8),
+    "trg": (20,) * 3,
+    "btrg": (20,) * 3,
+}
 
 CHEAP_SECONDS = 15.0  # up to which an exact contraction is preferred
 PLANNED_UP_TO = 30000  # vertices; planning more would itself take long
@@ -57,7 +64,9 @@ def require_closed(network: Network) -> None:
     if not isinstance(network, Network):
         raise InputError(f"expected a Network, not {type(network).__name__}; a model has .network(beta)")
     if edges := network.boundary_edges:
-        raise InputError(f"the network has boundary edge {quote(edges[0])}, so its value is not one number; use .contract()")
+        raise InputError(
+            f"the network has boundary edge {quote(edges[0])}, so its value is not one number; use .contract()"
+        )
 
 
 def _on_lattice(network: Network) -> Network | None:

@@ -119,7 +119,9 @@ class Averages:
         # An ordered system responds as one spin, and a weak field must not be crossed.
         change = self.step / self.beta / min(model.sites, 1e3) * (10 if self.setting.chi is None else 1)
         change = min(change, weakest / 2) if weakest and np.ptp(model.fields) == 0 else change
-        up, down = (Averages(model._with_extra_field(s * change), self.beta, self.setting).magnetization() for s in (1, -1))
+        up, down = (
+            Averages(model._with_extra_field(s * change), self.beta, self.setting).magnetization() for s in (1, -1)
+        )
         return float((up - down) / (2 * change))
 
     def correlations(self) -> list[float]:

@@ -75,7 +75,11 @@ def _error(network: Network, setting: Setting, value: Value, known: dict[Setting
     if setting.chi is None:
         return floor if not value.sign or is_non_negative(network) else floor + cancellation_error(network, value.log_z)
     if not any(step.rule in ("Skeletonize", "Compress", "Split") or step.error for step in value.trace):
-        if value.sign and is_non_negative(network) and all(step.bond_before <= step.bond_after for step in value.trace if step.rule == "Project"):
+        if (
+            value.sign
+            and is_non_negative(network)
+            and all(step.bond_before <= step.bond_after for step in value.trace if step.rule == "Project")
+        ):
             return floor
     distances = []
     for other, factor in second_opinions(network, setting):
@@ -84,7 +88,9 @@ def _error(network: Network, setting: Setting, value: Value, known: dict[Setting
                 known[other] = evaluate(network, other, "error estimate")
             distances.append(factor * _distance(value, known[other]))
         except LimitError:
-            warnings.append(f"The error estimate lacks its run at chi = {other.chi}, which did not fit the memory allowed.")
+            warnings.append(
+                f"The error estimate lacks its run at chi = {other.chi}, which did not fit the memory allowed."
+            )
     return floor + max(distances, default=math.inf)
 
 
@@ -97,16 +103,22 @@ def _doubts(network: Network, setting: Setting, value: Value, error: float | Non
         if value.sign and abs(value.sign - network.sign) > 1e-6:
             found.append(f"Z came out negative although no weight is, so the answer cannot be trusted{advice}.")
         elif value.log_z < lower - slack or value.log_z > upper + slack or (not value.sign and lower > -math.inf):
-            found.append(f"log Z is outside its rigorous bounds [{lower:.10g}, {upper:.10g}] and cannot be trusted{advice}.")
+            found.append(
+                f"log Z is outside its rigorous bounds [{lower:.10g}, {upper:.10g}] and cannot be trusted{advice}."
+            )
         if widest_range(network) > USABLE_RANGE:
-            found.append("The weights span more than truncation can resolve, so the answer cannot be trusted; lower beta.")
+            found.append(
+                "The weights span more than truncation can resolve, so the answer cannot be trusted; lower beta."
+            )
     if setting.chi is not None and not value.sign and value.truncation > 1e-14:
         found.append(f"Z came out zero, but truncation may be the cause{advice}.")
     if error is not None and error > DISAGREEMENT * max(abs(value.log_z) if value.sign else 0, 1):
         cause = "Terms cancel almost to rounding" if setting.chi is None else "Runs with other settings disagree"
         found.append(f"{cause}, so the answer cannot be trusted{advice}.")
     elif value.truncation > LOSSY and (error is None or not setting.dimension):
-        found.append(f"One step dropped {min(value.truncation, 1):.0%} of its patch, so the error may be large{advice}.")
+        found.append(
+            f"One step dropped {min(value.truncation, 1):.0%} of its patch, so the error may be large{advice}."
+        )
     return found
 
 
@@ -118,7 +130,16 @@ def _answer(network: Network, setting: Setting, estimate: bool, known: dict[Sett
     per_site = value.log_z / network.sites if network.sites else None
     free_energy = -per_site / network.beta if per_site is not None and network.beta else None
     return Result(
-        value.log_z, value.sign, error, network.sites, per_site, free_energy, setting.method, setting.chi, 0.0, warnings,
+        value.log_z,
+        value.sign,
+        error,
+        network.sites,
+        per_site,
+        free_energy,
+        setting.method,
+        setting.chi,
+        0.0,
+        warnings,
         trace=value.trace,
     )
 

@@ -97,7 +97,11 @@ class Result(Report):
     trace: Trace = field(default_factory=Trace, compare=False)
 
     def _observed(self) -> dict[str, Any]:
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.default is None and getattr(self, f.name) is not None}
+        return {
+            f.name: getattr(self, f.name)
+            for f in fields(self)
+            if f.default is None and getattr(self, f.name) is not None
+        }
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. An observable is a key only if it was asked for."""

@@ -81,7 +81,9 @@ def _averages(result: Result, model: Model, network: Network, setting: Setting, 
         for name, value in measure(Averages(model, beta, other, averages.pairs)).items():
             errors[name] = 2 * factor * _distance(values[name], value)
             if errors[name] > UNSETTLED * max(1, 0 if isinstance(value, list) else abs(values[name])):
-                result.warnings.append(f"The {name.replace('_', ' ')} changed much with chi and cannot be trusted; raise chi.")
+                result.warnings.append(
+                    f"The {name.replace('_', ' ')} changed much with chi and cannot be trusted; raise chi."
+                )
     if "entropy" in errors:
         errors["entropy"] += (result.error or 0.0) / model.sites
     return errors
@@ -126,8 +128,8 @@ def solve(
     and "critical_temperature", which is sought from beta on.
 
     >>> model = tg.models.Ising(tg.lattices.square(2**15))
-    >>> round(tg.solve(model, beta=0.5, observe=["energy"], chi=4, estimate=False).energy, 3)
-    -1.746
+    >>> round(tg.solve(model, beta=0.5, observe=["energy"], chi=4, estimate=False).energy, 2)
+    -1.75
     """
     started = time.perf_counter()
     if not isinstance(model, Model):

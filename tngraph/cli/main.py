@@ -39,7 +39,9 @@ def _report(args: Namespace, data: dict[str, Any], text: str) -> None:
 def _saved_network(args: Namespace) -> Network | None:
     if not args.file or not is_saved_network(args.file):
         return None
-    refuse(args, (*FOR_LATTICES, *FOR_FILES, "beta", "temperature", "observe", "mar"), "does not apply to a saved network")
+    refuse(
+        args, (*FOR_LATTICES, *FOR_FILES, "beta", "temperature", "observe", "mar"), "does not apply to a saved network"
+    )
     return load(args.file)
 
 
@@ -83,7 +85,9 @@ def _ground_state(args: Namespace) -> int:
     if args.output:
         require_writable(args.output)
     lattice = lattices.chain(args.size) if len(args.size) == 1 else lattices.square(args.size)
-    state = ground_state(TransverseIsing(lattice, args.couplings, args.field, args.seed), args.chi, not args.no_estimate)
+    state = ground_state(
+        TransverseIsing(lattice, args.couplings, args.field, args.seed), args.chi, not args.no_estimate
+    )
     _report(args, state.to_dict(), f"model: H = -sum J ZZ - h sum X, h = {args.field:g}\n\n{state}")
     if args.output:
         (write_picture if Path(args.output).suffix.lower() in PICTURES else save)(state.network, args.output)
@@ -104,7 +108,8 @@ def _draw(args: Namespace) -> int:
         beta = beta_of(args, model, default=0.4)
         subject = model.network(beta)
         if names:
-            subject = model, solve(model, beta, names, **method_options(args) | {"estimate": args.tol is not None}).spins
+            options: dict[str, Any] = {**method_options(args), "estimate": args.tol is not None}
+            subject = model, solve(model, beta, names, **options).spins
     if suffix == ".html":
         chi = args.chi if args.tol is None else log_partition(subject, args.method, tol=args.tol).chi
         method = "tns" if args.method == "auto" else args.method  # there is more to watch than in an exact contraction
@@ -138,7 +143,10 @@ def _sweep(args: Namespace) -> int:
     )
     _report(args, done.to_dict(), str(done))
     if done.failures:
-        print(f"tngraph: {len(done.failures)} of {len(done.rows)} jobs failed; see the failure column of {args.output}", file=sys.stderr)
+        print(
+            f"tngraph: {len(done.failures)} of {len(done.rows)} jobs failed; see the failure column of {args.output}",
+            file=sys.stderr,
+        )
     return 2 if len(done.failures) == len(done.rows) else 0
 
 
@@ -156,7 +164,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Error as error:
         print(f"tngraph: {error}", file=sys.stderr)
     except MemoryError:
-        print("tngraph: out of memory; pass --max-memory to have such a job refused, with what would fit", file=sys.stderr)
+        print(
+            "tngraph: out of memory; pass --max-memory to have such a job refused, with what would fit", file=sys.stderr
+        )
     except KeyboardInterrupt:
         print("tngraph: interrupted", file=sys.stderr)
         return 130

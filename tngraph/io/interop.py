@@ -54,7 +54,10 @@ def from_einsum(equation: str, *arrays: ArrayLike) -> Network:
         for axis, letter in enumerate(term):
             if tensor.shape[axis] != dims[letter]:
                 other = next(j for j, a in uses[letter] if tensors[j].shape[a] == dims[letter])
-                raise InputError(f"index {quote(letter)} has dimension {dims[letter]} on array {other} but {tensor.shape[axis]} on array {i}")
+                raise InputError(
+                    f"index {quote(letter)} has dimension {dims[letter]} on array {other} "
+                    f"but {tensor.shape[axis]} on array {i}"
+                )
         network.add(i, tensor, [letter if letter in plain else (letter, i, axis) for axis, letter in enumerate(term)])
     for letter, own in uses.items():
         if letter not in plain:
@@ -67,7 +70,7 @@ def from_einsum(equation: str, *arrays: ArrayLike) -> Network:
 def _unique(objects: list[Any], fallback: str) -> dict[int, Hashable]:
     """Each object's name if it has one of its own, else a number."""
     names = [item.name for item in objects]
-    counts = {name: 0 for name in names}
+    counts = dict.fromkeys(names, 0)
     for name in names:
         counts[name] += 1
     own = [counts[name] == 1 and not name.startswith("__") for name in names]
@@ -119,7 +122,8 @@ def to_tensornetwork(network: Network) -> list[Any]:
     share = network.log_scale / len(network.vertices)
     if abs(share) > 700:
         raise LimitError(f"tensornetwork has no log scale, and exp({network.log_scale:.6g}) does not fit its tensors")
-    nodes, halves = [], {}
+    nodes: list[Any] = []
+    halves: dict[Hashable, Any] = {}
     for name, vertex in network._vertices.items():
         factor = math.exp(share) * (1 if nodes else network.sign)
         nodes.append(tn.Node(np.array(vertex.tensor * factor), name=str(name), backend="numpy"))

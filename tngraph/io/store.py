@@ -36,7 +36,9 @@ def _encoded(name: Hashable) -> Any:
         return {"bytes": name.hex()}
     if name is None or isinstance(name, str | int) or (isinstance(name, float) and math.isfinite(name)):
         return name
-    raise InputError(f"cannot save the name {quote(name)}: use strings, numbers, bytes, None, or tuples or frozensets of them")
+    raise InputError(
+        f"cannot save the name {quote(name)}: use strings, numbers, bytes, None, or tuples or frozensets of them"
+    )
 
 
 def _decoded(name: Any) -> Hashable:
@@ -58,7 +60,8 @@ def save(network: Network, path: PathLike) -> None:
     pools: dict[str, list[Array]] = {}
     sizes: dict[str, int] = {}
     numbers: dict[int, int] = {}
-    tensors, vertices = [], []
+    tensors: list[dict[str, Any]] = []
+    vertices = []
     for name, (tensor, edges, position, shifts, kind) in network._vertices.items():
         if id(tensor) not in numbers:
             numbers[id(tensor)], pool = len(tensors), tensor.dtype.name
@@ -66,7 +69,14 @@ def save(network: Network, path: PathLike) -> None:
             pools.setdefault(pool, []).append(tensor.reshape(-1))
             sizes[pool] = sizes.get(pool, 0) + tensor.size
         vertices.append(
-            {"name": _encoded(name), "tensor": numbers[id(tensor)], "edges": _encoded(edges), "position": position, "shifts": shifts, "kind": kind}
+            {
+                "name": _encoded(name),
+                "tensor": numbers[id(tensor)],
+                "edges": _encoded(edges),
+                "position": position,
+                "shifts": shifts,
+                "kind": kind,
+            }
         )
     index = {
         "format": FORMAT,
@@ -96,23 +106,34 @@ def _pool(archive: zipfile.ZipFile, name: str) -> Array:
 
 def _built(archive: zipfile.ZipFile, index: dict[str, Any]) -> Network:
     pools = {name: _pool(archive, name) for name in {entry["dtype"] for entry in index["tensors"]}}
-    network, shared = Network(), {}
+    network = Network()
+    shared: dict[int, Array] = {}
     dimension = len(index["axes"])
     for entry in index["vertices"]:
         name, stored = _decoded(entry["name"]), index["tensors"][entry["tensor"]]
         tensor = pools[stored["dtype"]][stored["start"] : stored["start"] + math.prod(stored["shape"])]
-        network.add(name, tensor.reshape(stored["shape"]), map(_decoded, entry["edges"]), entry["position"], entry["kind"])
+        network.add(
+            name, tensor.reshape(stored["shape"]), map(_decoded, entry["edges"]), entry["position"], entry["kind"]
+        )
         vertex = network._vertices[name]
         shifts = [shift and tuple(map(int, shift)) for shift in entry["shifts"] or ()]
-        if shifts and (len(shifts) != tensor.reshape(stored["shape"]).ndim or any(s and len(s) != dimension for s in shifts)):
+        if shifts and (
+            len(shifts) != tensor.reshape(stored["shape"]).ndim or any(s and len(s) != dimension for s in shifts)
+        ):
             raise ValueError(f"the shifts of {quote(name)} do not fit")
-        network._vertices[name] = vertex._replace(tensor=shared.setdefault(entry["tensor"], vertex.tensor), shifts=tidy(shifts))
+        network._vertices[name] = vertex._replace(
+            tensor=shared.setdefault(entry["tensor"], vertex.tensor), shifts=tidy(shifts)
+        )
     sign = complex(*index["sign"])
     network.sign = int(sign.real) if sign in (1, -1) else sign
     network.log_scale = finite_number("the log scale", index["log_scale"])
     network.sites, network.beta = index["sites"], index["beta"]
     network._axes = tuple(
-        Axis(positive_number("a length", a["length"]), whole_number("a repeat", a["repeats"]), tuple(Stretch(*s) for s in a["stretches"]))
+        Axis(
+            positive_number("a length", a["length"]),
+            whole_number("a repeat", a["repeats"]),
+            tuple(Stretch(*s) for s in a["stretches"]),
+        )
         for a in index["axes"]
     )
     network._basis = index["vectors"] and tuple(map(tuple, index["vectors"]))
@@ -136,7 +157,9 @@ def load(path: PathLike) -> Network:
     with opened(path) as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                require_memory(3.0 * sum(member.file_size for member in archive.infolist()), f"loading {os.fspath(path)}")
+                require_memory(
+                    3.0 * sum(member.file_size for member in archive.infolist()), f"loading {os.fspath(path)}"
+                )
                 index = json.loads(archive.read(INDEX))
                 if index["format"] != FORMAT:
                     raise ValueError("its format has another name")
@@ -144,6 +167,18 @@ def load(path: PathLike) -> Network:
                     return _built(archive, index)
         except LimitError:
             raise
-        except (Error, zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
+        except (
+            Error,
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            OSError,
+            LookupError,
+            ValueError,
+            TypeError,
+            RuntimeError,
+        ) as error:
             raise InputError(f"{os.fspath(path)} is truncated, damaged or not a saved network: {error}") from None
-    raise InputError(f"{os.fspath(path)} has format version {index['version']}, and this tngraph reads up to {VERSION}; upgrade it")
+    raise InputError(
+        f"{os.fspath(path)} has format version {index['version']}, and this tngraph reads up to {VERSION}; upgrade it"
+    )

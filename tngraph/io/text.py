@@ -27,7 +27,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LOOKALIKES = {**dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d"), "-"), 0xFEFF: "", 0x200B: "", 0x1A: ""}
+_LOOKALIKES = {
+    **dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d"), "-"),
+    0xFEFF: "",
+    0x200B: "",
+    0x1A: "",
+}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 
 
@@ -114,7 +119,9 @@ def _bounded(file: BinaryIO | gzip.GzipFile, name: str) -> bytes:
     while chunk := file.read(2**20):
         data += chunk
         if len(data) > limit:
-            raise LimitError(f"{name} is larger, unpacked, than the {show_memory(limit)} of text that would fit the memory limit")
+            raise LimitError(
+                f"{name} is larger, unpacked, than the {show_memory(limit)} of text that would fit the memory limit"
+            )
     return bytes(data)
 
 

@@ -102,7 +102,7 @@ class Lattice:
         return self._sites([Axis(float(n)) for n in self.size])
 
     def _fewest_sites(self) -> Sites:
-        """What a uniform model stores: one cell along a periodic axis, and the two ends and a stretch along an open one."""
+        """What a uniform model stores: one cell along a periodic axis, the ends and a stretch along an open one."""
         if not all(self.periodic) and math.prod(self.size) <= WRITTEN_OUT:
             return self._all_sites()
         margin = 2 + 2 * max((abs(x) for bond in self._bonds for x in bond[2]), default=0)

@@ -86,7 +86,7 @@ def power(values: Array, exponent: float) -> Array:
 
 def triangular(matrix: Array) -> Array:
     """R with R†R = M†M and no more rows than columns, without squaring M."""
-    return matrix if matrix.shape[1] <= matrix.shape[2] else np.linalg.qr(matrix, mode="r")
+    return matrix if matrix.shape[1] <= matrix.shape[2] else np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def gram_root(gram: Array) -> Array:

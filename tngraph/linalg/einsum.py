@@ -123,7 +123,9 @@ class Slicing(NamedTuple):
 
 
 def _one_slice(legs: tuple[Legs, ...], shapes: tuple[Shape, ...], leg: int) -> tuple[Shape, ...]:
-    return tuple(tuple(1 if x == leg else d for x, d in zip(*own, strict=True)) for own in zip(legs, shapes, strict=True))
+    return tuple(
+        tuple(1 if x == leg else d for x, d in zip(*own, strict=True)) for own in zip(legs, shapes, strict=True)
+    )
 
 
 @lru_cache(maxsize=8192)
@@ -133,7 +135,9 @@ def slicing(legs: tuple[Legs, ...], shapes: tuple[Shape, ...], output: Legs) -> 
     if whole.peak <= max(SLICE_FROM, unavoidable) or len(legs) > OPTIMAL_UP_TO:
         return Slicing(None, whole.peak)
     parts = {leg: expression(legs, _one_slice(legs, shapes, leg), output) for leg, dim in dims.items() if dim > 1}
-    cheap = [leg for leg, part in parts.items() if part.peak < whole.peak and part.flops * dims[leg] <= 1.3 * whole.flops]
+    cheap = [
+        leg for leg, part in parts.items() if part.peak < whole.peak and part.flops * dims[leg] <= 1.3 * whole.flops
+    ]
     if not cheap:
         return Slicing(None, whole.peak)
     leg = min(cheap, key=lambda leg: (dims[leg] > 32, parts[leg].peak, parts[leg].flops * dims[leg]))

@@ -47,7 +47,9 @@ class FactorGraph(Model):
         for variable, state in self.evidence.items():
             self._check_variable(variable, "the evidence")
             if state not in range(self.states[variable]):
-                raise InputError(f"the evidence gives variable {variable} state {state}, but it has {self.states[variable]} states")
+                raise InputError(
+                    f"the evidence gives variable {variable} state {state}, but it has {self.states[variable]} states"
+                )
 
     def _check_variable(self, variable: int, where: str) -> None:
         if not isinstance(variable, int | np.integer) or not 0 <= variable < self.sites:

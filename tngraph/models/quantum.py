@@ -36,7 +36,9 @@ class TransverseIsing:
         if not isinstance(lattice, Lattice) or len(lattice.size) > 2 or len(lattice._cell) > 1:
             raise InputError("the transverse-field Ising model needs tg.lattices.chain or tg.lattices.square")
         if any(sum(map(abs, offset)) != 1 for _, _, offset in lattice._bonds) or min(lattice.size) < 2:
-            raise InputError("the transverse-field Ising model needs a chain or a square lattice, at least 2 sites a side")
+            raise InputError(
+                "the transverse-field Ising model needs a chain or a square lattice, at least 2 sites a side"
+            )
         self.lattice, self.sites = lattice, lattice.sites
         self._sites = lattice._all_sites()
         values = Ising(self._sites, coupling, field, seed)
@@ -70,11 +72,15 @@ class TransverseIsing:
                 half_step = np.eye(2) + math.tanh(tau * self.fields[site] / 2) * X
                 bulk = star(np.ones(2), [*(bond_halves[end][kinds[bond]] for bond, end in own), half_step, half_step])
                 known[key] = bulk, bulk @ [1.0, -1.0 if self.fields[site] < 0 else 1.0]
-            leaving = [(*(-sites.crossings[b]).tolist(), 0) if end and sites.crossings[b].any() else None for b, end in own]
+            leaving = [
+                (*(-sites.crossings[b]).tolist(), 0) if end and sites.crossings[b].any() else None for b, end in own
+            ]
             for t in range(ROWS):
                 last = t == ROWS - 1
                 in_time = [("time", site, t) if t else ("spin", site), *[("time", site, t + 1)] * (not last)]
                 edges = (*(("bond", bond, t) for bond, _ in own), *in_time)
                 position = (*sites.positions[site].tolist(), float(t))
-                network._put((site, t), Vertex(known[key][last], edges, position, tidy(leaving + [None] * len(in_time))))
+                network._put(
+                    (site, t), Vertex(known[key][last], edges, position, tidy(leaving + [None] * len(in_time)))
+                )
         return network

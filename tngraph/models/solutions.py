@@ -26,7 +26,12 @@ def onsager_log_z(beta: float) -> float:
 
     k, root = _modulus(beta)
     integral, _ = quad(
-        lambda t: math.log((1 + math.hypot(root, k * math.cos(t))) / 2), 0, math.pi / 2, epsabs=1e-13, epsrel=1e-13, limit=200
+        lambda t: math.log((1 + math.hypot(root, k * math.cos(t))) / 2),
+        0,
+        math.pi / 2,
+        epsabs=1e-13,
+        epsrel=1e-13,
+        limit=200,
     )
     return float(2 * beta + math.log1p(math.exp(-4 * beta)) + integral / math.pi)
 

@@ -12,7 +12,6 @@ from ..errors import InputError, LimitError, finite_number, one_of, whole_number
 from ..lattices.lattice import Lattice
 from ..lattices.sites import Sites
 from ..linalg.einsum import Array
-from ..network.network import Network
 from .model import LOG_RANGE, Model, real_values, sites_of
 from .pairwise import Pairwise, span
 
@@ -59,7 +58,9 @@ class SpinModel(Model):
         elif isinstance(value, dict):
             names = self._sites.names
             keys: Any = names if each == "site" else [(names[u], names[v]) for u, v in self._sites.bonds.tolist()]
-            given = value if each == "site" else {**{k[::-1]: x for k, x in value.items() if isinstance(k, tuple)}, **value}
+            given = (
+                value if each == "site" else {**{k[::-1]: x for k, x in value.items() if isinstance(k, tuple)}, **value}
+            )
             known = set(keys) | (set() if each == "site" else {key[::-1] for key in keys})
             for key in value:
                 if key not in known:
@@ -71,7 +72,10 @@ class SpinModel(Model):
         """The same uniform model, with other sites stored."""
         other = copy.copy(self)
         other._sites = sites
-        other.couplings, other.fields = np.resize(self.couplings, len(sites.bonds)), np.resize(self.fields, len(sites.names))
+        other.couplings, other.fields = (
+            np.resize(self.couplings, len(sites.bonds)),
+            np.resize(self.fields, len(sites.names)),
+        )
         return other
 
     def _with_extra_field(self, extra: float) -> Any:

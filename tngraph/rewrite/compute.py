@@ -37,15 +37,21 @@ class Outcome(NamedTuple):
 
 
 def _rewrite(rule: Rule, jobs: Sequence[Job], members: int) -> list[Outcome]:
-    stacks = [np.array([job.tensors[i] for job in jobs]) if jobs[1:] else jobs[0].tensors[i][None] for i in range(members)]
+    stacks = [
+        np.array([job.tensors[i] for job in jobs]) if jobs[1:] else jobs[0].tensors[i][None] for i in range(members)
+    ]
     batch = Batch(jobs[0].layout, [in_double(stack) for stack in stacks], jobs[0].origin)
     replacement = rule._rewrite_batch(batch)
     check_boundary(rule.name, batch, replacement)
     outputs = [np.require(piece.tensor, requirements="C") for piece in replacement.pieces]
     if not all(np.isfinite(output).all() for output in outputs):
         raise RuleError(f"rule {rule.name} produced NaN or infinity")
-    errors, scales = ([0.0] * len(jobs) if x is None else x.tolist() for x in (replacement.error, replacement.log_scale))
-    shell = replacement._replace(pieces=[p._replace(tensor=t) for p, t in zip(replacement.pieces, outputs, strict=True)])
+    errors, scales = (
+        [0.0] * len(jobs) if x is None else x.tolist() for x in (replacement.error, replacement.log_scale)
+    )
+    shell = replacement._replace(
+        pieces=[p._replace(tensor=t) for p, t in zip(replacement.pieces, outputs, strict=True)]
+    )
     return [Outcome(shell, [output[i, ...] for output in outputs], errors[i], scales[i]) for i in range(len(jobs))]
 
 

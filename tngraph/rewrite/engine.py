@@ -109,7 +109,9 @@ def _widest_before(layout: Layout) -> int:
 def _bonds(layouts: Iterable[Layout], outcomes: list[Outcome]) -> tuple[int, int]:
     """The widest bond inside the patches and inside their replacements; where one has none, its widest edge."""
     before = after = 1
-    for layout, replacement in {id(o.replacement): (x, o.replacement) for x, o in zip(layouts, outcomes, strict=True)}.values():
+    for layout, replacement in {
+        id(o.replacement): (x, o.replacement) for x, o in zip(layouts, outcomes, strict=True)
+    }.values():
         dims = {leg: d for p in replacement.pieces for leg, d in zip(p.legs, p.tensor.shape[1:], strict=True)}
         inner = dims.keys() - layout.boundary
         before = max(before, _widest_before(layout))
@@ -148,7 +150,9 @@ def sweep(rule: Rule, run: Run, candidates: Iterable[Any] | None = None) -> Step
     errors = np.array([outcome.error for outcome in outcomes])
     bonds = _bonds((job.layout for job in jobs), outcomes)
     seconds = time.perf_counter() - started
-    return Step(rule.name, run._level, matched, created, errors, *bonds, len(network.vertices), computed, batches, seconds)
+    return Step(
+        rule.name, run._level, matched, created, errors, *bonds, len(network.vertices), computed, batches, seconds
+    )
 
 
 def advance(schedule: Schedule, state: Run) -> Iterator[Step]:

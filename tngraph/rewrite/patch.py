@@ -25,7 +25,9 @@ def patch_of(batch: Batch) -> Patch:
     for index, part in enumerate(parts):
         for i in range(len(layout.legs))[layout.group(index)]:
             edges = tuple(origin.labels.get(leg, ("impurity", leg)) for leg in layout.legs[i])
-            part._put(origin.names[i], Vertex(batch.tensors[i][0, ...], edges, origin.positions[i], None, origin.kinds[i]))
+            part._put(
+                origin.names[i], Vertex(batch.tensors[i][0, ...], edges, origin.positions[i], None, origin.kinds[i])
+            )
     for near, far in layout.wires:
         edges = origin.labels[near], origin.labels[far]
         parts[0]._put(("wire", edges[0]), Vertex(np.eye(layout.dims[near]), edges))
@@ -44,7 +46,9 @@ def replacement_of(rule: str, batch: Batch, result: object) -> Replacement:
     new = [edge for edge in network._ends if edge not in numbers]
     numbers.update({edge: layout.unused_leg + i for i, edge in enumerate(new)})
     pieces = [
-        Piece(in_double(v.tensor)[None], tuple(numbers[e] for e in v.edges), homes.get(name, 0), v.kind, name, v.position)
+        Piece(
+            in_double(v.tensor)[None], tuple(numbers[e] for e in v.edges), homes.get(name, 0), v.kind, name, v.position
+        )
         for name, v in network._vertices.items()
     ]
     labels = {numbers[edge]: edge for edge in new}

@@ -80,7 +80,12 @@ class Tape:
                 self._store(name, vertex.tensor)
 
     def record(
-        self, rule: Rule, matches: Sequence[Match], jobs: Sequence[Job], outcomes: Sequence[Outcome], made: Sequence[Sequence[Hashable]]
+        self,
+        rule: Rule,
+        matches: Sequence[Match],
+        jobs: Sequence[Job],
+        outcomes: Sequence[Outcome],
+        made: Sequence[Sequence[Hashable]],
     ) -> None:
         inputs = [[self.slots[name] for name in match.members] for match in matches]
         for match in matches:
@@ -96,7 +101,7 @@ class Tape:
 
     def _path(self, slot: int) -> tuple[list[tuple[Rule, Event, int]], int, int | None]:
         """The linear steps that a tensor goes through, the slot that it ends in, and the sweep that then truncates."""
-        path = []
+        path: list[tuple[Rule, Event, int]] = []
         for number, (rule, readers) in enumerate(self.sweeps):
             events = [event for event in readers.get(slot, ()) if _depends(rule, event, slot)]
             if events and not rule._linear:
@@ -118,12 +123,14 @@ class Tape:
             stack, log_scale = rule._carry(batch, event.inputs.index(slot), stack)
             stack = stack if log_scale == event.log_scale else stack * math.exp(log_scale - event.log_scale)
             met = stacks.get(event.outputs[0])
-            stacks[event.outputs[0]] = Stack(met.keys + keys, np.concatenate([met.variants, stack])) if met else Stack(keys, stack)
+            stacks[event.outputs[0]] = (
+                Stack(met.keys + keys, np.concatenate([met.variants, stack])) if met else Stack(keys, stack)
+            )
             self.replayed += 1
         return stacks.popitem()[1]
 
     def carry(self, variants: Mapping[Hashable, Array]) -> tuple[Iterator[Replay], dict[Hashable, Stack]]:
-        """The replays that the variants need, made on demand, and the stacks that reach the end by linear steps alone."""
+        """The replays that the variants need, made on demand, and the stacks that no truncation ever meets."""
         groups: dict[tuple[int, int | None], dict[Hashable, Array]] = {}
         for name, stack in variants.items():
             groups.setdefault(self._path(self.first_slots[name])[1:], {})[name] = stack
@@ -172,7 +179,9 @@ class Tape:
                 changed.pop(slot, None)
             pieces = outcome.replacement.pieces
             if [{leg for leg in piece.legs if leg >= 0} for piece in pieces] != list(map(set, event.legs)):
-                raise RuleError(f"rule {rule.name} wires its replacement differently at an impurity, so it cannot be replayed")
+                raise RuleError(
+                    f"rule {rule.name} wires its replacement differently at an impurity, so it cannot be replayed"
+                )
             for slot, legs, piece, tensor in zip(event.outputs, event.legs, pieces, outcome.tensors, strict=True):
                 changed[slot] = _in_order(tensor, piece.legs, legs)
 

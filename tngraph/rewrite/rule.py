@@ -85,7 +85,7 @@ class Rule(Schedule):
         return max(sizes), sum(sizes[: layout.replaced])
 
     def _carry(self, batch: Batch, member: int, variants: Array) -> tuple[Array, float]:
-        """For a linear rule and a batch of one: the first piece with each variant as one member, and their log scale."""
+        """For a linear rule and a batch of one: the first piece with each variant as a member, and the log scale."""
         tensors, legs = list(batch.tensors), list(batch.layout.legs)
         tensors[member], legs[member] = variants[None], (-1, *legs[member])
         layout = batch.layout._replace(legs=tuple(legs), shapes=tuple(tensor.shape[1:] for tensor in tensors))

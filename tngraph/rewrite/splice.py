@@ -31,7 +31,9 @@ def cut_wires(network: Network, match: Match) -> list[Cut]:
         other, far_axis, step = network._across(name, axis)
         edge, label = near.edges[axis], network._fresh_edge()
         tensor, edges, position, shifts, kind = network._vertices[other]
-        network._vertices[other] = Vertex(tensor, (*edges[:far_axis], label, *edges[far_axis + 1 :]), position, shifts, kind)
+        network._vertices[other] = Vertex(
+            tensor, (*edges[:far_axis], label, *edges[far_axis + 1 :]), position, shifts, kind
+        )
         network._ends[edge], network._ends[label] = (name,), (other,)
         cuts.append(Cut(edge, label, plus(frame, near.shift(axis)), plus(frame, step)))
     return cuts

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
-from ..tables import html_table, text_table
 from ..linalg.einsum import Array
 from ..network.network import Network
+from ..tables import html_table, text_table
 
 
 @dataclass(frozen=True, eq=False)

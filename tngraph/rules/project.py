@@ -87,7 +87,9 @@ class Project(TruncatingRule):
             if self.form == "uut":
                 p, q, error = one_sided(left, self.truncation)
             else:
-                p, q, error = two_sided(left, side_factor(batch.tensors[second], layout.legs[second], far), self.truncation)
+                p, q, error = two_sided(
+                    left, side_factor(batch.tensors[second], layout.legs[second], far), self.truncation
+                )
         return Replacement(inserted(layout, p, q), error)
 
 

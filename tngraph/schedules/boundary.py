@@ -23,7 +23,7 @@ BLOCK_BOND = 16  # 4 x 4 spins: larger blocks would balance better still, but th
 
 
 def rows_of(network: Network, shift: bool = False) -> list[Row]:
-    """The rows across the shorter side; with `shift`, those across the longer side, or in reverse if it is far longer."""
+    """The rows across the shorter side. `shift` takes the other side, or the reverse order if that is far longer."""
     grid = Grid(network)
     if len(grid.shape) != 2:
         raise InputError(f"the boundary sweep needs a 2D lattice, and this one is {len(grid.shape)}D; use tns")

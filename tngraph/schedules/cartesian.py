@@ -9,8 +9,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..network.network import Network
-from ..network.unroll import is_repeated
 from ..network.tiling import minus, unit
+from ..network.unroll import is_repeated
 from ..rewrite.match import Match
 from ..rewrite.rule import Schedule
 from ..rules import Merge, Route
@@ -37,7 +37,9 @@ def _binned(network: Network, bins: float) -> Embedding | None:
     for xs in np.array(positions).T:
         values, ranks = np.unique(np.round((xs - xs.min()) / (np.ptp(xs) or 1), 9), return_inverse=True)
         columns.append((ranks * min(1, bins / len(values))).astype(int).tolist())
-    return Embedding(tuple(max(c) + 1 for c in columns), dict(zip(network.vertices, zip(*columns, strict=True), strict=True)))
+    return Embedding(
+        tuple(max(c) + 1 for c in columns), dict(zip(network.vertices, zip(*columns, strict=True), strict=True))
+    )
 
 
 def placement(network: Network) -> Schedule | None:
@@ -100,7 +102,9 @@ def long_edges(network: Network) -> Iterator[Match]:
                 via = list(grid.index[name])
                 cell, via[axis] = divmod(via[axis] + 1, grid.shape[axis])
                 shifts = None, minus(None, unit(axis, len(step), cell)), None
-                found.append(((step, leg), Match((grid.at[tuple(via)],), ((name,), (other,)), ((name, leg),), shifts=shifts)))
+                found.append(
+                    ((step, leg), Match((grid.at[tuple(via)],), ((name,), (other,)), ((name, leg),), shifts=shifts))
+                )
     # Edges that compete for a vertex take turns in the same order everywhere.
     return (match for _, match in sorted(found, key=lambda entry: entry[0]))
 

@@ -38,7 +38,11 @@ class Strength(NamedTuple):
         weights = [t[t > 0] for t in tensors[:: 1 + len(tensors) // SAMPLE] if np.isrealobj(t) and t.min() >= 0]
         spans = [math.log(w.max()) - math.log(w.min()) for w in weights if w.size > 1]
         span = float(np.median(spans)) if spans else 0.0
-        sweeps = min(MOST_SWEEPS, math.ceil(span / 2 if span > BLIND_FROM else span - BALANCE_FROM)) if span > BALANCE_FROM else 0
+        sweeps = (
+            min(MOST_SWEEPS, math.ceil(span / 2 if span > BLIND_FROM else span - BALANCE_FROM))
+            if span > BALANCE_FROM
+            else 0
+        )
         # Without disorder, balancing alone brings the weights that matter back into view.
         return cls(sweeps, span > BLIND_FROM and not is_repeated(network))
 

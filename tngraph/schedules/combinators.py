@@ -87,10 +87,16 @@ class Repeat(Schedule):
                 yield last
             if last is None:
                 break
-            size = sum(a.full_length / a.length for a in run.network._axes), len(run.network.vertices), len(run.network._ends)
+            size = (
+                sum(a.full_length / a.length for a in run.network._axes),
+                len(run.network.vertices),
+                len(run.network._ends),
+            )
             smallest, stalled = (size, 0) if smallest is None or size < smallest else (smallest, stalled + 1)
             if self.times is None and stalled > PATIENCE + 10 * smallest[1]:
-                raise RuleError(f"rule {last.rule} still matches after {rounds} rounds, and the network is not shrinking")
+                raise RuleError(
+                    f"rule {last.rule} still matches after {rounds} rounds, and the network is not shrinking"
+                )
         if outermost:
             run._level = 0
 

@@ -62,7 +62,7 @@ def matching(max_entries: float, seed: int = 0) -> Selector:
 
 
 def _shortest_cycle(near: dict[Hashable, dict[Hashable, int]], u: Hashable, v: Hashable) -> tuple[Hashable, ...]:
-    paths = [(u, w) for w in near[u] if w != v]
+    paths: list[tuple[Hashable, ...]] = [(u, w) for w in near[u] if w != v]
     seen = {u, *near[u]}
     for path in paths:
         if v in near[path[-1]]:
@@ -104,7 +104,9 @@ def projectors(network: Network) -> Iterator[Match]:
     >>> tg.run(narrow, net).network.tensor(0).shape
     (4, 1)
     """
-    hosts = {u: None for v, vertex in network._vertices.items() if vertex.kind == "projector" for u in network.neighbors(v)}
+    hosts = {
+        u: None for v, vertex in network._vertices.items() if vertex.kind == "projector" for u in network.neighbors(v)
+    }
     for name in hosts:
         if network._vertices[name].kind != "projector":
             members = (name, *attached(network, (name,), "projector"))

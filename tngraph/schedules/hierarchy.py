@@ -44,7 +44,9 @@ class Close(Restate):
         for name in sorted(network.vertices, key=lambda name: network.position(name) or ()):
             vertex = network._pop(name)
             tensor = np.moveaxis(vertex.tensor, vertex.edges.index(below), 0)
-            repeats = vertex.position is not None and stretch.start <= vertex.position[-1] < stretch.start + stretch.width
+            repeats = (
+                vertex.position is not None and stretch.start <= vertex.position[-1] < stretch.start + stretch.width
+            )
             string.append((tensor, repeats))
             below = next((other for other in vertex.edges if other != below), None)
         vector = string[-1][0]
@@ -72,7 +74,9 @@ class Hierarchy(Schedule):
 
     def apply(self, run: Run) -> Iterator[Step]:
         time, aside = len(run.network._axes) - 1, SetAside()
-        level = Sequence(merge_blocks(time + 1, self.width), narrow_cells([1] * time + [0], self.chi), Unroll([]), aside)
+        level = Sequence(
+            merge_blocks(time + 1, self.width), narrow_cells([1] * time + [0], self.chi), Unroll([]), aside
+        )
         yield from Sequence(
             Sequence(*[coarsen([time], self.width)] * self.slices),
             Repeat(level, until=lambda network: max(Grid(network).shape[:-1]) == 1),

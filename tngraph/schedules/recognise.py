@@ -6,7 +6,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 Index = tuple[int, ...]
 Edges = Sequence[tuple[Hashable, Hashable]]
@@ -14,7 +14,8 @@ Edges = Sequence[tuple[Hashable, Hashable]]
 MIN_FILL = 0.25  # bonds per site and axis: a sparser graph fits some grid by accident, and gains nothing from it
 
 
-class Embedding(NamedTuple):
+@dataclass(frozen=True)
+class Embedding:
     shape: tuple[int, ...]
     index: dict[Hashable, Index]
 

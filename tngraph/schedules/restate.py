@@ -33,7 +33,9 @@ class Restate(Schedule):
         if before[1] != len(network.vertices) or len(before[0]) != len(network._axes):
             bond = max((max(v.tensor.shape, default=1) for v in network._vertices.values()), default=1)
             seconds = time.perf_counter() - started
-            yield Step(type(self).__name__, run._level, [], [], np.zeros(0), bond, bond, len(network.vertices), 0, 0, seconds)
+            yield Step(
+                type(self).__name__, run._level, [], [], np.zeros(0), bond, bond, len(network.vertices), 0, 0, seconds
+            )
 
 
 class Unroll(Restate):
@@ -130,7 +132,9 @@ class Shift(Restate):
                 if wraps:  # the first column becomes the last
                     at[index] += axis.length * (name in first) - gap
                     if name in first:
-                        vertex = vertex._replace(shifts=tidy([minus(vertex.shift(i), step) for i in range(len(vertex.edges))]))
+                        vertex = vertex._replace(
+                            shifts=tidy([minus(vertex.shift(i), step) for i in range(len(vertex.edges))])
+                        )
                 else:  # a column of ones goes before it
                     if name in first:
                         network._put(network._fresh_name(), Vertex(ONE, (), tuple(at)))

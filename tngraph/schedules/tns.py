@@ -14,8 +14,8 @@ from ..rules import Balance, Merge, Project, Skeletonize
 from ..rules.project import Snip
 from . import graph
 from .cartesian import placement, straighten
-from .combinators import Choose, Fixpoint, Repeat, Sequence
 from .coarsen import Strength, balance, halve, merge_blocks, narrow_cells
+from .combinators import Choose, Fixpoint, Repeat, Sequence
 from .restate import Shift
 from .stopping import is_small
 

@@ -61,4 +61,6 @@ def tree(dimension: int, rank: int, bond: int) -> Schedule:
         Project(_stacked_bonds, bond),
         Merge(_stacks),
     )
-    return Sequence(_Start(), split, Repeat(level, until=lambda net: all(v.kind != "layer" for v in net._vertices.values())))
+    return Sequence(
+        _Start(), split, Repeat(level, until=lambda net: all(v.kind != "layer" for v in net._vertices.values()))
+    )

@@ -83,7 +83,9 @@ class _Turns(Schedule):
         merges = {}
         for face, halves in faces.items():
             # Order the members by where they lie around the face, so that equal faces make equal matches.
-            halves.sort(key=lambda h: [p + c * n for p, c, n in zip(points[h[0]], h[2] or (0, 0), (width, height), strict=True)])
+            halves.sort(
+                key=lambda h: [p + c * n for p, c, n in zip(points[h[0]], h[2] or (0, 0), (width, height), strict=True)]
+            )
             members = {pieces[name][piece]: cell for name, piece, cell in halves}
             around = weights.get(face, {})
             members.update({w: around[w] for v in list(members) for w in network.neighbors(v) if w in around})

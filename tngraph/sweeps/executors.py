@@ -69,7 +69,9 @@ def on_executor(
                 if not running:
                     return
             for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
-                outcome = futures.CancelledError("cancelled") if future.cancelled() else future.exception() or future.result()
+                outcome = (
+                    futures.CancelledError("cancelled") if future.cancelled() else future.exception() or future.result()
+                )
                 yield running.pop(future), outcome
     finally:
         for future in running:

@@ -62,7 +62,10 @@ class Sweep:
         columns = [{a.temperature: a for a in self.averages(name)} for name in self.quantities]
         for t, first in columns[0].items():
             found = [column.get(t) for column in columns]
-            cells = ["" if a is None else f"{a.mean:.8g}" + (f" +/- {a.standard_error:.1e}" if a.samples > 1 else "") for a in found]
+            cells = [
+                "" if a is None else f"{a.mean:.8g}" + (f" +/- {a.standard_error:.1e}" if a.samples > 1 else "")
+                for a in found
+            ]
             table.append([f"{t:.8g}", str(first.samples), *cells])
         return table
 

@@ -50,12 +50,16 @@ def _work(job: Job) -> Row:
         with threadpool_limits(1), show_progress(False), warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)
             source = job.source
-            model = read(source, *job.reading) if job.file else source if isinstance(source, Model) else source(job.seed)
+            model = (
+                read(source, *job.reading) if job.file else source if isinstance(source, Model) else source(job.seed)
+            )
             result = solve(model, 1 / job.temperature, **job.options)
     except Exception as error:  # one job must not end the sweep
         return _failure(error)
     row = {key: value for key, value in vars(result).items() if not isinstance(value, list | dict)}
-    row.update({f"correlation_{i}_{j}": c for (i, j), c in zip(result.pairs or (), result.correlations or (), strict=True)})
+    row.update(
+        {f"correlation_{i}_{j}": c for (i, j), c in zip(result.pairs or (), result.correlations or (), strict=True)}
+    )
     row.update({f"{name}_error": error for name, error in (result.observable_errors or {}).items()})
     return row | {"warnings": " ".join(result.warnings)}
 
@@ -113,14 +117,19 @@ def _sources(source: Any, seeds: Iterable[int] | None) -> list[tuple[Any, str, i
     if isinstance(source, str | os.PathLike):
         source = [source]
     if callable(source):
-        return [(source, "", whole_number("a seed", s, least=0)) for s in itertools.islice([0] if seeds is None else seeds, MAX_JOBS + 1)]
+        return [
+            (source, "", whole_number("a seed", s, least=0))
+            for s in itertools.islice([0] if seeds is None else seeds, MAX_JOBS + 1)
+        ]
     if seeds is not None:
         raise InputError("seeds need a function from a seed to a model, not a fixed model or files")
     if isinstance(source, Model):
         return [(source, "", None)]
     source = list(source) if isinstance(source, Iterable) else [source]
     if not all(isinstance(path, str | os.PathLike) and path != "-" for path in source):
-        raise InputError("a sweep needs a model, a function from a seed to a model, or paths of files (not standard input)")
+        raise InputError(
+            "a sweep needs a model, a function from a seed to a model, or paths of files (not standard input)"
+        )
     return [(os.path.abspath(path), os.fspath(path), None) for path in source]
 
 
@@ -163,13 +172,22 @@ def sweep(
     workers = cores() if workers is None else whole_number("workers", workers)
     # The limit shapes a run, so it must not depend on the number of workers.
     memory = parse_memory(max_memory or allowed_memory())
-    options = {"observe": names, "method": one_of("method", method, METHODS), "chi": chi, "tol": tol, "estimate": estimate, "pairs": pairs}
+    options = {
+        "observe": names,
+        "method": one_of("method", method, METHODS),
+        "chi": chi,
+        "tol": tol,
+        "estimate": estimate,
+        "pairs": pairs,
+    }
     sources, heats = _sources(source, seeds), [positive_number("a temperature", t) for t in temperatures]
     if not 0 < len(sources) * len(heats) <= MAX_JOBS:
         raise InputError(f"a sweep needs 1 to {MAX_JOBS} jobs, and this one has {len(sources) * len(heats)}")
     reading = sign, evidence and os.path.abspath(evidence)
     jobs = {
-        _key(file, seed, t): Job(ByValue(what) if callable(what) else what, file, seed, t, options | {"max_memory": memory}, reading)
+        _key(file, seed, t): Job(
+            ByValue(what) if callable(what) else what, file, seed, t, options | {"max_memory": memory}, reading
+        )
         for what, file, seed in sources
         for t in heats
     }
@@ -186,7 +204,9 @@ def sweep(
         standing = stack.enter_context(table.resumed(lambda row: key_of(row) in jobs)) if output else []
         for row in standing:
             if files.get(protected(row.get("file", "")), "") not in ("", row.get("file_hash", "")[1:]):
-                raise InputError(f"{row['file']} has changed since {Path(output or '')} was made; write to another file")
+                raise InputError(
+                    f"{row['file']} has changed since {Path(output or '')} was made; write to another file"
+                )
         rows = {key_of(row): row for row in standing if key_of(row) in jobs}
         resumed, show = len(rows), stack.enter_context(bar("sweep"))
         todo = [job for key, job in jobs.items() if key not in rows]

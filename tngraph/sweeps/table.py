@@ -64,7 +64,9 @@ class Table:
             try:
                 rows += [(line + b"\n", self.decode(line))] if line else []
             except (ValueError, csv.Error):
-                raise InputError(f"{self.path}, line {line_number}: this row is damaged; delete it to have it redone") from None
+                raise InputError(
+                    f"{self.path}, line {line_number}: this row is damaged; delete it to have it redone"
+                ) from None
         if any(row["settings"] != self.settings for _, row in rows):
             raise self._foreign()
         return rows

@@ -62,7 +62,9 @@ def _paint(ax: Any, picture: Scene, highlight: set[Hashable], labels: bool, box:
     for (solid, lit, stub), lines in sorted(groups.items()):
         widths = [max(0.15, thickness * line_width(line.dimension)) for line in lines]
         colour, dashes = tint(HIGHLIGHT if lit else INK, not solid), (0, (1.2, 0.8)) if stub else "solid"
-        ax.add_collection(LineCollection([line.points for line in lines], linewidths=widths, colors=[colour], linestyles=[dashes]))
+        ax.add_collection(
+            LineCollection([line.points for line in lines], linewidths=widths, colors=[colour], linestyles=[dashes])
+        )
 
     kinds: dict[tuple[bool, bool, str], list[Array]] = {}
     for name, point in picture.points.items():
@@ -70,9 +72,16 @@ def _paint(ax: Any, picture: Scene, highlight: set[Hashable], labels: bool, box:
     for (solid, lit, kind), points in sorted(kinds.items()):
         corners = 4 if kind in DIAMONDS else 28 if len(picture.points) < 3000 else 8
         angles = np.linspace(0, 2 * np.pi, corners, endpoint=False)
-        shape = radius * SIZES.get(kind, 1) * (1.3 if corners == 4 else 1) * np.stack([np.cos(angles), np.sin(angles)], axis=1)
+        shape = (
+            radius
+            * SIZES.get(kind, 1)
+            * (1.3 if corners == 4 else 1)
+            * np.stack([np.cos(angles), np.sin(angles)], axis=1)
+        )
         colour = tint(HIGHLIGHT if lit else COLOURS[kind], not solid)
-        ax.add_collection(PolyCollection(np.array(points)[:, None] + shape, facecolors=[colour], linewidths=0, zorder=3))
+        ax.add_collection(
+            PolyCollection(np.array(points)[:, None] + shape, facecolors=[colour], linewidths=0, zorder=3)
+        )
     if labels:
         _label(ax, picture)
     if picture.caption:
@@ -85,12 +94,16 @@ def _label(ax: Any, picture: Scene) -> None:
     def write(text: object, point: Array, colour: str, size: float, boxed: bool) -> None:
         box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.9} if boxed else None
         short = str(text) if len(str(text)) <= 18 else str(text)[:17] + "…"
-        ax.text(*point, short, ha="center", va="center", color=colour, fontsize=size, bbox=box, zorder=4, parse_math=False)
+        ax.text(
+            *point, short, ha="center", va="center", color=colour, fontsize=size, bbox=box, zorder=4, parse_math=False
+        )
 
     for name, point in picture.points.items():
         if name not in picture.faint and not str(name).startswith("#"):
             inside = len(str(name)) <= 2 and picture.network._vertices[name].kind in ("tensor", "layer", "isometry")
-            write(name, point + (0, 0 if inside else 1.7 * picture.radius), "white" if inside else "black", 9, not inside)
+            write(
+                name, point + (0, 0 if inside else 1.7 * picture.radius), "white" if inside else "black", 9, not inside
+            )
     for line in picture.lines:
         if isinstance(line.edge, str):
             middle = line.points[len(line.points) // 2] if len(line.points) > 2 else line.points.mean(axis=0)
@@ -103,7 +116,9 @@ def _wants_labels(picture: Scene, labels: bool | None) -> bool:
 
 def checked_scene(network: Network) -> Scene:
     if not isinstance(network, Network):
-        raise InputError(f"draw takes a Network, not {type(network).__name__}; see model.network(beta) and tg.draw_rule")
+        raise InputError(
+            f"draw takes a Network, not {type(network).__name__}; see model.network(beta) and tg.draw_rule"
+        )
     require_sites(2 * len(network.vertices), "this picture")
     return scene(network)
 
@@ -113,7 +128,9 @@ def paint(picture: Scene, ax: Any, highlight: Iterable[Hashable] = (), labels: b
     return ax
 
 
-def draw(network: Network, ax: Any = None, highlight: Iterable[Hashable] | Match = (), labels: bool | None = None) -> Any:
+def draw(
+    network: Network, ax: Any = None, highlight: Iterable[Hashable] | Match = (), labels: bool | None = None
+) -> Any:
     """Draw a network, and return the matplotlib Axes.
 
     Line width shows bond dimension, diamonds are isometries and projectors, and dashed stubs are periodic edges.
@@ -149,8 +166,16 @@ def draw_rule(rule: Schedule, network: Network, axes: Any = None) -> Any:
         axes = plt.subplots(1, 2, figsize=(2 * min(width, 6), min(height, 6.5)), layout="constrained")[1]
     lows, highs = zip(before.box(), after.box(), strict=True)
     radius = min(before.radius, after.radius)
-    for ax, picture, groups, title in zip(axes, (before, after), (step.matched, step.created), ("before", f"after {step.rule}"), strict=True):
+    for ax, picture, groups, title in zip(
+        axes, (before, after), (step.matched, step.created), ("before", f"after {step.rule}"), strict=True
+    ):
         lit = {name for group in groups for name in group}
-        _paint(ax, picture._replace(radius=radius), lit, _wants_labels(picture, None), (np.minimum(*lows), np.maximum(*highs)))
+        _paint(
+            ax,
+            picture._replace(radius=radius),
+            lit,
+            _wants_labels(picture, None),
+            (np.minimum(*lows), np.maximum(*highs)),
+        )
         ax.set_title(title)
     return axes

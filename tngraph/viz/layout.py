@@ -22,8 +22,7 @@ def is_hierarchy(network: Network) -> bool:
 
 def projection(network: Network, dimension: int) -> Array:
     """The matrix from a network's coordinates to the page. In 3D the last axis points up."""
-    page = {1: [(1, 0)], 2: [(1, 0), (0, 1)]}.get(dimension) or [(1, 0), *[DEPTH] * (dimension - 2), (0, 1)]
-    matrix = np.array(page, dtype=float)
+    matrix = np.array([(1.0, 0.0), *[DEPTH] * (dimension - 2), (0.0, 1.0)])[:dimension]
     if is_hierarchy(network):
         matrix[1:-1] *= (1.0, 2.6)  # room for the spins that hang below the bottom layer
         matrix[-1] *= max(2.0, max(axis.length for axis in network._axes[:-1]) / (8 if dimension == 2 else 0.9))

@@ -32,7 +32,8 @@ class Page(NamedTuple):
         return f"<Page: {len(self.html)} characters of HTML>"
 
     def _repr_html_(self) -> str:
-        return f'<iframe sandbox="allow-scripts" style="width:100%;height:640px;border:0" srcdoc="{html.escape(self.html)}"></iframe>'
+        style = "width:100%;height:640px;border:0"
+        return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{html.escape(self.html)}"></iframe>'
 
 
 def hints_after(points: Points, step: Step) -> Points:
@@ -72,14 +73,30 @@ def _picture(picture: Scene, stored: int) -> dict[str, Any]:
     vertices = []
     for name, point in picture.points.items():
         vertex = picture.network._vertices[name]
-        vertices.append([*_rounded(point, picture.radius), str(name), vertex.kind, vertex.tensor.shape, name in picture.faint])
+        vertices.append(
+            [*_rounded(point, picture.radius), str(name), vertex.kind, vertex.tensor.shape, name in picture.faint]
+        )
     lines = [
-        [_rounded(x.points, picture.radius), str(x.edge), x.dimension, round(line_width(x.dimension), 2), x.style, [number[v] for v in x.ends]]
+        [
+            _rounded(x.points, picture.radius),
+            str(x.edge),
+            x.dimension,
+            round(line_width(x.dimension), 2),
+            x.style,
+            [number[v] for v in x.ends],
+        ]
         for x in picture.lines
     ]
     low, high = picture.box()
     box = [low[0], -high[1], *(high - low)]
-    return {"vertices": vertices, "lines": lines, "radius": picture.radius, "box": box, "caption": picture.caption, "stored": stored}
+    return {
+        "vertices": vertices,
+        "lines": lines,
+        "radius": picture.radius,
+        "box": box,
+        "caption": picture.caption,
+        "stored": stored,
+    }
 
 
 def _groups(picture: Scene, groups: list[tuple[Hashable, ...]]) -> list[list[int]]:
@@ -141,7 +158,9 @@ def player(schedule: Schedule, network: Network, path: PathLike | None = None) -
     data = {"pictures": pictures, "steps": entries, "total": total, "thinned": "; ".join(notes), "style": style}
     # With "<" escaped, no name can end the script element or start a tag.
     embedded = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-    page = Page(resources.files(__package__).joinpath("player.html").read_text(encoding="utf-8").replace("{{run}}", embedded))
+    page = Page(
+        resources.files(__package__).joinpath("player.html").read_text(encoding="utf-8").replace("{{run}}", embedded)
+    )
     if path is not None:
         with replacing(path) as file:
             file.write(page.html.encode())

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..models.model import real_values
+from ..models.pairwise import lattice_network
 from ..models.spins import SpinModel
 from ..network.network import Network
 from ..rewrite.engine import steps
@@ -37,13 +38,17 @@ def levels(trace: Trace, axes: Any = None) -> Any:
         import matplotlib.pyplot as plt
 
         axes = plt.subplots(2, 1, sharex=True, figsize=(6, 5), layout="constrained")[1]
-    for rule in dict.fromkeys(step.rule for step in trace if step.error) or dict.fromkeys(s.rule for s in trace if s.matched):
+    for rule in dict.fromkeys(step.rule for step in trace if step.error) or dict.fromkeys(
+        s.rule for s in trace if s.matched
+    ):
         own = [step for step in trace if step.rule == rule]
         xs = sorted({step.level for step in own})
         errors = [max(step.error for step in own if step.level == x) for x in xs]
         axes[0].plot(xs, [error if error > FAINTEST else np.nan for error in errors], "o-", label=rule)
         axes[1].plot(xs, [max(step.bond_after for step in own if step.level == x) for x in xs], "o-")
-    axes[0].set(ylabel="largest relative error", yscale="log" if any(step.error > FAINTEST for step in trace) else "linear")
+    axes[0].set(
+        ylabel="largest relative error", yscale="log" if any(step.error > FAINTEST for step in trace) else "linear"
+    )
     axes[1].set(xlabel="level", ylabel="bond dimension left", ylim=(0, 1.15 * axes[1].get_ylim()[1]))
     _whole_ticks(axes[1])
     if axes[0].lines:
@@ -63,7 +68,9 @@ def singular_values(schedule: Schedule, network: Network, count: int = 16, ax: A
             tensor = step.network.tensor(name)
             if tensor.ndim >= 2:
                 left = _one_side(step.network, name)
-                matrix = np.moveaxis(tensor, left, range(len(left))).reshape(int(np.prod([tensor.shape[i] for i in left])), -1)
+                matrix = np.moveaxis(tensor, left, range(len(left))).reshape(
+                    int(np.prod([tensor.shape[i] for i in left])), -1
+                )
                 values = np.linalg.svd(matrix, compute_uv=False)[:count]
                 spectra[step.level] = np.pad(values / (values[0] or 1), (0, count - len(values)))
     ax = new_axes(ax)
@@ -130,8 +137,6 @@ def spin_map(model: SpinModel, spins: Sequence[float] | None = None, ax: Any = N
     """
     from matplotlib.collections import EllipseCollection, LineCollection
 
-    from ..models.pairwise import lattice_network
-
     if not isinstance(model, SpinModel):
         raise InputError(f"a spin map needs a model with spins and couplings, not {type(model).__name__}")
     model = model._on(model.lattice._all_sites()) if model._sites.is_repeated else model
@@ -145,7 +150,9 @@ def spin_map(model: SpinModel, spins: Sequence[float] | None = None, ax: Any = N
     bonds.set_clim(-strongest, strongest)
     ax.add_collection(bonds)
     size, xy = 2.6 * picture.radius, np.array([picture.points[name] for name in model._sites.names])
-    dots = EllipseCollection(size, size, 0, units="xy", offsets=xy, offset_transform=ax.transData, cmap="gray_r", zorder=3)
+    dots = EllipseCollection(
+        size, size, 0, units="xy", offsets=xy, offset_transform=ax.transData, cmap="gray_r", zorder=3
+    )
     dots.set(edgecolor="black", linewidth=width / 8, clim=(-1, 1))
     ax.add_collection(dots)
     if spins is None:

@@ -1,0 +1,22 @@
+"""What the tests and the docstrings' examples share."""
+
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+import tngraph as tg
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _names_for_examples(doctest_namespace, tmp_path):
+    doctest_namespace.update(tg=tg, np=np, tmp_path=tmp_path)
+    yield
+    plt.close("all")
