@@ -54,7 +54,7 @@ def placement(network: Network) -> Schedule | None:
         if all(max(map(abs, found.step(u, v))) <= LONGEST for u, v in edges):
             return Place(found, periodic=min(found.shape) > 2 * LONGEST or found.holds(edges))
     found = recognise(network.vertices, edges)
-    return found and Place(found, periodic=True)
+    return None if found is None else Place(found, periodic=True)
 
 
 def _forced_placement(network: Network) -> Schedule:

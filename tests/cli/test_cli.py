@@ -1,0 +1,126 @@
+import json
+import math
+import os
+import subprocess
+import sys
+
+import pytest
+from answers import WINDOW, chain_energy, torus_log_z
+
+import tngraph as tg
+from tngraph.cli.main import main
+
+KEYS = {"log_z", "sign", "error", "sites", "log_z_per_site", "free_energy", "method", "chi", "seconds", "warnings"}
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "pair.txt").write_text("1 2 0.5\n1 1 0.25\n")
+    (tmp_path / "bad.txt").write_text("1 2 0.5\n2 3\n")
+
+    def run(command, status=0):
+        assert main(command.split()) == status
+        out, err = capsys.readouterr()
+        assert not (out if status else err)
+        return err if status else json.loads(out) if "--json" in command else out
+
+    return run
+
+
+def test_json_has_the_documented_keys(run):
+    found = run("solve --lattice square --size 32768 --temperature 2.2 --method tns --chi 4 --json")
+    assert set(found) == KEYS and (found["sites"], found["method"], found["chi"], found["sign"]) == (2**30, "tns", 4, 1)
+    assert abs(found["log_z"] - 2**30 * WINDOW[2.2]) < found["error"]
+    assert found["free_energy"] == pytest.approx(-2.2 * WINDOW[2.2], rel=1e-5)
+
+
+def test_a_size_may_have_two_sides(run):
+    found = run("solve --lattice square --size 20x4 --beta 0.4 --no-estimate --json")
+    assert (found["log_z"], found["error"]) == (pytest.approx(torus_log_z(20, 4, 0.4)), None)
+
+
+def test_the_text_states_the_sign_convention_and_the_method(run):
+    text = run("solve pair.txt --beta 1 --sign plus")
+    assert "E = +sum J s s + sum h s" in text and "exact" in text
+    assert f"{math.log(4 * math.cosh(0.5) * math.cosh(0.25)):.13g}" in text
+
+
+def test_observables_and_the_mar_file(run, tmp_path):
+    found = run("solve pair.txt --beta 1 --observe spins,correlations --pairs 0:1 --mar out.MAR --json")
+    assert found["spins"] == pytest.approx([math.tanh(0.25), math.tanh(0.25) * math.tanh(0.5)])
+    assert found["correlations"] == pytest.approx([math.tanh(0.5)])
+    assert (tmp_path / "out.MAR").read_text().startswith(f"MAR\n2 2 {(1 + math.tanh(0.25)) / 2:.10g} ")
+
+
+def test_a_saved_network_is_solved(run):
+    tg.save(tg.from_einsum("i,i->", [1, 2], [3, -4]), "net.tng")
+    found = run("solve net.tng --json")
+    assert (found["log_z"], found["sign"]) == (pytest.approx(math.log(5)), -1)
+
+
+def test_a_plan_runs_nothing(run):
+    assert run("solve --lattice square --size 30 --open --beta 1 --plan --json")["largest"] >= 2**30
+
+
+def test_ground_state(run):
+    assert run("ground-state --size 8 --field 1.5 --chi 4 -o s.tng --json")["energy"] == pytest.approx(
+        chain_energy(8, 1.5), rel=1e-5
+    )
+    assert len(tg.load("s.tng").boundary_edges) == 8
+
+
+@pytest.mark.parametrize(
+    ("name", "start"), [("k.png", b"\x89PNG"), ("k.svg", b"<?xml"), ("k.pdf", b"%PDF"), ("k.html", b"<!doctype")]
+)
+def test_draw_writes_the_format_of_the_name(run, tmp_path, name, start):
+    run(f"draw --lattice kagome --size 4 -o {name}")
+    assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_sweep(run):
+    found = run("sweep --lattice square --size 4 --temperature 2:3:3 --workers 1 -o out.csv --json")
+    means = [average["mean"] for average in found["averages"]["log_z_per_site"]]
+    assert means == pytest.approx([torus_log_z(4, 4, 1 / t) / 16 for t in (2, 2.5, 3)])
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("", "required"),
+        ("solve --beta 1", "give a file, or --lattice"),
+        ("solve absent.txt --beta 1", "cannot read absent.txt"),
+        ("solve bad.txt --beta 1", "bad.txt, line 2"),
+        ("solve pair.txt", "give --beta or --temperature"),
+        ("solve pair.txt --beta 1 --chi 0", "chi must"),
+        ("solve pair.txt --temperature 0", "--temperature must be positive"),
+        ("solve pair.txt --beta nan", "--beta must"),
+        ("solve pair.txt --beta 1 --field 1", "--field describes a lattice"),
+        ("solve pair.txt --beta 1 --observe mood", "mood"),
+        ("solve --lattice square --size 4x4x4 --beta 1", "size needs"),
+        ("solve --lattice square --size 32768 --beta 1 --method exact", "would need"),
+        ("solve --lattice square --size 32768 --beta 1 --couplings gaussian", "would need"),
+        ("ground-state --size 2x2x2", "--size"),
+        ("draw pair.txt -o out.bmp", "must end in"),
+        ("draw pair.txt -o absent/out.png", "cannot write"),
+        ("sweep pair.txt --temperature 1 -o pair.txt", "no sweep at all"),
+    ],
+)
+def test_bad_input_gets_status_2_and_one_message(run, command, cause):
+    message = run(command, status=2)
+    assert cause in message and message.count("\n") == 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_a_terminal_gets_a_progress_bar_and_the_json_stays_clean():
+    import termios
+
+    ours, theirs = os.openpty()
+    termios.tcsetwinsize(theirs, (24, 80)) if hasattr(termios, "tcsetwinsize") else None
+    script = "import sys, tngraph.progress as p, tngraph.cli.main as m; p.DELAY = 0; sys.exit(m.main())"
+    flags = "solve --lattice square --size 64 --beta 1 --chi 2 --no-estimate --json".split()
+    out = subprocess.run(
+        [sys.executable, "-c", script, *flags], stdout=subprocess.PIPE, stderr=theirs, check=True
+    ).stdout
+    assert set(json.loads(out)) == KEYS and b"log Z by tns" in os.read(ours, 4096)
+    os.close(ours), os.close(theirs)

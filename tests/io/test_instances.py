@@ -1,0 +1,74 @@
+"""Published benchmark files, with published answers or those of exact methods."""
+
+import math
+
+import numpy as np
+import pytest
+from answers import INSTANCES, needs_instances
+
+import tngraph as tg
+
+pytestmark = needs_instances
+GRIDS = ["Grids_11", "Grids_12", "Grids_14", "Grids_15"]
+
+
+@pytest.mark.parametrize(
+    ("name", "beta", "exact"),
+    [
+        ("16_001.txt", 1, 12.262479386572),
+        ("chimera128_001.txt", 1, 223.355537237661),
+        ("chimera128_001.txt", 100, 21093.3334000005),
+        ("t2g10_5555.txt", 1e-5, 142.891622514931),
+    ],
+)
+def test_small_instances_are_exact(name, beta, exact):
+    assert tg.log_partition(tg.read(INSTANCES / name, "plus").network(beta)).log_z == pytest.approx(exact, rel=1e-11)
+
+
+def test_weights_beyond_a_double_are_refused_with_a_beta_that_works():
+    model = tg.read(INSTANCES / "t2g10_5555.txt", "plus")
+    with pytest.raises(tg.LimitError, match="beyond double precision") as refusal:
+        model.network(1)
+    beta = float(str(refusal.value).split()[-3])
+    assert tg.log_partition(model.network(beta)).log_z == pytest.approx(beta * 12933724 + math.log(2), rel=1e-4)
+
+
+@pytest.mark.parametrize(("chi", "bound"), [(4, 1e-5), (8, 3e-7)])
+def test_the_large_torus_meets_kac_ward(chi, bound):
+    net = tg.read(INSTANCES / "santoro_80x80.txt").network(1)
+    assert tg.log_partition(net, "tns", chi, estimate=False).log_z == pytest.approx(10583.874511, rel=bound)
+
+
+def test_the_large_torus_respects_its_ground_state_when_cold():
+    result = tg.log_partition(tg.read(INSTANCES / "santoro_80x80.txt").network(8), "tns", 4, estimate=False)
+    assert 0 < result.log_z - 10115.3067 * 8 - math.log(2) < 100 or result.warnings
+
+
+def test_a_3d_instance_is_found_to_be_a_lattice():
+    assert tg.read(INSTANCES / "t3g5_5555.txt", "plus").network(5e-6).repeats == (1, 1, 1)
+
+
+def uai(name):
+    model = tg.read(INSTANCES / f"{name}.uai", evidence=INSTANCES / f"{name}.uai.evid")
+    return model, (INSTANCES / f"{name}.uai.PR").read_text().split()[-1]
+
+
+def numbers(mar, variables):
+    tokens = mar.split()
+    return np.array(tokens[tokens.index(str(variables)) :], dtype=float)
+
+
+@pytest.mark.parametrize("name", [*GRIDS, "Promedus_24"])
+def test_uai_models_match_their_published_answers(name):
+    model, published = uai(name)
+    result = tg.solve(model, 1, "marginals")
+    assert float(f"{result.log_z / math.log(10):.6g}") == float(published)
+    ours, theirs = tg.format_marginals(result.marginals), (INSTANCES / f"{name}.uai.MAR").read_text()
+    np.testing.assert_allclose(numbers(ours, model.sites), numbers(theirs, model.sites), atol=1e-5)
+
+
+@pytest.mark.parametrize("name", GRIDS)
+def test_tns_holds_on_the_strongly_coupled_grids(name):
+    model, published = uai(name)
+    result = tg.log_partition(model.network(), "tns", 8, estimate=False)
+    assert result.log_z / math.log(10) == pytest.approx(float(published), abs=0.01)

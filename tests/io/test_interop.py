@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+import tensornetwork as tn
+from answers import einsum_value
+from hypothesis import given
+from strategies import assert_close, networks
+
+import tngraph as tg
+
+
+@pytest.mark.parametrize(
+    "equation",
+    [
+        "ab,bc,bd->ad",
+        "aa->",
+        "aa->a",
+        "ab->",
+        "ab,ab,ab->ba",
+        "a,b->ab",
+        "ab,bc",
+        "aab,c,->b",
+        "a,a,a,a,a,a,a,a,a,a,a->a",
+    ],
+)
+def test_from_einsum_agrees_with_einsum(equation):
+    random, dims = np.random.default_rng(0), {"a": 2, "b": 3, "c": 4, "d": 5}
+    arrays = [random.normal(size=[dims[x] for x in term]) for term in equation.split("->")[0].split(",")]
+    assert_close(tg.from_einsum(equation, *arrays).contract(), np.einsum(equation, *arrays))
+
+
+@pytest.mark.parametrize(
+    ("equation", "message"),
+    [("ab,bc->ac", 'index "b" has dimension 3'), ("ab->ab", "1 terms"), ("ab,cd->z", "not a valid")],
+)
+def test_a_bad_einsum_is_refused(equation, message):
+    with pytest.raises(tg.InputError, match=message):
+        tg.from_einsum(equation, np.ones((2, 3)), np.ones((2, 3)))
+
+
+@given(networks())
+def test_tensornetwork_contracts_an_exported_network_to_the_same_value(network):
+    edges, nodes = network.boundary_edges, tg.to_tensornetwork(network)
+    assert_close(tg.from_tensornetwork(nodes).contract(edges), einsum_value(network, edges))
+    dangling = {edge.name: edge for edge in tn.get_all_dangling(nodes)}
+    theirs = tn.contractors.greedy(nodes, output_edge_order=[dangling[edge] for edge in edges]).tensor
+    assert_close(theirs, network.contract(edges))
+
+
+def test_copy_nodes_and_dangling_edges_survive_and_the_nodes_are_not_disturbed():
+    x, y = np.random.default_rng(0).normal(size=(2, 3, 3))
+    a, b, copy = tn.Node(x), tn.Node(y), tn.CopyNode(3, 3)
+    tn.connect(a[1], copy[0]), tn.connect(b[0], copy[1])
+    for edge, name in ((a[0], "left"), (b[1], "right"), (copy[2], "middle")):
+        edge.set_name(name)
+    expected, order = np.einsum("lm,mr->lmr", x, y), [a[0], copy[2], b[1]]
+    assert_close(tg.from_tensornetwork([a, b, copy]).contract(["left", "middle", "right"]), expected)
+    assert_close(tn.contractors.greedy([a, b, copy], output_edge_order=order).tensor, expected)
+
+
+def test_networkx_gets_parallel_edges_loops_and_dimensions():
+    graph = tg.to_networkx(tg.from_einsum("abccd,ab->d", np.ones((2, 3, 4, 4, 5)), np.ones((2, 3))))
+    assert sorted(graph.edges(data="dimension")) == [(0, 0, 4), (0, 1, 2), (0, 1, 3)]
+    assert graph.nodes[0]["boundary_edges"] == ["d"]
