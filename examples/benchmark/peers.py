@@ -22,11 +22,11 @@ def _log(result):
 
 
 def quimb_hotrg(network, chi, **options):
-    return _log(network.contract_hotrg(max_bond=chi, strip_exponent=True, equalize_norms=True, **options))
+    return _log(network.contract_hotrg(max_bond=chi, strip_exponent=True, equalize_norms=1.0, **options))
 
 
 def quimb_boundary(network, chi, **options):
-    return _log(network.contract_boundary(max_bond=chi, strip_exponent=True, equalize_norms=True, **options))
+    return _log(network.contract_boundary(max_bond=chi, strip_exponent=True, equalize_norms=1.0, **options))
 
 
 def numpy_btrg(beta, chi, steps=30):

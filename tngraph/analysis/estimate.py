@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.einsum import Array
+from ..linalg.decompose import largest
+from ..linalg.einsum import Array, contract, without_loops
 from ..network.exact import log_value
 from ..network.network import Network, in_double
 from ..network.unroll import is_repeated
@@ -52,32 +55,38 @@ def second_opinions(network: Network, setting: Setting) -> list[tuple[Setting, f
     )
 
 
-def bounds(network: Network) -> tuple[float, float]:
-    """Rigorous bounds on log Z of a non-negative network: Jensen's inequality below, Cauchy and Schwarz's above."""
-    known: dict[int, tuple[float, float]] = {}
-
-    def of(tensor: Array) -> tuple[float, float]:
-        top = float(tensor.max())
-        if not top:
-            return -math.inf, -math.inf
-        mean = float(np.log(tensor).mean()) if tensor.all() else -math.inf
-        return mean + math.log(tensor.size) / 2, math.log(top * np.linalg.norm((tensor / top).reshape(-1)))
-
-    lower = upper = network.log_scale
-    for vertex in network._vertices.values():
-        low, high = known.get(id(vertex.tensor)) or known.setdefault(id(vertex.tensor), of(vertex.tensor))
-        if len(set(vertex.edges)) < len(vertex.edges):  # a trace can exceed the norm by the root of its dimension
-            high += sum(
-                math.log(d) / 4
-                for e, d in zip(vertex.edges, vertex.tensor.shape, strict=True)
-                if vertex.edges.count(e) > 1
-            )
-        copies = network._copies_at(vertex.position)
-        lower, upper = lower + copies * low, upper + copies * high
-    return lower, upper
+def _without_loops(network: Network, name: Hashable) -> Array:
+    """A vertex's tensor with its self-loops traced. An edge to another copy of the same vertex is no loop."""
+    tensor, edges = network._vertices[name][:2]
+    if len(set(edges)) == len(edges):
+        return tensor
+    legs = []
+    for axis in range(len(edges)):
+        other, far, cell = network._across(name, axis)
+        leaves = cell and any(steps % n for steps, n in zip(cell, network.repeats, strict=True))
+        legs.append(min(axis, far) if other == name and not leaves else axis)
+    return contract([tensor[None]], [tuple(legs)], without_loops(tuple(legs)))[0]
 
 
-def widest_range(network: Network) -> float:
-    """The log of the largest ratio between two positive entries of one tensor."""
-    distinct = {id(vertex.tensor): vertex.tensor for vertex in network._vertices.values() if vertex.tensor.any()}
-    return max((math.log(t.max()) - math.log(t[t > 0].min()) for t in distinct.values()), default=0.0)
+class Extent(NamedTuple):
+    """What the weights of a non-negative network say before any contraction."""
+
+    lower: float  # a rigorous bound on log Z, by Jensen's inequality
+    upper: float  # another, by Cauchy and Schwarz's
+    widest: float  # the log of the largest ratio between two positive entries of one tensor
+
+
+def extent(network: Network) -> Extent:
+    groups: dict[tuple[int, int], list[Array]] = {}
+    for name, vertex in network._vertices.items():
+        tensor = _without_loops(network, name)
+        groups.setdefault((tensor.size, network._copies_at(vertex.position)), []).append(tensor.reshape(-1))
+    lower, upper, widest = network.log_scale, network.log_scale, 0.0
+    for (size, copies), tensors in groups.items():
+        stack = in_double(np.array(tensors))
+        top = largest(stack)
+        with np.errstate(divide="ignore"):
+            lower += copies * float((np.log(stack).mean(axis=1) + math.log(size) / 2).sum())
+            upper += copies * float((np.log(top[:, 0]) + np.log(np.linalg.norm(stack / top, axis=1))).sum())
+        widest = max(widest, float((np.log(top) - np.log(np.where(stack > 0, stack, top))).max()))
+    return Extent(lower, upper, widest)

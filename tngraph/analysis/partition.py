@@ -14,7 +14,7 @@ from ..network.network import Network
 from ..progress import bar
 from ..rewrite.engine import Run, advance
 from ..rewrite.trace import Trace
-from .estimate import bounds, cancellation_error, rounding_error, second_opinions, widest_range
+from .estimate import cancellation_error, extent, rounding_error, second_opinions
 from .methods import Setting, choose, require_closed
 from .result import Result, announce
 
@@ -98,7 +98,7 @@ def _doubts(network: Network, setting: Setting, value: Value, error: float | Non
     found = []
     advice = "" if setting.chi is None else "; raise chi or try another method"
     if setting.chi is not None and is_non_negative(network):
-        lower, upper = bounds(network)
+        lower, upper, widest = extent(network)
         slack = 100 * rounding_error(network, value.log_z)
         if value.sign and abs(value.sign - network.sign) > 1e-6:
             found.append(f"Z came out negative although no weight is, so the answer cannot be trusted{advice}.")
@@ -106,7 +106,7 @@ def _doubts(network: Network, setting: Setting, value: Value, error: float | Non
             found.append(
                 f"log Z is outside its rigorous bounds [{lower:.10g}, {upper:.10g}] and cannot be trusted{advice}."
             )
-        if widest_range(network) > USABLE_RANGE:
+        if widest > USABLE_RANGE:
             found.append(
                 "The weights span more than truncation can resolve, so the answer cannot be trusted; lower beta."
             )

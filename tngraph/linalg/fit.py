@@ -9,7 +9,7 @@ from .einsum import Array
 from .projectors import two_sided
 
 REGULARISATION = 1e-12  # the paper's alpha, relative to the mean diagonal of the normal equations
-MIN_GAIN = 0.02  # a sweep that lowers the squared error by less than this fraction is the last
+MIN_GAIN = 0.15  # a sweep that lowers the squared error by less than this fraction is the last: log Z gains no more
 MAX_SWEEPS = 30
 # The fit sees squares, so it is blind to a relative error below sqrt(alpha), and would fill those directions with
 # noise. A projector that is already this good is kept as it is.
@@ -20,7 +20,7 @@ def _half_step(gram: Array, target: Array, fixed: Array) -> tuple[Array, Array]:
     """The best X for an orthonormal Y, and the squared error that is left."""
     items, dim, rank = fixed.shape
     size = dim * rank
-    half = (gram.reshape(items, dim, -1, dim) @ fixed[:, None]).reshape(items, dim, dim, size)
+    half = (gram.reshape(items, -1, dim) @ fixed).reshape(items, dim, dim, size)
     normal = (dagger(fixed)[:, None] @ half).reshape(items, size, size)
     rhs = (target @ fixed.conj()).reshape(items, size, 1)
     diagonal = np.einsum("zii->zi", normal)
@@ -29,13 +29,12 @@ def _half_step(gram: Array, target: Array, fixed: Array) -> tuple[Array, Array]:
     return solution.reshape(items, dim, rank), 1 - (dagger(rhs) @ solution).real.reshape(items)
 
 
-def _alternate(gram: Array, y: Array) -> tuple[Array, Array]:
-    """Alternating least squares from a first Y. Items drop out of the batch as they converge."""
+def _alternate(gram: Array, y: Array, before: Array) -> tuple[Array, Array]:
+    """Alternating least squares from a first Y and its squared error. Items drop out of the batch as they converge."""
     swapped = np.ascontiguousarray(gram.transpose(0, 2, 1, 4, 3))
     target = np.einsum("zabcc->zab", gram)
     best_x, best_y = np.empty_like(y), np.empty_like(y)
     active = np.arange(len(gram))
-    before = np.full(len(gram), np.inf)
     for _ in range(MAX_SWEEPS):
         x = np.linalg.qr(_half_step(gram, target, np.linalg.qr(y)[0])[0])[0]
         y, cost = _half_step(swapped, target.swapaxes(1, 2), x)
@@ -67,7 +66,7 @@ def fit_edge(gram: Array, rank: int) -> tuple[Array, Array, Array]:
     rough = np.flatnonzero(error > RESOLUTION)
     if len(rough):
         part = gram if len(rough) == len(gram) else gram[rough]
-        fit_x, fit_y = _alternate(part, y[rough])
+        fit_x, fit_y = _alternate(part, y[rough], error[rough] ** 2)
         fit_error = _error(part, fit_x, fit_y)
         better = fit_error < error[rough]
         x[rough[better]], y[rough[better]], error[rough[better]] = fit_x[better], fit_y[better], fit_error[better]

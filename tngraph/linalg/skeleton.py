@@ -31,8 +31,7 @@ def _corner_gram(corner: Array) -> Array:
     matrix = corner.reshape(*corner.shape[:2], -1)
     gram = (dagger(matrix) @ matrix).reshape(-1, *inner, *inner)
     paired = [axis + 1 + half for axis in range(len(inner)) for half in (0, len(inner))]
-    gram = gram.transpose(0, *paired).reshape(-1, *(dim * dim for dim in inner))
-    return gram / largest(gram)
+    return gram.transpose(0, *paired).reshape(-1, *(dim * dim for dim in inner))
 
 
 def _narrow_gram(gram: Array, axis: int, matrix: Array) -> Array:

@@ -96,6 +96,8 @@ def long_edges(network: Network) -> Iterator[Match]:
             other, far, shift = network._across(name, leg)
             if far < 0 or name not in grid.index or other not in grid.index:
                 continue
+            if shift is None and math.dist(grid.index[name], grid.index[other]) <= 1:  # the common case, quickly
+                continue
             step = grid.step(name, other, shift)
             if sum(map(abs, step)) > 1 and step > (0,) * len(step):
                 axis = next(i for i, x in enumerate(step) if x)

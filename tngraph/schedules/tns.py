@@ -14,7 +14,7 @@ from ..rules import Balance, Merge, Project, Skeletonize
 from ..rules.project import Snip
 from . import graph
 from .cartesian import placement, straighten
-from .coarsen import Strength, balance, halve, merge_blocks, narrow_cells
+from .coarsen import Strength, all_fit, balance, halve, merge_blocks, narrow_cells
 from .combinators import Choose, Fixpoint, Repeat, Sequence
 from .restate import Shift
 from .stopping import is_small
@@ -22,12 +22,14 @@ from .stopping import is_small
 # The levels that run at full chi, and the chi that later ones fall to, in 2D and in 3D. Each step down in chi
 # multiplies a level's error by about as much as each level divides its weight.
 TAPER = ((4, 4), (1, 2))
+# A block of 4 x 4 spins has as many sites, and as wide a bond. Left unprojected, its impurities share one replay.
+WHOLE_BLOCK = 16
 
 
 def level(dimension: int, chi: int, width: int, parities: Collection[int], sweeps: int) -> Schedule:
     """Halve the lattice in every direction, then narrow the cells from the intermediate bond `width` to chi."""
     return Sequence(
-        merge_blocks(dimension, width),
+        Choose(lambda network: merge_blocks(dimension, None if all_fit(network, width) else width)),
         balance(sweeps),
         *(narrow_cells([parity] * dimension, chi) for parity in parities),
     )
@@ -69,10 +71,8 @@ def intermediate_bond(chi: int, dimension: int, uniform: bool) -> int:
     """
     if dimension > 2:
         wanted = chi + 6
-    elif chi <= 4:
-        wanted = chi * chi
     else:
-        wanted = max(16, 4 * chi - 8) if uniform else max(15, 2 * chi - 1)
+        wanted = min(chi * chi, max(16, 4 * chi - 8) if uniform else max(min(3 * chi, 15), 3 * chi - 6))
     return max(chi, min(wanted, widest_intermediate(dimension)))
 
 
@@ -98,9 +98,12 @@ def _schedule(chi: int, intermediate: int | None, parities: Collection[int], tap
         def next_level(network: Network) -> Schedule:
             if strength.blinds_fits:  # leave the edges wide
                 return halve(dimension, intermediate or max(chi, min(2 * chi, width + 1)), strength.sweeps)
-            now = _tapered(chi, _full_size(network) / size, dimension) if taper and is_repeated(network) else chi
-            narrower = width if now == chi else min(width, intermediate_bond(now, dimension, True))
-            return level(dimension, now, narrower, parities, strength.sweeps)
+            share = _full_size(network) / size
+            now = _tapered(chi, share, dimension) if taper and is_repeated(network) else chi
+            bond = width if now == chi else min(width, intermediate_bond(now, dimension, True))
+            if not (taper or intermediate) and dimension == 2 and share > 2 / WHOLE_BLOCK:
+                bond = max(bond, min(chi * chi, WHOLE_BLOCK))
+            return level(dimension, now, bond, parities, strength.sweeps)
 
         # Frustration around a small torus makes the last truncations the worst, so strong coupling ends sooner.
         entries = (20.0 if strength.blinds_fits else 4.0) * (width**6 if dimension > 2 else min(chi, 4) ** 4 * chi**4)
