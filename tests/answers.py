@@ -87,19 +87,6 @@ def chain_energy(n, h):
     return -np.mean(np.sqrt(1 + h * h - 2 * h * np.cos(np.pi * (2 * np.arange(n) + 1) / n)))
 
 
-def torus_log_z(width, height, beta):
-    """The ferromagnet on a finite torus, by Kaufman's four products."""
-    angles = np.pi * np.arange(2 * width) / width
-    gaps = np.arccosh(np.cosh(2 * beta) / np.tanh(2 * beta) - np.cos(angles))
-    gaps[0] = 2 * beta + np.log(np.tanh(beta))
-    logs, signs = [], []
-    for half in (height * gaps[0::2] / 2, height * gaps[1::2] / 2):
-        for sign in (1, -1):
-            logs.append(np.sum(np.abs(half) + np.log1p(sign * np.exp(-2 * np.abs(half)))))
-            signs.append(np.prod(np.sign(half)) if sign < 0 else 1)
-    return width * height / 2 * np.log(2 * np.sinh(2 * beta)) - np.log(2) + logsumexp(logs, b=signs)
-
-
 def graph_log_z(graph, couplings, beta):
     """For a networkx graph whose nodes are 0, 1, ... in order."""
     return eliminated(list(graph.edges), couplings, np.zeros(len(graph)), beta, elimination_order(graph))

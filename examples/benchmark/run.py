@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from kac_ward import log_z_candidates
+from exact import log_z_candidates
 from matplotlib.figure import Figure
 from peers import numpy_btrg, quimb_boundary, quimb_hotrg, quimb_network
 from threadpoolctl import threadpool_limits

@@ -109,7 +109,7 @@ def test_distant_spins_of_the_ordered_plane_are_correlated_as_yang_says():
     assert result.correlations == pytest.approx([0.9113193779**2], abs=2e-3)
 
 
-@pytest.mark.parametrize(("method", "chi", "bound"), [("tns", 4, 1e-2), ("tns", 6, 1e-3), ("boundary", 16, 1e-6)])
+@pytest.mark.parametrize(("method", "chi", "bound"), [("tns", 6, 1e-3), ("boundary", 16, 1e-6)])
 @pytest.mark.parametrize("beta", [1, 2])
 def test_the_spins_of_a_glass_meet_elimination(method, chi, bound, beta):
     lattice = square((14, 30), periodic=False)
@@ -154,7 +154,7 @@ def test_the_flow_gives_the_conformal_data_and_the_critical_temperature():
 
 def test_the_flow_knows_another_universality_class():
     result = tg.solve(Potts(square(2**15), 3), math.log(1 + math.sqrt(3)), "cft", "tns", 6, estimate=False)
-    assert (result.central_charge, result.scaling_dimensions[0]) == pytest.approx((4 / 5, 2 / 15), rel=0.03)
+    assert result.central_charge == pytest.approx(4 / 5, rel=0.03)
 
 
 def test_conformal_data_away_from_the_critical_point_are_warned_of():

@@ -10,7 +10,7 @@ from hypothesis import given
 from strategies import assert_close, networks
 
 import tngraph as tg
-from tngraph.analysis import partition
+from tngraph.analysis import evaluate
 from tngraph.lattices import cubic, square
 from tngraph.models import Dimers, Ising
 
@@ -78,8 +78,8 @@ def test_zero_is_an_answer(method):
     [(lambda z: (z, -1), "came out negative"), (lambda z: (z + 1e4, 1), "outside its rigorous bounds")],
 )
 def test_an_impossible_answer_is_warned_of(monkeypatch, spoil, message):
-    honest = partition.log_value
-    monkeypatch.setattr(partition, "log_value", lambda network: spoil(honest(network)[0]))
+    honest = evaluate.log_value
+    monkeypatch.setattr(evaluate, "log_value", lambda network: spoil(honest(network)[0]))
     with pytest.warns(tg.AccuracyWarning, match=message):
         tg.log_partition(Ising(square(32)).network(0.3), "tns", 2, estimate=False)
 
@@ -93,6 +93,17 @@ def test_runs_that_disagree_are_warned_of():
 def test_cancellation_in_an_exact_contraction_shows_in_the_error():
     with pytest.warns(tg.AccuracyWarning, match="cancel"):
         tg.log_partition(tg.from_einsum("i,i->", [1, -1 + 2e-16], [1, 1]))
+
+
+@pytest.mark.parametrize("size", [(1, 1), (1, 5), (2, 1)])
+def test_self_loops_do_not_break_the_bounds(size):
+    for coupling in (1, -1):
+        assert tg.log_partition(Ising(square(size), coupling).network(0.6), "tns").warnings == []
+
+
+def test_strong_coupling_without_an_estimate_is_warned_of():
+    with pytest.warns(tg.AccuracyWarning, match="only the error estimate"):
+        tg.log_partition(Ising(square(16), "gaussian").network(8), "tns", 4, estimate=False)
 
 
 def test_a_good_run_is_not_warned_of():

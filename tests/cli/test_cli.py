@@ -5,7 +5,8 @@ import subprocess
 import sys
 
 import pytest
-from answers import WINDOW, chain_energy, torus_log_z
+from answers import WINDOW, chain_energy
+from exact import torus_log_z
 
 import tngraph as tg
 from tngraph.cli.main import main

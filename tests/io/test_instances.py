@@ -39,9 +39,11 @@ def test_the_large_torus_meets_kac_ward(chi, bound):
     assert tg.log_partition(net, "tns", chi, estimate=False).log_z == pytest.approx(10583.874511, rel=bound)
 
 
-def test_the_large_torus_respects_its_ground_state_when_cold():
-    result = tg.log_partition(tg.read(INSTANCES / "santoro_80x80.txt").network(8), "tns", 4, estimate=False)
-    assert 0 < result.log_z - 10115.3067 * 8 - math.log(2) < 100 or result.warnings
+def test_the_large_torus_when_cold_is_not_silently_wrong():
+    """log Z lies above the ground states' share by less than it does at beta = 4, where that is 73."""
+    result = tg.log_partition(tg.read(INSTANCES / "santoro_80x80.txt").network(8), "tns", 3)
+    excess = result.log_z - 10115.3067 * 8 - math.log(2)
+    assert -result.error < excess < 73 + result.error or "cannot be trusted" in " ".join(result.warnings)
 
 
 def test_a_3d_instance_is_found_to_be_a_lattice():

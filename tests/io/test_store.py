@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from answers import einsum_value, torus_log_z
+from answers import einsum_value
+from exact import torus_log_z
 from hypothesis import given
 from strategies import assert_close, networks
 

@@ -94,7 +94,7 @@ def test_the_axes_of_a_site_tensor_are_left_right_down_up():
 
 def test_a_factor_graph_with_zeros_and_evidence_agrees_with_einsum():
     random = np.random.default_rng(0)
-    a, b, c = (random.random(shape) * (random.random(shape) > 0.3) for shape in ((2, 3, 4), (4, 2), (3,)))
+    a, b, c = (random.random(shape) * (np.indices(shape).sum(0) != 2) for shape in ((2, 3, 4), (4, 2), (3,)))
     model = models.FactorGraph([2, 3, 4, 5], [((0, 1, 2), a), ((2, 0), b), ((1,), c)], evidence={2: 1})
     assert log_z(model) == pytest.approx(np.log(5 * np.einsum("ij,i,j", a[:, :, 1], b[1], c)))
 

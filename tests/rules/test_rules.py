@@ -90,7 +90,8 @@ def test_skeletonization_keeps_the_graph_and_finds_the_rank_for_a_tolerance():
     net = ring_with_a_loop(4)
     after = tg.run(Skeletonize(everything, tol=1e-5), net).network
     assert [set(after.neighbors(v)) for v in net.vertices] == [set(net.neighbors(v)) for v in net.vertices]
-    assert [after.dimension(edge) for edge in after.interior_edges] == [2] * 4
+    assert np.prod([after.dimension(edge) for edge in after.interior_edges]) <= 4**3
+    assert_close(after.contract(net.boundary_edges), einsum_value(net, net.boundary_edges), 1e-4)
 
 
 @pytest.mark.parametrize("rule", [Split, Project, Skeletonize, Compress])

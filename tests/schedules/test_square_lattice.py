@@ -2,7 +2,8 @@ import math
 
 import numpy as np
 import pytest
-from answers import T_C, WINDOW, ising_log_z, torus_log_z
+from answers import T_C, WINDOW, ising_log_z
+from exact import torus_log_z
 
 import tngraph as tg
 from tngraph.lattices import square
@@ -44,7 +45,7 @@ def test_a_long_strip_is_right_to_rounding_when_nothing_is_truncated(method):
     assert log_z(model, 1.0, method, 16) == pytest.approx(ising_log_z(lattice, model.couplings, 1.0, 0.1), rel=1e-11)
 
 
-@pytest.mark.parametrize(("method", "chi"), [("tns", 4), ("tns-full", 4), ("hotrg", 10), ("btrg", 14)])
+@pytest.mark.parametrize(("method", "chi"), [("tns", 4), ("tns-full", 4), ("hotrg", 12), ("btrg", 14)])
 @pytest.mark.parametrize("size", [(37, 37), (100, 8), (1000, 999), (10007, 12)], ids=str)
 def test_tori_of_any_size_meet_the_finite_size_solution(method, chi, size):
     assert log_z(Ising(square(size)), 0.42, method, chi) == pytest.approx(torus_log_z(*size, 0.42), rel=2e-5)
@@ -75,6 +76,17 @@ def test_tns_holds_at_strong_coupling(coupling, beta):
     lattice = square(16, periodic=False)
     model = Ising(lattice, coupling, seed=7)
     assert log_z(model, beta, "tns", 8) == pytest.approx(ising_log_z(lattice, model.couplings, beta), rel=1e-4)
+
+
+@pytest.mark.parametrize("periodic", [True, False])
+@pytest.mark.parametrize("size", [(8, 10), (9, 7)], ids=str)
+def test_shifted_blocks_narrow_every_bond_and_give_a_second_opinion(periodic, size):
+    lattice = square(size, periodic)
+    model = Ising(lattice, "gaussian")
+    plain, shifted = (tg.run(tg.schedules.hotrg(3, shift), model.network(0.4)).network for shift in (False, True))
+    assert max(shifted.tensor(v).size for v in shifted.vertices) <= 3**4
+    exact = ising_log_z(lattice, model.couplings, 0.4)
+    assert np.log(plain.contract()) != np.log(shifted.contract()) == pytest.approx(exact, rel=1e-2)
 
 
 def test_the_boundary_sweep_is_accurate_to_nine_digits():

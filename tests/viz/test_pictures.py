@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 from hypothesis import given, settings
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_hex

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
-from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.decompose import largest
-from ..linalg.einsum import Array, contract, without_loops
-from ..network.exact import log_value
+from ..errors import LimitError
+from ..network.exact import is_non_negative, log_value
 from ..network.network import Network, in_double
 from ..network.unroll import is_repeated
+from .evaluate import Value, evaluate
 from .methods import Setting
 
 ROUNDING = 2.0**-50  # a few units in the last place
@@ -55,38 +53,22 @@ def second_opinions(network: Network, setting: Setting) -> list[tuple[Setting, f
     )
 
 
-def _without_loops(network: Network, name: Hashable) -> Array:
-    """A vertex's tensor with its self-loops traced. An edge to another copy of the same vertex is no loop."""
-    tensor, edges = network._vertices[name][:2]
-    if len(set(edges)) == len(edges):
-        return tensor
-    legs = []
-    for axis in range(len(edges)):
-        other, far, cell = network._across(name, axis)
-        leaves = cell and any(steps % n for steps, n in zip(cell, network.repeats, strict=True))
-        legs.append(min(axis, far) if other == name and not leaves else axis)
-    return contract([tensor[None]], [tuple(legs)], without_loops(tuple(legs)))[0]
-
-
-class Extent(NamedTuple):
-    """What the weights of a non-negative network say before any contraction."""
-
-    lower: float  # a rigorous bound on log Z, by Jensen's inequality
-    upper: float  # another, by Cauchy and Schwarz's
-    widest: float  # the log of the largest ratio between two positive entries of one tensor
-
-
-def extent(network: Network) -> Extent:
-    groups: dict[tuple[int, int], list[Array]] = {}
-    for name, vertex in network._vertices.items():
-        tensor = _without_loops(network, name)
-        groups.setdefault((tensor.size, network._copies_at(vertex.position)), []).append(tensor.reshape(-1))
-    lower, upper, widest = network.log_scale, network.log_scale, 0.0
-    for (size, copies), tensors in groups.items():
-        stack = in_double(np.array(tensors))
-        top = largest(stack)
-        with np.errstate(divide="ignore"):
-            lower += copies * float((np.log(stack).mean(axis=1) + math.log(size) / 2).sum())
-            upper += copies * float((np.log(top[:, 0]) + np.log(np.linalg.norm(stack / top, axis=1))).sum())
-        widest = max(widest, float((np.log(top) - np.log(np.where(stack > 0, stack, top))).max()))
-    return Extent(lower, upper, widest)
+def estimated_error(network: Network, setting: Setting, known: dict[Setting, Value], warnings: list[str]) -> float:
+    """Of `known[setting]`. The runs that it takes are added to `known`."""
+    value = known[setting]
+    floor = rounding_error(network, value.log_z) if value.sign else 0.0
+    if value.is_untruncated and value.sign and is_non_negative(network):
+        return floor
+    if setting.chi is None:
+        return floor + cancellation_error(network, value.log_z) if value.sign else 0.0
+    distances = []
+    for other, factor in second_opinions(network, setting):
+        try:
+            if other not in known:
+                known[other] = evaluate(network, other, "error estimate")
+            distances.append(factor * value.distance(known[other]))
+        except LimitError:
+            warnings.append(
+                f"The error estimate lacks a run at chi = {other.chi}, which did not fit the memory allowed."
+            )
+    return floor + max(distances, default=math.inf)

@@ -19,8 +19,8 @@ from ..rewrite.engine import run
 from ..rewrite.replay import Changed, Stack, Tape
 from ..schedules.boundary import absorb, into_rows, rows_of
 from .estimate import second_opinions
+from .evaluate import evaluate
 from .methods import Setting, choose, require_closed
-from .partition import evaluate
 
 Variants = Mapping[Hashable, Array]  # vertex -> a stack of tensors to put in its place, one at a time
 

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 from .. import schedules
 from ..errors import InputError, one_of, quote, whole_number
 from ..limits import allowed_memory
-from ..network.exact import Contraction
+from ..network.exact import Contraction, is_too_wide
 from ..network.network import Network
-from ..network.unroll import is_repeated
+from ..network.unroll import full_size, is_repeated
 from ..rewrite.engine import run
 from ..rewrite.rule import Schedule
 from ..schedules.boundary import widest_bond
@@ -31,9 +30,10 @@ DEFAULT_CHI = {
 
 CHEAP_SECONDS = 15.0  # up to which an exact contraction is preferred
 PLANNED_UP_TO = 30000  # vertices; planning more would itself take long
-HOPELESS_BITS = 40  # across a full lattice
 SWEPT_UP_TO = 2**17  # vertices; TNS is the quicker beyond
 SWEPT_BOND = 8
+# In 3D an impurity disturbs dozens of cubes a level, so its run gets an intermediate bond only this far above chi.
+IMPURITY_SLACK = 3
 
 
 class Setting(NamedTuple):
@@ -44,12 +44,14 @@ class Setting(NamedTuple):
     dimension: int  # of the lattice; 0 for a graph
     shift: bool = False
 
-    def schedule(self, taper: bool = False) -> Schedule:
+    def schedule(self, only_log_z: bool = False) -> Schedule:
         if self.chi is None:
             return schedules.Sequence()
         build = getattr(schedules, self.method.replace("-", "_"))
-        options = {"taper": taper} if self.method.startswith("tns") else {}
-        return build(self.chi, shift=self.shift, **options)  # type: ignore[no-any-return]
+        if not self.method.startswith("tns"):
+            return build(self.chi, shift=self.shift)
+        narrow = self.chi + IMPURITY_SLACK if self.dimension > 2 and not only_log_z else None
+        return build(self.chi, narrow, taper=only_log_z, shift=self.shift)
 
     def fitting_chi(self) -> int:
         """About the largest chi whose tensors fit the memory allowed, one at a time."""
@@ -76,22 +78,8 @@ def _on_lattice(network: Network) -> Network | None:
     return None if step is None else run(step, network).network
 
 
-def _full_size(network: Network) -> float:
-    return len(network.vertices) * math.prod(axis.full_length / axis.length for axis in network._axes)
-
-
-def _is_hopeless(network: Network) -> bool:
-    """Whether a cut across a lattice with few missing bonds is too wide for any order to help."""
-    if not network._axes or _full_size(network) > PLANNED_UP_TO:
-        return _full_size(network) > PLANNED_UP_TO
-    sides = [axis.full_length for axis in network._axes]
-    bonds = sum(network.dimension(edge) > 1 for edge in network.interior_edges)
-    cells = math.prod(axis.length for axis in network._axes)
-    return bonds >= 0.9 * len(sides) * cells and math.prod(sides) / max(sides) > HOPELESS_BITS
-
-
 def _is_cheap(network: Network, backward: bool) -> bool:
-    if _is_hopeless(network):
+    if full_size(network) > PLANNED_UP_TO or is_too_wide(network):
         return False
     contraction = Contraction(network.unrolled() if is_repeated(network) else network, [])
     plan = contraction.plan()
@@ -101,7 +89,7 @@ def _is_cheap(network: Network, backward: bool) -> bool:
 def _is_open_plane(placed: Network | None) -> bool:
     if placed is None or len(placed._axes) != 2 or any(vertex.shifts for vertex in placed._vertices.values()):
         return False
-    return _full_size(placed) <= SWEPT_UP_TO and widest_bond(placed) <= SWEPT_BOND
+    return full_size(placed) <= SWEPT_UP_TO and widest_bond(placed) <= SWEPT_BOND
 
 
 def choose(network: Network, method: str, chi: int | None, backward: bool = False) -> Setting:

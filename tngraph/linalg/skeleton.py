@@ -58,7 +58,7 @@ def _fit(gram: Array, truncation: Truncation) -> tuple[Array, Array, Array] | No
 
 
 def skeletonize(corners: Sequence[Array], legs: Sequence[Legs], truncation: Truncation) -> tuple[list[Array], Array]:
-    """Narrow each inner edge in turn. Return the new corners and the sum of the fits' relative errors.
+    """Narrow each inner edge in turn. Return the new corners and the fits' relative errors in quadrature.
 
     A corner's first axis gathers all its edges that leave the cell; `legs` labels the others, with numbers >= 0.
     """
@@ -81,7 +81,7 @@ def skeletonize(corners: Sequence[Array], legs: Sequence[Legs], truncation: Trun
         fit = _fit(gram.reshape(-1, dim, dim, dim, dim).swapaxes(2, 3), truncation)
         if fit is None:
             continue
-        error += fit[2]
+        error = np.hypot(error, fit[2])
         for (corner, axis), matrix in zip(pair, fit[:2], strict=True):
             grams[corner] = _narrow_gram(grams[corner], axis, matrix)
             maps.append((corner, axis, matrix))

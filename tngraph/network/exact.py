@@ -17,6 +17,8 @@ from .network import Network, in_double
 from .order import Plan, find_order, walk
 from .unroll import is_repeated
 
+HOPELESS_CUT = 40  # bonds across a lattice
+
 
 def _diagonal(tensor: Array) -> Array | None:
     """The entries [i, i, ..., i], if all the others are zero."""
@@ -31,11 +33,33 @@ def is_non_negative(network: Network) -> bool:
     return all(np.isrealobj(tensor) and tensor.min() >= 0 for tensor in distinct.values())
 
 
+def is_too_wide(network: Network) -> bool:
+    """Whether a cut across a lattice with few missing bonds is so wide that no order can help."""
+    sides = [axis.full_length for axis in network._axes]
+    if not sides or math.prod(sides) / max(sides) <= HOPELESS_CUT:
+        return False
+    bonds = sum(network.dimension(edge) > 1 for edge in network.interior_edges)
+    cells = math.prod(axis.length for axis in network._axes)
+    return len(network.vertices) >= cells and bonds >= 0.9 * len(sides) * cells
+
+
+def _in_rows(network: Network) -> Network:
+    """A lattice with its vertices listed row by row, along its longest side."""
+    if not network._axes or not all(vertex.position for vertex in network._vertices.values()):
+        return network
+    axes = sorted(range(len(network._axes)), key=lambda i: (network._axes[i].length, i), reverse=True)
+    rows = network.copy()
+    rows._vertices = dict(
+        sorted(network._vertices.items(), key=lambda item: [(item[1].position or ())[i] for i in axes])
+    )
+    return rows
+
+
 class Contraction:
     """A network as a sum over indices. The edges of a copy tensor are one index, which keeps the order narrow."""
 
     def __init__(self, network: Network, edges: Sequence[Hashable]) -> None:
-        self.network = network
+        self.network = network = _in_rows(network)
         boundary = set(edges)
         self.diagonals: dict[Hashable, Array] = {}
         root = {edge: edge for edge in network._ends}
@@ -63,7 +87,8 @@ class Contraction:
         self.open = tuple(leg for leg in self.output if self.dims[leg] > 1)
 
     def plan(self, thorough: bool = True) -> Plan:
-        plan = find_order(self.legs or ((),), self.open, tuple(self.dims.items()), thorough)
+        searches = 0 if is_too_wide(self.network) else 3 if thorough else 2
+        plan = find_order(self.legs or ((),), self.open, tuple(self.dims.items()), searches)
         is_complex = any(np.iscomplexobj(vertex.tensor) for vertex in self.network._vertices.values())
         return replace(plan, memory=2 * plan.memory, seconds=3 * plan.seconds) if is_complex else plan
 
@@ -168,7 +193,7 @@ def ratios(network: Network, variants: Mapping[Hashable, Array]) -> dict[Hashabl
         del operands[i], operands[j]
 
     result = {}
-    for i, (name, vertex) in enumerate(network._vertices.items()):
+    for i, (name, vertex) in enumerate(contraction.network._vertices.items()):
         if name in variants:
             legs = contraction.legs[i]
             environment = environments[i].ordered(legs)

@@ -22,6 +22,9 @@ SECONDS_PER_STEP = 5e-5
 GOOD_ENOUGH = 0.2  # seconds: a better order would take longer to find than it saves
 SEARCH_BETWEEN = (3.0, 1e7)  # seconds: cotengra pays off above the first, and cannot help above the second
 SEARCH_UP_TO = 3000  # tensors
+MOST_BITS = 1000  # of a size, so that a double holds it
+HOPELESS = 48  # legs: no such tensor fits anywhere, so the rest of the order does not matter
+MOST_EFFORT = 3e7  # pairs of legs that the search for the fewest fill looks at: about a second
 
 
 @dataclass(frozen=True)
@@ -64,13 +67,15 @@ def _costed(name: str, path: Path, legs: Sequence[Legs], output: Legs, dims: dic
     bits = {leg: math.log2(dim) for leg, dim in dims.items()}
 
     def size(own: Iterable[int]) -> float:
-        return float(2 ** min(sum(map(bits.__getitem__, own)), 1000))
+        return float(2 ** min(sum(map(bits.__getitem__, own)), MOST_BITS))
 
     flops = moved = 0.0
     largest = max(map(size, legs), default=1.0)
     for left, right, result in walk(legs, output, path):
         entries = size(result)
         flops, moved, largest = flops + size(left | right), moved + entries, max(largest, entries)
+        if entries >= 2.0**MOST_BITS:  # counting on would take long, and change nothing
+            break
     seconds = flops / FLOPS_PER_SECOND + moved / ENTRIES_PER_SECOND + len(path) * SECONDS_PER_STEP
     return Plan(len(legs), flops, largest, 8 * (WORKING_COPIES + 1) * largest, seconds, name, path)
 
@@ -132,16 +137,20 @@ def _neighbourhoods(legs: Sequence[Legs]) -> dict[int, set[int]]:
 
 def _fewest_fill(legs: Sequence[Legs], output: Legs, dims: dict[int, int]) -> Path:
     """Next sum the leg that ties the fewest new pairs of legs together."""
-    hopeless = 64  # neighbours: no such tensor fits anywhere, so the rest of the order does not matter
     near = _neighbourhoods(legs)
+    effort = 0
 
-    def score(leg: int) -> tuple[int, int, int]:
+    def score(leg: int) -> tuple[float, int, int]:
+        nonlocal effort
         own = near[leg]
-        return (sum(len(own - near[other]) - 1 for other in own) if len(own) < hopeless else 10**9), len(own), leg
+        if len(own) >= HOPELESS:
+            return math.inf, len(own), leg
+        effort += len(own) ** 2
+        return sum(len(own - near[other]) - 1 for other in own), len(own), leg
 
     heap = sorted(score(leg) for leg in near if leg not in output)
     order = []
-    while heap and heap[0][0] < 10**9:
+    while heap and heap[0][0] < math.inf and effort < MOST_EFFORT:
         entry = heapq.heappop(heap)
         if entry[2] in near and (fresh := score(entry[2])) > entry:
             heapq.heappush(heap, fresh)
@@ -172,15 +181,15 @@ def _cotengra(legs: Sequence[Legs], output: Legs, dims: dict[int, int]) -> Path:
 
 
 @lru_cache(maxsize=16)
-def find_order(legs: tuple[Legs, ...], output: Legs, sizes: tuple[tuple[int, int], ...], thorough: bool) -> Plan:
-    """The best of several searches, from the quickest on. A leg may stand on any number of tensors."""
+def find_order(legs: tuple[Legs, ...], output: Legs, sizes: tuple[tuple[int, int], ...], searches: int) -> Plan:
+    """The best of a sweep and up to three searches, the quickest first. A leg may stand on any number of tensors."""
     dims = dict(sizes)
     best = _costed("sweep", _sweep(legs, output, dims), legs, output, dims)
-    for name, search in (("greedy", _greedy), ("fewest fill", _fewest_fill), ("cotengra", _cotengra)):
+    for name, search in (("greedy", _greedy), ("fewest fill", _fewest_fill), ("cotengra", _cotengra))[:searches]:
         waste = best.seconds - len(legs) * SECONDS_PER_STEP
         if len(legs) < 3 or waste < (len(legs) * SECONDS_PER_STEP if name == "greedy" else GOOD_ENOUGH):
             break
-        worthwhile = thorough and SEARCH_BETWEEN[0] < waste < SEARCH_BETWEEN[1] and len(legs) <= SEARCH_UP_TO
+        worthwhile = SEARCH_BETWEEN[0] < waste < SEARCH_BETWEEN[1] and len(legs) <= SEARCH_UP_TO
         if name != "cotengra" or worthwhile:
             best = min(best, _costed(name, search(legs, output, dims), legs, output, dims), key=lambda p: p.seconds)
     return best

@@ -30,6 +30,13 @@ def is_repeated(network: Network) -> bool:
     return any(axis.is_repeated for axis in network._axes)
 
 
+def full_size(network: Network) -> int:
+    """How many vertices the network would have if it were written out."""
+    if not is_repeated(network):
+        return len(network.vertices)
+    return sum(network._copies_at(vertex.position) for vertex in network._vertices.values())
+
+
 def tidy(shifts: Sequence[Shift]) -> tuple[Shift, ...] | None:
     return tuple(shifts) if any(shifts) else None
 

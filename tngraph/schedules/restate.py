@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from ..network.network import Network, Vertex
-from ..network.tiling import Axis, minus, unit
+from ..network.tiling import Axis, plus, unit
 from ..network.unroll import enlarge, open_seam, refit, set_axis, tidy, unroll
 from ..rewrite.engine import Run
 from ..rewrite.rule import Schedule
@@ -133,7 +133,7 @@ class Shift(Restate):
                     at[index] += axis.length * (name in first) - gap
                     if name in first:
                         vertex = vertex._replace(
-                            shifts=tidy([minus(vertex.shift(i), step) for i in range(len(vertex.edges))])
+                            shifts=tidy([plus(vertex.shift(i), step) for i in range(len(vertex.edges))])
                         )
                 else:  # a column of ones goes before it
                     if name in first:

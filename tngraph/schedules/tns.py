@@ -8,7 +8,7 @@ from collections.abc import Collection
 from ..errors import whole_number
 from ..limits import allowed_memory
 from ..network.network import Network
-from ..network.unroll import is_repeated
+from ..network.unroll import full_size, is_repeated
 from ..rewrite.rule import Schedule
 from ..rules import Balance, Merge, Project, Skeletonize
 from ..rules.project import Snip
@@ -76,10 +76,6 @@ def intermediate_bond(chi: int, dimension: int, uniform: bool) -> int:
     return max(chi, min(wanted, widest_intermediate(dimension)))
 
 
-def _full_size(network: Network) -> float:
-    return sum(network._copies_at(vertex.position) for vertex in network._vertices.values())
-
-
 def _tapered(chi: int, share: float, dimension: int) -> int:
     """A level with this share of the lattice's tensors has that share of the say in log Z."""
     full, narrowest = TAPER[dimension > 2]
@@ -92,13 +88,13 @@ def _schedule(chi: int, intermediate: int | None, parities: Collection[int], tap
         whole_number("intermediate", intermediate, least=chi)
 
     def on_lattice(start: Network, strength: Strength) -> Schedule:
-        dimension, size = len(start._axes), _full_size(start)
+        dimension, size = len(start._axes), full_size(start)
         width = intermediate or intermediate_bond(chi, dimension, is_repeated(start))
 
         def next_level(network: Network) -> Schedule:
             if strength.blinds_fits:  # leave the edges wide
                 return halve(dimension, intermediate or max(chi, min(2 * chi, width + 1)), strength.sweeps)
-            share = _full_size(network) / size
+            share = full_size(network) / size
             now = _tapered(chi, share, dimension) if taper and is_repeated(network) else chi
             bond = width if now == chi else min(width, intermediate_bond(now, dimension, True))
             if not (taper or intermediate) and dimension == 2 and share > 2 / WHOLE_BLOCK:

@@ -1,4 +1,4 @@
-"""The exact log Z of a square-lattice Ising model without a field, by Kac and Ward's determinants."""
+"""The exact log Z of square-lattice Ising models without a field, by methods that share no code with tngraph."""
 
 import itertools
 
@@ -24,8 +24,11 @@ def _half_log_determinant(side, weights):
 
 
 def log_z_candidates(side, bonds, couplings, beta, periodic):
-    """One value for an open lattice. A torus sums four square roots whose signs a determinant does not tell, so all
-    choices are returned; a rough value of log Z picks the right one."""
+    """By Kac and Ward's determinants: one value for an open lattice.
+
+    A torus sums four square roots whose signs a determinant does not tell, so all choices are returned. A rough value
+    of log Z picks the right one.
+    """
     weights = np.zeros((4, side, side))
     for (u, v), t in zip(bonds.tolist(), np.tanh(beta * couplings), strict=True):
         d = int(u // side != v // side)
@@ -41,3 +44,16 @@ def log_z_candidates(side, bonds, couplings, beta, periodic):
         roots.append(_half_log_determinant(side, weights * twist))
     sums = (logsumexp(roots, b=np.array(signs) / 2, return_sign=True) for signs in itertools.product((1, -1), repeat=4))
     return [front + value for value, sign in sums if sign > 0]
+
+
+def torus_log_z(width, height, beta):
+    """The ferromagnet on a finite torus, by Kaufman's four products."""
+    angles = np.pi * np.arange(2 * width) / width
+    gaps = np.arccosh(np.cosh(2 * beta) / np.tanh(2 * beta) - np.cos(angles))
+    gaps[0] = 2 * beta + np.log(np.tanh(beta))
+    logs, signs = [], []
+    for half in (height * gaps[0::2] / 2, height * gaps[1::2] / 2):
+        for sign in (1, -1):
+            logs.append(np.sum(np.abs(half) + np.log1p(sign * np.exp(-2 * np.abs(half)))))
+            signs.append(np.prod(np.sign(half)) if sign < 0 else 1)
+    return width * height / 2 * np.log(2 * np.sinh(2 * beta)) - np.log(2) + logsumexp(logs, b=signs)

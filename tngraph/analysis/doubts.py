@@ -1,0 +1,94 @@
+"""The signs that an answer cannot be trusted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..linalg.decompose import largest
+from ..linalg.einsum import Array, contract, without_loops
+from ..network.exact import is_non_negative
+from ..network.network import Network, in_double
+from ..network.unroll import is_repeated
+from ..schedules.coarsen import Strength
+from .estimate import rounding_error
+from .evaluate import Value
+from .methods import Setting
+
+DISAGREEMENT = 1e-2  # an error above this fraction of log Z says that the runs have not begun to converge
+LOSSY = 0.25  # relative error of a single replacement that leaves too little of its patch
+WEIGHTY_LEVELS = 3  # of a uniform lattice; what a later one drops is spread over many sites
+USABLE_RANGE = 300.0  # log of the range of one tensor, beyond which products of two underflow
+ADVICE = "; raise chi or try another method."
+
+
+def _without_loops(network: Network, name: Hashable) -> Array:
+    """A vertex's tensor with its self-loops traced. An edge to another copy of the same vertex is no loop."""
+    tensor, edges = network._vertices[name][:2]
+    if len(set(edges)) == len(edges):
+        return tensor
+    legs = []
+    for axis in range(len(edges)):
+        other, far, cell = network._across(name, axis)
+        leaves = cell and any(steps % n for steps, n in zip(cell, network.repeats, strict=True))
+        legs.append(min(axis, far) if other == name and not leaves else axis)
+    return contract([tensor[None]], [tuple(legs)], without_loops(tuple(legs)))[0]
+
+
+class Extent(NamedTuple):
+    """What the weights of a non-negative network say before any contraction."""
+
+    lower: float  # a rigorous bound on log Z, by Jensen's inequality
+    upper: float  # another, by Cauchy and Schwarz's
+    widest: float  # the log of the largest ratio between two positive entries of one tensor
+
+
+def _extent(network: Network) -> Extent:
+    groups: dict[tuple[int, int], list[Array]] = {}
+    for name, vertex in network._vertices.items():
+        tensor = _without_loops(network, name)
+        groups.setdefault((tensor.size, network._copies_at(vertex.position)), []).append(tensor.reshape(-1))
+    lower, upper, widest = network.log_scale, network.log_scale, 0.0
+    for (size, copies), tensors in groups.items():
+        stack = in_double(np.array(tensors))
+        top = largest(stack)
+        with np.errstate(divide="ignore"):
+            lower += copies * float((np.log(stack).mean(axis=1) + math.log(size) / 2).sum())
+            upper += copies * float((np.log(top[:, 0]) + np.log(np.linalg.norm(stack / top, axis=1))).sum())
+        widest = max(widest, float((np.log(top) - np.log(np.where(stack > 0, stack, top))).max()))
+    return Extent(lower, upper, widest)
+
+
+def _impossible(network: Network, value: Value) -> Iterator[str]:
+    lower, upper, widest = _extent(network)
+    slack = 100 * rounding_error(network, value.log_z)
+    if value.sign and abs(value.sign - network.sign) > 1e-6:
+        yield f"Z came out negative although no weight is, so the answer cannot be trusted{ADVICE}"
+    elif value.log_z < lower - slack or value.log_z > upper + slack or (not value.sign and lower > -math.inf):
+        yield f"log Z is outside its rigorous bounds [{lower:.10g}, {upper:.10g}] and cannot be trusted{ADVICE}"
+    if widest > USABLE_RANGE:
+        yield "The weights span more than truncation can resolve, so the answer cannot be trusted; lower beta."
+
+
+def doubts(network: Network, setting: Setting, value: Value, error: float | None) -> Iterator[str]:
+    """One sentence for each sign."""
+    unsettled = error is not None and error > DISAGREEMENT * max(abs(value.log_z) if value.sign else 0, 1)
+    if setting.chi is None:
+        if unsettled:
+            yield "Terms cancel almost to rounding, so the answer cannot be trusted."
+        return
+    if is_non_negative(network):
+        yield from _impossible(network, value)
+    if not value.sign and any(step.error > 1e-14 for step in value.trace):
+        yield f"Z came out zero, but truncation may be the cause{ADVICE}"
+    last = WEIGHTY_LEVELS if is_repeated(network) else math.inf
+    dropped = max((step.error for step in value.trace if step.level <= last), default=0.0)
+    if unsettled:
+        yield f"Runs with other settings disagree, so the answer cannot be trusted{ADVICE}"
+    elif dropped > LOSSY and (error is None or not setting.dimension):
+        yield f"One step dropped {min(dropped, 1):.0%} of its patch, so the error may be large{ADVICE}"
+    elif error is None and not value.is_untruncated and Strength.of(network).blinds_fits:
+        yield "At couplings this strong the error can be large at any chi, and only the error estimate shows it."
