@@ -4,6 +4,7 @@ import pytest
 from answers import einsum_value, ising_log_z
 from hypothesis import given
 from strategies import assert_close, networks
+from threadpoolctl import threadpool_limits
 
 import tngraph as tg
 
@@ -144,6 +145,13 @@ def test_batches_shrink_to_the_memory_allowed_and_give_the_same():
     free, tight = (tg.log_partition(net, "tns", 3, estimate=False, max_memory=limit) for limit in (None, "8M"))
     assert sum(step.batches for step in tight.trace) > sum(step.batches for step in free.trace)
     assert tight.log_z == pytest.approx(free.log_z, rel=1e-8)
+
+
+def test_batches_on_two_threads_give_the_same():
+    net = tg.models.Ising(tg.lattices.square(32), "gaussian").network(1.0)
+    one = tg.log_partition(net, "tns", 4, estimate=False).log_z
+    with threadpool_limits(2):
+        assert tg.log_partition(net, "tns", 4, estimate=False).log_z == pytest.approx(one, rel=1e-12)
 
 
 def test_stepping_shows_a_network_of_the_same_value_after_each_step():

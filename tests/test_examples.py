@@ -1,0 +1,113 @@
+"""The scripts in examples/ run at a small size, and the code blocks of the manual give what they show."""
+
+import doctest
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from answers import eliminated
+
+import tngraph as tg
+from tngraph.cli.arguments import parser
+from tngraph.cli.main import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture
+def example(tmp_path):
+    """Runs a script, and returns the last number on each line of its output that starts as given."""
+
+    def example(command, *starts):
+        script, *arguments = command.split()
+        env = os.environ | {"MPLBACKEND": "Agg", "PYTHONPATH": str(Path(tg.__file__).parents[1])}
+        done = subprocess.run([sys.executable, ROOT / "examples" / script, *arguments], cwd=tmp_path, env=env, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return [float(re.search(rf"^{start}\D*?(-?[\d.]+)", done.stdout, re.MULTILINE)[1]) for start in starts]
+
+    return example
+
+
+def test_own_network(example):
+    assert example("own_network.py 3", "colourings") == pytest.approx([12 ** (1 / 9)], abs=1e-5)  # Latin squares
+
+
+@pytest.mark.parametrize(
+    ("command", "found", "expected"),
+    [
+        ("own_rule.py 30", "log Z after", "log Z before"),
+        ("own_lattice.py 64", "log Z per site", "exact log Z"),
+        ("ground_state.py 8", "energy per site", "exact energy"),
+    ],
+)
+def test_an_example_meets_the_answer_that_it_prints(example, command, found, expected):
+    ours, theirs = example(command, found, expected)
+    assert ours == pytest.approx(theirs, rel=1e-5)
+
+
+def test_spin_glass_file(example, tmp_path):
+    (found,) = example("spin_glass_file.py", "log Z")
+    model = tg.read(tmp_path / "glass.txt")
+    assert found == pytest.approx(eliminated(tg.lattices.square(10, False).bonds, model.couplings, model.fields, 1))
+
+
+@pytest.mark.parametrize(
+    ("command", "picture"),
+    [("disorder_sweep.py 3", "disorder_sweep.png"), ("paper_figures.py --small", "paper_figures.png"), ("pictures.py", "level.png")],
+)
+def test_an_example_draws_its_picture(example, tmp_path, command, picture):
+    example(command)
+    assert (tmp_path / picture).read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_benchmark_and_its_peers_meet_their_targets_on_small_problems(example, tmp_path):
+    pytest.importorskip("quimb")
+    example("benchmark/run.py --small")
+    table = (tmp_path / "benchmark.md").read_text()
+    assert "quimb" in table and "missed" not in table
+
+
+def test_the_coverage_script_finds_its_first_cases_covered(example):
+    assert example("benchmark/coverage_of_errors.py 2 3", "2 cases:") == [100]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_code_blocks_of_the_manual(page, tmp_path, monkeypatch, capsys):
+    """Python runs, sessions are compared with their output, and commands run. Those marked `sh` are only parsed."""
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in blocks(page, "(?:python|pycon)"):
+        if block.startswith(">>>"):
+            session = doctest.DocTestParser().get_doctest(block, names, page.name, str(page), 0)
+            runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+            assert not runner.run(session, clear_globs=False).failed
+            names = session.globs
+        else:
+            exec(block, names)
+    for command in re.findall(r"^\$ tngraph (.*)", "".join(blocks(page, "console")), re.MULTILINE):
+        assert main(shlex.split(command)) == 0, capsys.readouterr().err
+    for command in re.findall(r"^tngraph ([^#\n]*)", "".join(blocks(page, "sh")), re.MULTILINE):
+        parser().parse_args(shlex.split(command))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_of_the_manual_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_manual_lists_every_public_name_and_flag():
+    api, cli = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("api.md", "command-line.md"))
+    for module in (tg, tg.rules, tg.schedules, tg.selectors, tg.models, tg.lattices, tg.plots):
+        assert [name for name in module.__all__ if not re.search(rf"`[\w.]*\b{name}\b", api)] == []
+    flags = re.findall(r'"(--[a-z-]+)"', (Path(tg.__file__).parent / "cli" / "arguments.py").read_text())
+    assert [flag for flag in flags if flag not in cli] == []
