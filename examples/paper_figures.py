@@ -45,7 +45,9 @@ magnetization.set_title("2D magnetization")
 
 temperatures = np.linspace(4, 5, 2 if small else 9)
 found = [r.free_energy for r in runs(Ising(cube), temperatures, 2)]
-tg.plots.curve(temperatures, found, name="free energy per site", label="chi = 2", ax=free_energy).set_title("3D free energy")
+tg.plots.curve(temperatures, found, name="free energy per site", label="chi = 2", ax=free_energy).set_title(
+    "3D free energy"
+)
 
 critical = Ising(plane).network(np.log(1 + np.sqrt(2)) / 2)
 tg.plots.singular_values(tg.schedules.tns(chi), critical, ax=flow).set_title("2D flow at the critical temperature")

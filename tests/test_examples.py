@@ -26,7 +26,13 @@ def example(tmp_path):
     def example(command, *starts):
         script, *arguments = command.split()
         env = os.environ | {"MPLBACKEND": "Agg", "PYTHONPATH": str(Path(tg.__file__).parents[1])}
-        done = subprocess.run([sys.executable, ROOT / "examples" / script, *arguments], cwd=tmp_path, env=env, capture_output=True, text=True)
+        done = subprocess.run(
+            [sys.executable, ROOT / "examples" / script, *arguments],
+            cwd=tmp_path,
+            env=env,
+            capture_output=True,
+            text=True,
+        )
         assert done.returncode == 0, done.stderr
         return [float(re.search(rf"^{start}\D*?(-?[\d.]+)", done.stdout, re.MULTILINE)[1]) for start in starts]
 
@@ -58,7 +64,11 @@ def test_spin_glass_file(example, tmp_path):
 
 @pytest.mark.parametrize(
     ("command", "picture"),
-    [("disorder_sweep.py 3", "disorder_sweep.png"), ("paper_figures.py --small", "paper_figures.png"), ("pictures.py", "level.png")],
+    [
+        ("disorder_sweep.py 3", "disorder_sweep.png"),
+        ("paper_figures.py --small", "paper_figures.png"),
+        ("pictures.py", "level.png"),
+    ],
 )
 def test_an_example_draws_its_picture(example, tmp_path, command, picture):
     example(command)

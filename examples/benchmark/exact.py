@@ -56,4 +56,5 @@ def torus_log_z(width, height, beta):
         for sign in (1, -1):
             logs.append(np.sum(np.abs(half) + np.log1p(sign * np.exp(-2 * np.abs(half)))))
             signs.append(np.prod(np.sign(half)) if sign < 0 else 1)
-    return width * height / 2 * np.log(2 * np.sinh(2 * beta)) - np.log(2) + logsumexp(logs, b=signs)
+    total = max(logs) + np.log(np.dot(signs, np.exp(np.array(logs) - max(logs))) / 2)
+    return width * height / 2 * np.log(2 * np.sinh(2 * beta)) + total

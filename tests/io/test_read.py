@@ -105,6 +105,7 @@ def test_uai_with_both_layouts_of_evidence(read, tmp_path, kind, evidence, z):
         ("1 2 nan\n" + CLEAN, "line 1: the coupling must be a finite number"),
         (CLEAN + "1.5 2 1\n", "line 5: a site"),
         (CLEAN + "-1 2 1\n", "line 5: a site"),
+        ("J,i,j\n1,1,2\n1,2,3\n", "line 1: the columns must stand in the order"),
         ("3 9\n" + CLEAN, "line 1: the header announces 9 bonds"),
         ("2\n" + CLEAN, "line 3: site 3 is out of range"),
         ("1 2 1,250\n2 3 0.5\n", "line 1: .* decimals or thousands"),

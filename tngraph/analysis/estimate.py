@@ -14,6 +14,7 @@ from .evaluate import Value, evaluate
 from .methods import Setting
 
 ROUNDING = 2.0**-50  # a few units in the last place
+CRUDE_BELOW = 4  # a smaller chi is too far off to judge another by
 
 
 def rounding_error(network: Network, log_z: float) -> float:
@@ -30,33 +31,30 @@ def cancellation_error(network: Network, log_z: float) -> float:
 
 
 def second_opinions(network: Network, setting: Setting) -> list[tuple[Setting, float]]:
-    """Other settings to run, each with the factor that turns its distance from the answer into an error.
+    """Other settings to run, each with the factor that turns its distance from the answer into a share of the error.
 
     A change of chi shows what truncation costs, and a shift of the blocks shows what every chi gets wrong alike.
     A shift changes nothing on a uniform lattice, where a second change of chi takes its place.
     """
-    chi = setting.chi or 1
-    lower = min(chi - 1, round(0.8 * chi))
+    chi, in_3d = setting.chi or 1, setting.dimension > 2
+    goes_up = chi <= (2 if in_3d else CRUDE_BELOW)
+    other = chi + 1 if goes_up else min(chi - 1, round(0.8 * chi))
     # Errors fall slowly with chi in 3D and on graphs, so two runs there share more of their error.
-    caution = 1.0 if setting.dimension in (1, 2) else 3.0
-    opinions = [
-        (setting._replace(chi=lower), 1.5 * caution) if chi > 2 else (setting._replace(chi=chi + 1), 3 * caution)
-    ]
+    first = setting._replace(chi=other), 3.5 if setting.dimension in (1, 2) else 7.0
     if not is_repeated(network) or setting.method == "boundary":
-        return [*opinions, (setting._replace(shift=True), 3.0)]
-    if chi > 3:
-        return [*opinions, (setting._replace(chi=min(lower - 1, round(0.6 * chi))), 0.15 * caution)]
-    return (
-        [*opinions, (setting._replace(chi=1), 0.02)]
-        if setting.dimension > 2
-        else [*opinions, (setting._replace(chi=4), 2.0)]
-    )
+        return [first, (setting._replace(shift=True), 3.0)]
+    if in_3d:  # only the least chi is affordable
+        return [first, (setting._replace(chi=1), 0.02)]
+    return [
+        first,
+        (setting._replace(chi=chi + 2), 2.5) if goes_up else (setting._replace(chi=max(other - 1, CRUDE_BELOW)), 0.7),
+    ]
 
 
 def estimated_error(network: Network, setting: Setting, known: dict[Setting, Value], warnings: list[str]) -> float:
     """Of `known[setting]`. The runs that it takes are added to `known`."""
     value = known[setting]
-    floor = rounding_error(network, value.log_z) if value.sign else 0.0
+    floor = rounding_error(network, value.log_z) * math.sqrt(1 + len(value.trace) / 4) if value.sign else 0.0
     if value.is_untruncated and value.sign and is_non_negative(network):
         return floor
     if setting.chi is None:
@@ -71,4 +69,4 @@ def estimated_error(network: Network, setting: Setting, known: dict[Setting, Val
             warnings.append(
                 f"The error estimate lacks a run at chi = {other.chi}, which did not fit the memory allowed."
             )
-    return floor + max(distances, default=math.inf)
+    return floor + sum(distances) if distances else math.inf

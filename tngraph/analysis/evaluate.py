@@ -49,7 +49,7 @@ def evaluate(network: Network, setting: Setting, purpose: str = "log Z") -> Valu
     run, done = Run(network), _progress(network)
     try:
         with bar(f"{purpose} by {setting.method}") as show:
-            for step in advance(setting.schedule(only_log_z=True), run):
+            for step in advance(setting.schedule("value"), run):
                 run.trace.append(step)
                 show(done(run.network))
             log_z, sign = log_value(run.network)

@@ -18,8 +18,8 @@ from ..network import exact
 from ..network.network import Network, as_tensor
 from ..progress import bar
 from ..rewrite.engine import Run, advance, run
+from ..schedules.bonds import intermediate_bond
 from ..schedules.hierarchy import Hierarchy
-from ..schedules.tns import intermediate_bond
 from ..schedules.tree import tree
 from .result import Report, announce, jsonable, shown
 from .tree_state import TreeState

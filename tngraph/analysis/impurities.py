@@ -94,7 +94,7 @@ def _in_uniform(network: Network, setting: Setting, operators: Sequence[Operator
         name: Changed(np.stack([network.tensor(name), *operator.tensor], axis=-1), True)
         for name, operator in zip(names, operators, strict=True)
     }
-    return _read_legs(run(setting.schedule(), _with_legs(network, changed)).network)
+    return _read_legs(run(setting.schedule("impurities"), _with_legs(network, changed)).network)
 
 
 def _by_strips(network: Network, setting: Setting, variants: Variants) -> dict[Hashable, Array]:
@@ -132,7 +132,7 @@ def ratios(network: Network, setting: Setting, variants: Variants) -> dict[Hasha
     if setting.chi is None:
         return exact.ratios(network, variants)
 
-    tape = Tape(into_rows() if setting.method == "boundary" else setting.schedule(), network)
+    tape = Tape(into_rows() if setting.method == "boundary" else setting.schedule("impurities"), network)
     replays, stacks = tape.carry(variants)
     total = sum(map(len, variants.values()))
     values = _at_the_end(tape.network, setting, stacks)
@@ -163,7 +163,7 @@ def product(network: Network, setting: Setting, operators: Sequence[Operator]) -
         if not below.sign:
             raise InputError("Z is zero, so expectation values are undefined")
         return above.sign / below.sign * math.exp(above.log_z - below.log_z)
-    tape = Tape(setting.schedule(), network)
+    tape = Tape(setting.schedule("impurities"), network)
     ((_, changed),) = tape.replay([tape.product(tensors)])
     return complex(_read_legs(_with_legs(tape.network, changed))[0])
 
@@ -217,5 +217,5 @@ def expectation(
         setting = choose(network, method, chi)
         value = product(network, setting, checked)
         opinions = second_opinions(network, setting) if estimate and setting.chi else []
-        error = max((factor * abs(product(network, other, checked) - value) for other, factor in opinions), default=0.0)
+        error = sum(factor * abs(product(network, other, checked) - value) for other, factor in opinions)
     return Expectation(value if value.imag else value.real, error if estimate else None)

@@ -12,10 +12,10 @@ from ..network.network import Network
 from ..network.unroll import full_size, is_repeated
 from ..rewrite.engine import run
 from ..rewrite.rule import Schedule
+from ..schedules.bonds import widest_intermediate
 from ..schedules.boundary import widest_bond
 from ..schedules.cartesian import placement
 from ..schedules.graph import absorb_factors
-from ..schedules.tns import widest_intermediate
 
 METHODS = ("auto", "exact", "tns", "tns-full", "boundary", "hotrg", "trg", "btrg")
 # The default chi in 2D, in 3D and on a graph: each takes seconds on a lattice of some thousand sites.
@@ -32,8 +32,6 @@ CHEAP_SECONDS = 15.0  # up to which an exact contraction is preferred
 PLANNED_UP_TO = 30000  # vertices; planning more would itself take long
 SWEPT_UP_TO = 2**17  # vertices; TNS is the quicker beyond
 SWEPT_BOND = 8
-# In 3D an impurity disturbs dozens of cubes a level, so its run gets an intermediate bond only this far above chi.
-IMPURITY_SLACK = 3
 
 
 class Setting(NamedTuple):
@@ -44,14 +42,12 @@ class Setting(NamedTuple):
     dimension: int  # of the lattice; 0 for a graph
     shift: bool = False
 
-    def schedule(self, only_log_z: bool = False) -> Schedule:
+    def schedule(self, purpose: str = "network") -> Schedule:
         if self.chi is None:
             return schedules.Sequence()
         build = getattr(schedules, self.method.replace("-", "_"))
-        if not self.method.startswith("tns"):
-            return build(self.chi, shift=self.shift)
-        narrow = self.chi + IMPURITY_SLACK if self.dimension > 2 and not only_log_z else None
-        return build(self.chi, narrow, taper=only_log_z, shift=self.shift)
+        options = {"purpose": purpose} if self.method.startswith("tns") else {}
+        return build(self.chi, shift=self.shift, **options)
 
     def fitting_chi(self) -> int:
         """About the largest chi whose tensors fit the memory allowed, one at a time."""

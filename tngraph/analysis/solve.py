@@ -79,7 +79,7 @@ def _averages(result: Result, model: Model, network: Network, setting: Setting, 
     errors: dict[str, float] = {}
     for other, factor in second_opinions(network, setting)[:1] if result.error is not None and setting.chi else ():
         for name, value in measure(Averages(model, beta, other, averages.pairs)).items():
-            errors[name] = 2 * factor * _distance(values[name], value)
+            errors[name] = factor * _distance(values[name], value)
             if errors[name] > UNSETTLED * max(1, 0 if isinstance(value, list) else abs(values[name])):
                 result.warnings.append(
                     f"The {name.replace('_', ' ')} changed much with chi and cannot be trusted; raise chi."

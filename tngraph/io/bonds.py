@@ -17,6 +17,7 @@ from .rows import Row
 from .text import Text, excerpt, number
 
 TITLE_LINES = 10  # more text than this at the top is not a title, but another kind of file
+COUPLING_NAME = re.compile(r"J|(?i:j_?ij|w|weight|coupling|value)")
 
 
 class Terms(NamedTuple):
@@ -81,6 +82,9 @@ def read_bonds(text: Text, found: list[Row], sign: str) -> tuple[Ising, list[str
         notes += more
         if len(more) > 1 or (more and any(re.search(r"^[+-]?[\d.]", field) for field in found[-len(body) - 1].fields)):
             body = found[found.index(header) + 1 :]  # only column names may follow a header
+    for line, fields in found[: len(found) - len(body)]:
+        if len(fields) == 3 and COUPLING_NAME.fullmatch(fields[0]) and max(map(len, fields[1:])) == 1:
+            raise text.fault(line, "the columns must stand in the order i j J, with the coupling last")
     entries = _entries(text, body)
     if not entries and header is None:
         raise InputError(

@@ -54,6 +54,8 @@ class Project(TruncatingRule):
     1
     """
 
+    _always = False  # whether edges that need no truncation get true projectors too, or are only fused
+
     def __init__(
         self, where: Selector | None = None, chi: int | None = None, tol: float | None = None, form: str = "two-sided"
     ) -> None:
@@ -69,7 +71,7 @@ class Project(TruncatingRule):
         return found
 
     def _reads_context(self, layout: Layout) -> bool:
-        return not self.truncation.spares(layout.size(near for near, _ in layout.wires))
+        return self._always or not self.truncation.spares(layout.size(near for near, _ in layout.wires))
 
     def _entries(self, layout: Layout) -> tuple[int, int]:
         width = layout.size(near for near, _ in layout.wires)
@@ -91,6 +93,20 @@ class Project(TruncatingRule):
                     left, side_factor(batch.tensors[second], layout.legs[second], far), self.truncation
                 )
         return Replacement(inserted(layout, p, q), error)
+
+
+class Prepare(Project):
+    """Project before a fit, even where nothing is dropped.
+
+    The projectors weigh each state of a bond by what it matters to the far side. Under disorder, a fit that sees those
+    weights errs several times less.
+    """
+
+    _always = True
+
+    @property
+    def name(self) -> str:
+        return "Project"
 
 
 class Snip(StackedRule):

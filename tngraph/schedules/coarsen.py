@@ -47,23 +47,19 @@ class Strength(NamedTuple):
         return cls(sweeps, span > BLIND_FROM and not is_repeated(network))
 
 
-def all_fit(network: Network, width: int) -> bool:
-    """Whether a plane's edges are still single, and so thin that their doubles need no projection."""
-    shapes = {vertex.tensor.shape for vertex in network._vertices.values()}
-    return len(network._axes) == 2 and all(len(shape) <= 4 and max((1, *shape)) ** 2 <= width for shape in shapes)
-
-
-def coarsen(axes: Collection[int], width: int | None, spare: Collection[int] = ()) -> Schedule:
+def coarsen(
+    axes: Collection[int], width: int, spare: Collection[int] = (), project: type[Project] | None = Project
+) -> Schedule:
     """Halve the lattice along `axes`. The projectors come first, so that the large merged tensor never exists."""
-    project = Sequence() if width is None else Project(doubled_bonds(axes, spare), width)
-    return Sequence(Unroll([*axes, *spare]), project, Merge(blocks(axes)))
+    narrow = Sequence() if project is None else project(doubled_bonds(axes, spare), width)
+    return Sequence(Unroll([*axes, *spare]), narrow, Merge(blocks(axes)))
 
 
-def merge_blocks(dimension: int, width: int | None) -> Schedule:
+def merge_blocks(dimension: int, width: int, project: type[Project] | None = Project) -> Schedule:
     """Turn each block of two columns a side into one vertex. In 3D that takes one direction at a time."""
     if dimension <= 2:
-        return coarsen(range(dimension), width)
-    return Sequence(*(coarsen([axis], width, spare=[axis + 1]) for axis in range(dimension)))
+        return coarsen(range(dimension), width, (), project)
+    return Sequence(*(coarsen([axis], width, [axis + 1], project) for axis in range(dimension)))
 
 
 def narrow_cells(parities: list[int], chi: int) -> Schedule:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection
 
-from ..errors import whole_number
+from ..errors import one_of, whole_number
 from ..limits import allowed_memory
 from ..network.network import Network
 from ..network.unroll import full_size, is_repeated
@@ -13,25 +12,20 @@ from ..rewrite.rule import Schedule
 from ..rules import Balance, Merge, Project, Skeletonize
 from ..rules.project import Snip
 from . import graph
+from .bonds import PURPOSES, Bonds, intermediate_bond, level_bonds, widest_intermediate
 from .cartesian import placement, straighten
-from .coarsen import Strength, all_fit, balance, halve, merge_blocks, narrow_cells
+from .coarsen import Strength, balance, halve, merge_blocks, narrow_cells
 from .combinators import Choose, Fixpoint, Repeat, Sequence
 from .restate import Shift
 from .stopping import is_small
 
-# The levels that run at full chi, and the chi that later ones fall to, in 2D and in 3D. Each step down in chi
-# multiplies a level's error by about as much as each level divides its weight.
-TAPER = ((4, 4), (1, 2))
-# A block of 4 x 4 spins has as many sites, and as wide a bond. Left unprojected, its impurities share one replay.
-WHOLE_BLOCK = 16
 
-
-def level(dimension: int, chi: int, width: int, parities: Collection[int], sweeps: int) -> Schedule:
-    """Halve the lattice in every direction, then narrow the cells from the intermediate bond `width` to chi."""
+def level(dimension: int, bonds: Bonds, parities: Collection[int], sweeps: int) -> Schedule:
+    """Halve the lattice in every direction, then narrow the cells from the intermediate bond to chi."""
     return Sequence(
-        Choose(lambda network: merge_blocks(dimension, None if all_fit(network, width) else width)),
+        merge_blocks(dimension, bonds.intermediate, bonds.project),
         balance(sweeps),
-        *(narrow_cells([parity] * dimension, chi) for parity in parities),
+        *(narrow_cells([parity] * dimension, bonds.chi) for parity in parities),
     )
 
 
@@ -58,48 +52,21 @@ def graph_level(chi: int, width: int, entries: float, seed: int, strength: Stren
     )
 
 
-def widest_intermediate(dimension: int) -> int:
-    """The largest tensors of a level hold about this bond to the fourth power in 2D, and to the seventh in 3D."""
-    return int((allowed_memory() / 256) ** (1 / max(4, 3 * dimension - 2)))
-
-
-def intermediate_bond(chi: int, dimension: int, uniform: bool) -> int:
-    """Wide enough that projection loses no more than skeletonization, and narrow enough for the memory allowed.
-
-    The cost goes with its sixth power. Disorder shortens correlations, so less is needed. There, 15 beats 16: a block
-    of 4 x 4 spins is then projected, which also puts its bonds in a good gauge for the fits.
-    """
-    if dimension > 2:
-        wanted = chi + 6
-    else:
-        wanted = min(chi * chi, max(16, 4 * chi - 8) if uniform else max(min(3 * chi, 15), 3 * chi - 6))
-    return max(chi, min(wanted, widest_intermediate(dimension)))
-
-
-def _tapered(chi: int, share: float, dimension: int) -> int:
-    """A level with this share of the lattice's tensors has that share of the say in log Z."""
-    full, narrowest = TAPER[dimension > 2]
-    return min(chi, max(narrowest, chi - math.ceil(-math.log(share, 2**dimension) - full - 1e-3)))
-
-
-def _schedule(chi: int, intermediate: int | None, parities: Collection[int], taper: bool, shift: bool) -> Schedule:
+def _schedule(chi: int, intermediate: int | None, parities: Collection[int], purpose: str, shift: bool) -> Schedule:
     whole_number("chi", chi)
+    one_of("purpose", purpose, PURPOSES)
     if intermediate is not None:
         whole_number("intermediate", intermediate, least=chi)
 
     def on_lattice(start: Network, strength: Strength) -> Schedule:
         dimension, size = len(start._axes), full_size(start)
-        width = intermediate or intermediate_bond(chi, dimension, is_repeated(start))
+        width = intermediate or intermediate_bond(chi, dimension, is_repeated(start), purpose)
 
         def next_level(network: Network) -> Schedule:
             if strength.blinds_fits:  # leave the edges wide
                 return halve(dimension, intermediate or max(chi, min(2 * chi, width + 1)), strength.sweeps)
-            share = full_size(network) / size
-            now = _tapered(chi, share, dimension) if taper and is_repeated(network) else chi
-            bond = width if now == chi else min(width, intermediate_bond(now, dimension, True))
-            if not (taper or intermediate) and dimension == 2 and share > 2 / WHOLE_BLOCK:
-                bond = max(bond, min(chi * chi, WHOLE_BLOCK))
-            return level(dimension, now, bond, parities, strength.sweeps)
+            bonds = level_bonds(network, full_size(network) / size, chi, width, purpose, is_repeated(start))
+            return level(dimension, bonds, parities, strength.sweeps)
 
         # Frustration around a small torus makes the last truncations the worst, so strong coupling ends sooner.
         entries = (20.0 if strength.blinds_fits else 4.0) * (width**6 if dimension > 2 else min(chi, 4) ** 4 * chi**4)
@@ -116,25 +83,26 @@ def _schedule(chi: int, intermediate: int | None, parities: Collection[int], tap
     return Sequence(graph.absorb_factors(), Choose(on_any))
 
 
-def tns(chi: int, intermediate: int | None = None, taper: bool = False, shift: bool = False) -> Schedule:
+def tns(chi: int, intermediate: int | None = None, purpose: str = "network", shift: bool = False) -> Schedule:
     """The paper's modified TNS, on any lattice or graph, until the rest is small enough to contract.
 
-    `intermediate` is the bond between projection and skeletonization. `taper` lowers chi on the late levels of a
-    uniform lattice, which is safe for log Z alone. `shift` moves the blocks by one site, for a second opinion.
+    `intermediate` is the bond between projection and skeletonization. The `purpose` "value" lowers chi on the late
+    levels of a uniform lattice, which is safe for log Z alone, and "impurities" chooses bonds that make those cheap.
+    `shift` moves the blocks by one site, for a second opinion.
 
     >>> net = tg.models.Ising(tg.lattices.square(2**15)).network(beta=0.5)
     >>> small = tg.run(tg.schedules.tns(chi=4), net).network
     >>> round(small.log_scale / 2**30, 5)
     1.02579
     """
-    return _schedule(chi, intermediate, [1], taper, shift)
+    return _schedule(chi, intermediate, [1], purpose, shift)
 
 
-def tns_full(chi: int, intermediate: int | None = None, taper: bool = False, shift: bool = False) -> Schedule:
+def tns_full(chi: int, intermediate: int | None = None, purpose: str = "network", shift: bool = False) -> Schedule:
     """The paper's first version, which skeletonizes the cells of both parities. Otherwise like `tns`.
 
     >>> net = tg.models.Ising(tg.lattices.square(2**15)).network(beta=0.5)
     >>> round(tg.run(tg.schedules.tns_full(chi=4), net).network.log_scale / 2**30, 4)
     1.0258
     """
-    return _schedule(chi, intermediate, [1, 0], taper, shift)
+    return _schedule(chi, intermediate, [1, 0], purpose, shift)
