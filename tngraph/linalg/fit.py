@@ -9,7 +9,6 @@ from .einsum import Array
 from .projectors import two_sided
 
 REGULARISATION = 1e-12  # the paper's alpha, relative to the mean diagonal of the normal equations
-MIN_GAIN = 0.15  # a sweep that lowers the squared error by less than this fraction is the last: log Z gains no more
 MAX_SWEEPS = 30
 # The fit sees squares, so it is blind to a relative error below sqrt(alpha), and would fill those directions with
 # noise. A projector that is already this good is kept as it is.
@@ -29,7 +28,7 @@ def _half_step(gram: Array, target: Array, fixed: Array) -> tuple[Array, Array]:
     return solution.reshape(items, dim, rank), 1 - (dagger(rhs) @ solution).real.reshape(items)
 
 
-def _alternate(gram: Array, y: Array, before: Array) -> tuple[Array, Array]:
+def _alternate(gram: Array, y: Array, before: Array, gain: float) -> tuple[Array, Array]:
     """Alternating least squares from a first Y and its squared error. Items drop out of the batch as they converge."""
     swapped = np.ascontiguousarray(gram.transpose(0, 2, 1, 4, 3))
     target = np.einsum("zabcc->zab", gram)
@@ -39,7 +38,7 @@ def _alternate(gram: Array, y: Array, before: Array) -> tuple[Array, Array]:
         x = np.linalg.qr(_half_step(gram, target, np.linalg.qr(y)[0])[0])[0]
         y, cost = _half_step(swapped, target.swapaxes(1, 2), x)
         best_x[active], best_y[active] = x, y
-        going = (before - cost > MIN_GAIN * cost) & (cost > RESOLUTION**2)
+        going = (before - cost > gain * cost) & (cost > RESOLUTION**2)
         if not going.any():
             break
         if not going.all():
@@ -56,8 +55,11 @@ def _error(gram: Array, x: Array, y: Array) -> Array:
     return np.sqrt(np.abs(dagger(miss) @ (gram.reshape(items, dim * dim, -1) @ miss))).reshape(items)
 
 
-def fit_edge(gram: Array, rank: int) -> tuple[Array, Array, Array]:
-    """X, Y and the relative error, from G[a,b,a',b'] = sum over f of conj(T[a,b,f]) T[a',b',f]."""
+def fit_edge(gram: Array, rank: int, gain: float) -> tuple[Array, Array, Array]:
+    """X, Y and the relative error, from G[a,b,a',b'] = sum over f of conj(T[a,b,f]) T[a',b',f].
+
+    A sweep that lowers the squared error by less than the fraction `gain` is the last.
+    """
     norm = np.einsum("zaabb->z", gram).real
     gram = np.divide(gram, np.where(norm > 0, norm, 1).reshape(-1, 1, 1, 1, 1), order="C")
     left, right = gram_root(np.einsum("zabcb->zac", gram)), gram_root(np.einsum("zabad->zbd", gram))
@@ -66,7 +68,7 @@ def fit_edge(gram: Array, rank: int) -> tuple[Array, Array, Array]:
     rough = np.flatnonzero(error > RESOLUTION)
     if len(rough):
         part = gram if len(rough) == len(gram) else gram[rough]
-        fit_x, fit_y = _alternate(part, y[rough], error[rough] ** 2)
+        fit_x, fit_y = _alternate(part, y[rough], error[rough] ** 2, gain)
         fit_error = _error(part, fit_x, fit_y)
         better = fit_error < error[rough]
         x[rough[better]], y[rough[better]], error[rough[better]] = fit_x[better], fit_y[better], fit_error[better]

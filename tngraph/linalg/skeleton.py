@@ -41,15 +41,15 @@ def _narrow_gram(gram: Array, axis: int, matrix: Array) -> Array:
     return gram.reshape(*shape[: axis + 1], -1, *shape[axis + 2 :])
 
 
-def _fit(gram: Array, truncation: Truncation) -> tuple[Array, Array, Array] | None:
+def _fit(gram: Array, truncation: Truncation, gain: float) -> tuple[Array, Array, Array] | None:
     """The thinnest fit that the truncation accepts; None if that is the edge as it stands."""
     dim = gram.shape[1]
     widest = min(truncation.chi or dim, dim)
-    best = fit_edge(gram, widest) if widest < dim else None
+    best = fit_edge(gram, widest, gain) if widest < dim else None
     failed = 0
     while truncation.tol is not None and widest - failed > 1:
         rank = (failed + widest) // 2
-        fit = fit_edge(gram, rank)
+        fit = fit_edge(gram, rank, gain)
         if fit[2].max() <= truncation.tol:
             widest, best = rank, fit
         else:
@@ -57,7 +57,9 @@ def _fit(gram: Array, truncation: Truncation) -> tuple[Array, Array, Array] | No
     return best
 
 
-def skeletonize(corners: Sequence[Array], legs: Sequence[Legs], truncation: Truncation) -> tuple[list[Array], Array]:
+def skeletonize(
+    corners: Sequence[Array], legs: Sequence[Legs], truncation: Truncation, gain: float
+) -> tuple[list[Array], Array]:
     """Narrow each inner edge in turn. Return the new corners and the fits' relative errors in quadrature.
 
     A corner's first axis gathers all its edges that leave the cell; `legs` labels the others, with numbers >= 0.
@@ -78,7 +80,7 @@ def skeletonize(corners: Sequence[Array], legs: Sequence[Legs], truncation: Trun
         for label, (corner, axis) in zip((-1, -2), pair, strict=True):
             cut[corner][axis] = label
         gram = contract(grams, [tuple(own) for own in cut], (-1, -2))
-        fit = _fit(gram.reshape(-1, dim, dim, dim, dim).swapaxes(2, 3), truncation)
+        fit = _fit(gram.reshape(-1, dim, dim, dim, dim).swapaxes(2, 3), truncation, gain)
         if fit is None:
             continue
         error = np.hypot(error, fit[2])

@@ -6,12 +6,15 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
+from ..errors import finite_number
 from ..linalg.einsum import Legs, slicing
 from ..linalg.skeleton import skeletonize
 from ..network.network import Network
 from ..rewrite.batch import Batch, Piece, Replacement
-from ..rewrite.match import Layout, Match
+from ..rewrite.match import Layout, Match, Selector
 from ..rewrite.rule import TruncatingRule
+
+GAIN = 0.02  # smaller gains no longer move log Z
 
 
 class Corner(NamedTuple):
@@ -48,13 +51,20 @@ class Skeletonize(TruncatingRule):
 
     A cell is any small set of vertices: a plaquette, a hexagon, a cube, one tensor with a self-loop. Each inner edge
     in turn gets the thin insertion X Yᵀ that changes the cell least, found by regularised alternating least squares.
-    Parallel edges become one, and the graph is otherwise kept.
+    Parallel edges become one, and the graph is otherwise kept. A fit ends with the first sweep that lowers its squared
+    error by less than the fraction `gain`.
 
     >>> loop = np.einsum("ab,f->abf", np.eye(4), [1.0, 2.0])
     >>> done = tg.run(tg.rules.Skeletonize(lambda network: [(0,)], chi=1), tg.from_einsum("eef->f", loop))
     >>> done.network.tensor(0).shape, done.network.contract().round(6)
     ((2, 1, 1), array([4., 8.]))
     """
+
+    def __init__(
+        self, where: Selector | None = None, chi: int | None = None, tol: float | None = None, gain: float = GAIN
+    ) -> None:
+        super().__init__(where, chi, tol)
+        self.gain = finite_number("gain", gain, least=0)
 
     def _prepare(self, network: Network, match: Match) -> Match | None:
         widths: dict[tuple[object, ...], int] = {}
@@ -81,7 +91,7 @@ class Skeletonize(TruncatingRule):
             tensor.transpose(0, *(axis + 1 for axis in corner.axes)).reshape(-1, *corner.shape)
             for tensor, corner in zip(batch.tensors, corners, strict=False)
         ]
-        tensors, error = skeletonize(tensors, [corner.inner for corner in corners], self.truncation)
+        tensors, error = skeletonize(tensors, [corner.inner for corner in corners], self.truncation, self.gain)
         pieces = [
             Piece(t.reshape(len(t), *(dims[leg] for leg in c.outer), *t.shape[2:]), c.outer + c.inner, member)
             for member, (t, c) in enumerate(zip(tensors, corners, strict=True))

@@ -1,4 +1,4 @@
-"""How wide the bonds of each TNS level are."""
+"""How wide the bonds of each TNS level are, and how they get there."""
 
 from __future__ import annotations
 
@@ -9,18 +9,21 @@ from ..limits import allowed_memory
 from ..network.network import Network
 from ..network.unroll import is_repeated
 from ..rules.project import Prepare, Project
+from ..rules.skeletonize import GAIN
 
 PURPOSES = ("network", "value", "impurities")
 # The levels that run at full chi, and the chi that later ones fall to, in 2D and in 3D. Each step down in chi
 # multiplies a level's error by about as much as each level divides its weight.
 TAPER = ((4, 4), (1, 2))
 WHOLE_BLOCK = 16  # the sites of a block of 4 x 4 spins, and the width of its bonds
+DISORDERED_GAIN = 0.3  # the errors of unlike cells mostly cancel, so there is little in polishing each
 
 
 class Bonds(NamedTuple):
     chi: int
     intermediate: int
     project: type[Project] | None  # the rule that leads to the intermediate bond; None if the edges may stay doubled
+    gain: float  # at which a fit ends
 
 
 def widest_intermediate(dimension: int) -> int:
@@ -58,6 +61,5 @@ def level_bonds(network: Network, share: float, chi: int, width: int, purpose: s
             chi, width = lower, min(width, intermediate_bond(lower, dimension, uniform))
     if purpose == "impurities" and dimension == 2 and share > 2 / WHOLE_BLOCK:
         width = max(width, min(chi * chi, WHOLE_BLOCK))  # the impurities of an unprojected block share one replay
-    if _all_fit(network, chi):
-        return Bonds(chi, width, None)
-    return Bonds(chi, width, Project if uniform or purpose == "impurities" else Prepare)
+    project = None if _all_fit(network, chi) else Project if uniform or purpose == "impurities" else Prepare
+    return Bonds(chi, width, project, GAIN if uniform else DISORDERED_GAIN)

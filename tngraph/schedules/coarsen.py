@@ -12,6 +12,7 @@ from ..network.network import Network
 from ..network.unroll import is_repeated
 from ..rewrite.rule import Schedule
 from ..rules import Balance, Merge, Project, Skeletonize
+from ..rules.skeletonize import GAIN
 from .combinators import Repeat, Sequence
 from .graph import projectors
 from .grid import blocks, cell_edges, cells, doubled_bonds
@@ -62,14 +63,16 @@ def merge_blocks(dimension: int, width: int, project: type[Project] | None = Pro
     return Sequence(*(coarsen([axis], width, [axis + 1], project) for axis in range(dimension)))
 
 
-def narrow_cells(parities: list[int], chi: int) -> Schedule:
+def narrow_cells(parities: list[int], chi: int, gain: float = GAIN) -> Schedule:
     """Skeletonize the plaquettes or cubes whose first corner has these parities."""
     axes = range(len(parities))
     if len(axes) <= 2:
-        return Sequence(Unroll(axes), Skeletonize(cells(parities), chi))
+        return Sequence(Unroll(axes), Skeletonize(cells(parities), chi, gain=gain))
     # A cube's fit costs the twelfth power of its edges, so those are projected a little further first.
     project = Project(cell_edges(cells(parities)), chi + CUBE_SLACK)
-    return Sequence(Unroll(axes), project, Merge(projectors), Unroll(axes), Skeletonize(cells(parities), chi))
+    return Sequence(
+        Unroll(axes), project, Merge(projectors), Unroll(axes), Skeletonize(cells(parities), chi, gain=gain)
+    )
 
 
 def balance(sweeps: int) -> Schedule:

@@ -25,7 +25,7 @@ def level(dimension: int, bonds: Bonds, parities: Collection[int], sweeps: int) 
     return Sequence(
         merge_blocks(dimension, bonds.intermediate, bonds.project),
         balance(sweeps),
-        *(narrow_cells([parity] * dimension, bonds.chi) for parity in parities),
+        *(narrow_cells([parity] * dimension, bonds.chi, bonds.gain) for parity in parities),
     )
 
 
