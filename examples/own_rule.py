@@ -26,7 +26,7 @@ class Decimate(tg.Rule):
         return merged
 
 
-sites = int(sys.argv[1]) if sys.argv[1:] else 80
+sites = int(sys.argv[1]) if sys.argv[1:] else 200
 graph = nx.gnm_random_graph(sites, 5 * sites // 4, seed=0)
 net = tg.models.Ising(graph, coupling="gaussian").network(beta=0.5)
 

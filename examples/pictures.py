@@ -14,7 +14,7 @@ project = tg.rules.Project(tg.selectors.doubled_bonds([0, 1]), chi=4)
 projected, merged = (step.network for step in tg.steps(tg.schedules.Sequence(project, merge), net))
 (last,) = tg.steps(skeletonize, merged)
 
-figure, axes = plt.subplots(1, 4, figsize=(13, 3.5), layout="constrained")
+figure, axes = plt.subplots(1, 4, figsize=(13, 3.7), layout="constrained")
 block = next(iter(tg.selectors.blocks([0, 1])(net)))
 tg.draw(net, axes[0], highlight=block).set_title("a spin glass on a torus")
 tg.draw(projected, axes[1]).set_title("project")

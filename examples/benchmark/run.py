@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from exact import log_z_candidates
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from peers import numpy_btrg, quimb_boundary, quimb_hotrg, quimb_network
 from threadpoolctl import threadpool_limits
 
@@ -26,8 +27,8 @@ import tngraph as tg
 WINDOW = (2.1, 2.2, 2 / np.log(1 + np.sqrt(2)), 2.35, 2.45)
 SEEDS = (0, 1, 2)
 GIVE_UP = 25.0  # seconds for one input, after which no larger chi is tried
-# Where the profiler sees BLAS and LAPACK: NumPy's drivers, and the functions that are nothing but matrix products.
-KERNELS = ("svd", "qr", "solve", "cholesky", "eigh", "tensordot", "__call__", "_half_step", "_corner_gram", "_apply")
+# Where the profiler sees BLAS and LAPACK: NumPy's drivers, and the functions whose own time is matrix products.
+KERNELS = {"svd", "qr", "solve", "cholesky", "eigh", "tensordot", "_half_step", "_corner_gram", "_apply"}
 
 
 class Problem(NamedTuple):
@@ -60,16 +61,16 @@ def glass(side, periodic, target):
         references.append(candidates[np.abs(candidates - ours(network, "tns", 4)).argmin()])
     contenders = {"tngraph tns": ((4, 5, 6, 7, 8, 10), [partial(ours, n, "tns") for n in networks])}
     if periodic:
-        contenders["tngraph hotrg"] = (6, 8, 10, 12, 14), [partial(ours, n, "hotrg") for n in networks]
+        contenders["tngraph hotrg"] = (6, 8, 10, 12, 13, 14), [partial(ours, n, "hotrg") for n in networks]
         contenders["quimb contract_hotrg"] = (
-            (8, 10, 12, 14, 16),
-            [partial(quimb_hotrg, n, cutoff=1e-14) for n in theirs],
+            (8, 10, 12, 13, 14, 16),
+            [partial(quimb_hotrg, n, cutoff=1e-10) for n in theirs],
         )
     else:
-        chis = (6, 8, 10, 12, 14, 16, 20)
-        contenders["tngraph tns"] = (4, 6, 8), contenders["tngraph tns"][1]
+        chis = (6, 8, 9, 10, 11, 12, 14, 16, 20)
+        contenders["tngraph tns"] = (4, 6, 8, 10), contenders["tngraph tns"][1]
         contenders["tngraph boundary"] = chis, [partial(ours, n, "boundary") for n in networks]
-        contenders["quimb contract_boundary"] = chis, [partial(quimb_boundary, n, cutoff=1e-14) for n in theirs]
+        contenders["quimb contract_boundary"] = chis, [partial(quimb_boundary, n, cutoff=1e-10) for n in theirs]
     return Problem(f"{side} x {side} Gaussian glass, {'torus' if periodic else 'open'}", target, references, contenders)
 
 
@@ -105,16 +106,36 @@ def measure(problem, chis, functions):
 
 
 def resources(function, chi):
-    """The share of the time inside BLAS and LAPACK, and the peak memory in MB, from one more run."""
-    profile = cProfile.Profile()
+    """The share of the time inside BLAS and LAPACK, and the peak memory of arrays and objects in MB."""
     tracemalloc.start()
     function(chi)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
+    profile, started = cProfile.Profile(), time.perf_counter()
+    function(chi)
+    seconds = time.perf_counter() - started  # without the profiler, which slows only the Python
     profile.runcall(function, chi)
-    own = pstats.Stats(profile).stats
-    kernels = sum(entry[2] for (_, _, name), entry in own.items() if name in KERNELS)
-    return kernels, peak / 2**20
+    kernels = sum(
+        entry[2]
+        for (file, _, name), entry in pstats.Stats(profile).stats.items()
+        if name in KERNELS or (file.endswith("einsum.py") and name == "__call__")
+    )
+    return min(1, kernels / seconds), peak / 2**20
+
+
+def row(problem, name, best, peer):
+    share, peak = resources(problem.contenders[name][1][0], best.chi)
+    speed = ("over " if peer.error > problem.target else "") + f"{peer.seconds / best.seconds:.1f}"
+    return [
+        f"{problem.name}, to {problem.target:g}",
+        name,
+        str(best.chi),
+        f"{best.error:.1e}",
+        f"{best.seconds:.2f}",
+        speed if best.error <= problem.target else "missed",
+        "" if name.startswith("quimb") else f"{share:.0%}",  # the profiler cannot see into its compiled kernels
+        f"{peak:.0f}",
+    ]
 
 
 def main():
@@ -128,27 +149,20 @@ def main():
         problems = [glass(64, True, 1e-7), glass(64, False, 1e-9), uniform(2e-8, WINDOW)]
     lines = [
         f"One thread, {platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}.\n",
-        "| problem | target | program | chi | error | seconds | speed against peer | in BLAS, LAPACK | peak MB |",
-        "|---" * 9 + "|",
+        "| problem | program | chi | error | seconds | speed against peer | in BLAS, LAPACK | peak MB |",
+        "|---" * 8 + "|",
     ]
     figure = Figure(figsize=(13, 4.2), layout="constrained")
     for problem, ax in zip(problems, figure.subplots(1, len(problems)), strict=True):
         results = {name: measure(problem, *entry) for name, entry in problem.contenders.items()}
         peer = next(points[-1] for name, points in results.items() if not name.startswith("tngraph"))
         for name, points in results.items():
-            best = points[-1]
-            kernels, peak = resources(problem.contenders[name][1][0], best.chi)
-            speed = f"{'over ' * (peer.error > problem.target)}{peer.seconds / best.seconds:.1f}"
-            cells = [problem.name, f"{problem.target:g}", name, best.chi, f"{best.error:.1e}", f"{best.seconds:.2f}"]
-            cells += [
-                speed if best.error <= problem.target else "missed",
-                f"{min(1, kernels / best.seconds):.0%}",
-                f"{peak:.0f}",
-            ]
-            lines.append("| " + " | ".join(map(str, cells)) + " |")
+            lines.append("| " + " | ".join(row(problem, name, points[-1], peer)) + " |")
             ax.loglog([p.seconds for p in points], [max(p.error, 1e-16) for p in points], "o-", label=name)
         ax.axhline(problem.target, color="grey", linestyle=":", label="target")
         ax.set(title=problem.name, xlabel="seconds", ylabel="relative error of log Z")
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter("{x:g}")
         ax.tick_params(axis="x", which="minor", labelbottom=False)
         ax.legend()
     args.folder.mkdir(parents=True, exist_ok=True)

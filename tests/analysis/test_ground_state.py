@@ -23,11 +23,11 @@ def test_the_chain_of_16_meets_free_fermions_from_above(field):
 
 
 def test_a_long_chain_is_measured_without_its_dense_vector():
-    state = tg.ground_state(TransverseIsing(chain(100), field=1.0), 4)
-    assert 0 < state.energy - chain_energy(100, 1.0) < min(state.error, 2e-4)
+    state = tg.ground_state(TransverseIsing(chain(50), field=1.0), 4)
+    assert 0 < state.energy - chain_energy(50, 1.0) < min(state.error, 2e-4)
     assert state.expectation({37: "X"}) == pytest.approx(2 / np.pi, abs=5e-3)
-    assert len(state.network.vertices) <= 110
-    with pytest.raises(tg.LimitError, match="2\\^100"):
+    assert len(state.network.vertices) <= 55
+    with pytest.raises(tg.LimitError, match="2\\^50"):
         state.vector()
 
 

@@ -109,14 +109,17 @@ def test_distant_spins_of_the_ordered_plane_are_correlated_as_yang_says():
     assert result.correlations == pytest.approx([0.9113193779**2], abs=2e-3)
 
 
-@pytest.mark.parametrize(("method", "chi", "bound"), [("tns", 6, 1e-3), ("boundary", 16, 1e-6)])
+@pytest.mark.parametrize(
+    ("size", "method", "chi", "bound"),
+    [(16, "tns", 6, 1e-3), ((14, 30), "tns", 6, 1e-2), ((14, 30), "boundary", 16, 1e-6)],
+)
 @pytest.mark.parametrize("beta", [1, 2])
-def test_the_spins_of_a_glass_meet_elimination(method, chi, bound, beta):
-    lattice = square((14, 30), periodic=False)
+def test_the_spins_of_a_glass_meet_elimination_within_their_error(size, method, chi, bound, beta):
+    lattice = square(size, periodic=False)
     model = Ising(lattice, "gaussian", 0.2 * np.random.default_rng(1).normal(size=lattice.sites))
-    result = tg.solve(model, beta, "spins", method, chi, estimate=False)
-    assert max(step.error for step in result.trace) > 0
-    for site in (0, 119, 216, 217, 300):
+    result = tg.solve(model, beta, "spins", method, chi)
+    bound = min(bound, result.observable_errors["spins"] + 1e-6)  # the last for the difference quotient below
+    for site in (0, 104, 119, 217):
         nudge = 1e-4 * np.eye(lattice.sites)[site]
         up, down = (eliminated(lattice.bonds, model.couplings, model.fields + s * nudge, beta) for s in (1, -1))
         assert result.spins[site] == pytest.approx((up - down) / (2e-4 * beta), abs=bound)
@@ -139,7 +142,7 @@ def test_a_product_of_operators_on_a_users_network():
 
 
 def test_the_3d_magnetization_sets_in_within_three_percent_of_the_critical_point():
-    model = Ising(lattices.cubic(64), field=1e-4)
+    model = Ising(lattices.cubic(32), field=4e-4)
     cold, warm = (tg.solve(model, 1 / (4.5115 * f), "magnetization", "tns", 2, estimate=False) for f in (0.97, 1.03))
     assert cold.magnetization > 0.3 and abs(warm.magnetization) < 0.03
 

@@ -61,7 +61,7 @@ def test_a_saved_network_is_solved(run):
 
 
 def test_a_plan_runs_nothing(run):
-    assert run("solve --lattice square --size 30 --open --beta 1 --plan --json")["largest"] >= 2**30
+    assert run("solve --lattice square --size 50 --open --beta 1 --plan --json")["largest"] >= 2**50
 
 
 def test_ground_state(run):

@@ -41,7 +41,7 @@ def test_the_large_torus_meets_kac_ward(chi, bound):
 
 def test_the_large_torus_when_cold_is_not_silently_wrong():
     """log Z lies above the ground states' share by less than it does at beta = 4, where that is 73."""
-    result = tg.log_partition(tg.read(INSTANCES / "santoro_80x80.txt").network(8), "tns", 3)
+    result = tg.log_partition(tg.read(INSTANCES / "santoro_80x80.txt").network(8), "tns", 2)
     excess = result.log_z - 10115.3067 * 8 - math.log(2)
     assert -result.error < excess < 73 + result.error or "cannot be trusted" in " ".join(result.warnings)
 

@@ -110,7 +110,7 @@ def test_uai_with_both_layouts_of_evidence(read, tmp_path, kind, evidence, z):
         ("2\n" + CLEAN, "line 3: site 3 is out of range"),
         ("1 2 1,250\n2 3 0.5\n", "line 1: .* decimals or thousands"),
         ("1000000000000\n" + CLEAN, "would need .* would fit"),
-        (gzip.compress(CLEAN.encode())[:-6], "damaged gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-6], "damaged gzip"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not a text file"),
         (QUBO.replace("2 2\n0", "2 5\n0"), "line 2: the header announces"),
         (UAI[:-5], "the file ends where"),

@@ -24,6 +24,12 @@ def test_edges_are_told_apart_by_how_often_their_label_stands():
     assert (net.position("A"), net.position("B")) == (None, (1.0, 0.0))
 
 
+def test_small_whole_numbers_are_contracted_without_rounding():
+    a = np.arange(-4, 5).reshape(3, 3)
+    for matrix in (a, abs(a)):
+        assert (tg.from_einsum("ab,bc,cd->ad", matrix, matrix, matrix).contract() == matrix @ matrix @ matrix).all()
+
+
 def test_an_empty_network_is_one():
     assert tg.Network().contract() == 1
 
@@ -105,7 +111,7 @@ def test_a_uniform_lattice_stores_one_cell():
 
 
 def test_a_plan_comes_before_any_allocation():
-    net = tg.models.Ising(tg.lattices.square(40, periodic=False), "gaussian").network(1.0)
-    assert 2**40 <= tg.plan(net).largest <= 2**42
+    net = tg.models.Ising(tg.lattices.square(45, periodic=False), "gaussian").network(1.0)
+    assert 2**45 <= tg.plan(net).largest <= 2**47
     with pytest.raises(tg.LimitError, match="would need .* would fit"):
         net.contract()

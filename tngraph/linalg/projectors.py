@@ -14,6 +14,7 @@ from .einsum import Array, Legs, contract, dimensions, fuse, without_loops
 # Multiply-adds of the QR factorisation of one side. Past this it would dominate the run, and the side's Gram matrix
 # is factored instead.
 QR_BUDGET = 3e6
+FAINTEST_STATE = 1e-4  # weight that a gauge gives every state of a bond, so that its inverse loses few digits
 
 
 def side_factor(arrays: Sequence[Array], legs: Sequence[Legs], bond: Legs) -> Array:
@@ -56,6 +57,14 @@ def two_sided(left: Array, right: Array, truncation: Truncation) -> tuple[Array,
     weight = power(s, -0.5)[:, None, :]
     p, q = dagger(vh @ right.conj()) * weight, left.swapaxes(1, 2) @ u.conj() * weight
     return _padded(p, truncation), _padded(q, truncation), error
+
+
+def gauge(left: Array, right: Array) -> tuple[Array, Array]:
+    """The P of `two_sided` at full rank, and the Q for which P Qᵀ is the identity, whatever the sides are."""
+    floor = np.broadcast_to(FAINTEST_STATE * np.eye(left.shape[2]), (len(left), left.shape[2], left.shape[2]))
+    left, right = (triangular(np.concatenate([side / largest(side), floor], axis=1)) for side in (left, right))
+    p = two_sided(left, right, Truncation())[0]
+    return p, np.linalg.inv(p).swapaxes(1, 2)
 
 
 def one_sided(left: Array, truncation: Truncation) -> tuple[Array, Array, Array]:

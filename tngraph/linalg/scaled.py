@@ -12,27 +12,36 @@ from ..errors import LimitError
 from .einsum import Array, Legs, Product
 
 LOG_RANGE = 680.0  # products of entries that span more than exp(this) come near underflow
+LOG_2 = math.log(2)
 BLOCK = 2**18  # entries summed at once in the log domain
 
 
 class Scaled(NamedTuple):
-    """exp(log_scale) * array, or exp(log_scale + array) once `in_logs` is set."""
+    """2^exponent * array, or 2^exponent * exp(array) once `in_logs` is set. Powers of two cost no rounding."""
 
     array: Array
     legs: Legs
-    log_scale: float = 0.0
-    span: float | None = None  # at least log(largest / smallest positive entry); None if any may be negative
+    exponent: float = 0.0
+    span: float | None = None  # at least -log(smallest positive entry); None if any may be negative
     in_logs: bool = False
 
     @classmethod
     def of(cls, array: Array, legs: Legs, non_negative: bool) -> Scaled:
         top = float(np.abs(array).max()) or 1.0
+        exponent = _exponent(top)
         if not non_negative:
-            return cls(array / top, legs, math.log(top))
-        span = math.log(top) - math.log(array.min(where=array > 0, initial=top))
+            return cls(array * 2.0**-exponent, legs, exponent)
+        span = exponent * LOG_2 - math.log(array.min(where=array > 0, initial=top))
         if span > LOG_RANGE:
             return cls(cls(array, legs).logs(), legs, 0.0, span, True)
-        return cls(array / top, legs, math.log(top), span)
+        return cls(array * 2.0**-exponent, legs, exponent, span)
+
+    @property
+    def log_scale(self) -> float:
+        return self.exponent * LOG_2
+
+    def times_exp(self, log: float) -> Scaled:
+        return self._replace(exponent=self.exponent + log / LOG_2)
 
     def logs(self) -> Array:
         with np.errstate(divide="ignore"):
@@ -42,22 +51,28 @@ class Scaled(NamedTuple):
         if not self.in_logs:
             return self
         top = float(self.array.max()) if self.array.max() > -np.inf else 0.0
-        return Scaled(np.exp(self.array - top), self.legs, self.log_scale + top)
+        return Scaled(np.exp(self.array - top), self.legs, self.exponent).times_exp(top)
 
     def ordered(self, legs: Legs) -> Scaled:
         return self._replace(array=self.array.transpose([self.legs.index(leg) for leg in legs]), legs=legs)
 
     def plain(self) -> Array:
         """An ordinary array, or an error if a double cannot hold it."""
-        array, _, log_scale, _, _ = self.linear()
-        top = float(np.abs(array).max())
+        value = self.linear()
+        top = float(np.abs(value.array).max())
         if not top:
-            return np.asarray(array)
-        size = log_scale + math.log(top)
+            return np.asarray(value.array)
+        size = value.log_scale + math.log(top)
         if not -708 < size < 709.7:
             raise LimitError(f"the value is about exp({size:.6g}), beyond a double; tg.log_partition gives its log")
-        with np.errstate(over="ignore"):
-            return np.asarray(np.exp(self.array + self.log_scale) if self.in_logs else array / top * math.exp(size))
+        if self.in_logs:
+            return np.asarray(np.exp(self.array + self.log_scale))
+        half = self.exponent // 2  # the whole factor may be past a double
+        return np.asarray(self.array * 2.0**half * 2.0 ** (self.exponent - half))
+
+
+def _exponent(top: float) -> int:
+    return max(math.frexp(top)[1], -1000)
 
 
 def _log_matmul(left: Array, right: Array) -> Array:
@@ -76,15 +91,15 @@ def multiply(left: Scaled, right: Scaled, keep: Collection[int], dims: Mapping[i
     shape = product.shape[1:]
     if left.span is not None and right.span is not None and left.span + right.span > LOG_RANGE:
         left, right = (_measured(operand) for operand in (left, right))
-    log_scale = left.log_scale + right.log_scale
+    exponent = left.exponent + right.exponent
     span = None if left.span is None or right.span is None else left.span + right.span
     if span is not None and span > LOG_RANGE:
         logs = _log_matmul(*product.matrices(left.logs()[None], right.logs()[None]))
-        return Scaled(logs.reshape(shape), product.legs, log_scale, math.inf, True)
+        return Scaled(logs.reshape(shape), product.legs, exponent, math.inf, True)
     array = product(left.array[None], right.array[None]).reshape(shape)
-    top = float(np.abs(array).max() if span is None else array.max()) or 1.0
-    array /= top
-    return Scaled(array, product.legs, log_scale + math.log(top), None if span is None else span + math.log(top))
+    more = _exponent(float(np.abs(array).max() if span is None else array.max()))
+    array *= 2.0**-more
+    return Scaled(array, product.legs, exponent + more, None if span is None else span + more * LOG_2)
 
 
 def _measured(tensor: Scaled) -> Scaled:

@@ -84,14 +84,21 @@ class Pairwise(Operators):
             if self.bond_weights[kind].all():
                 self.halves[kind] = (np.ones((self.bond_weights.shape[1], 1)),) * 2
         # Equal sites share one array, and the engine then does their arithmetic once.
-        known: dict[tuple[object, ...], Array] = {}
-        tensors = []
-        for site, own in enumerate(self.ends):
-            key = (self.site_kinds[site], *[(self.bond_kinds[bond], end) for bond, end in own])
-            if key not in known:
-                known[key] = star(self.site_weights[self.site_kinds[site]], self._arms(site))
-            tensors.append(known[key])
-        return lattice_network(self.sites, self.ends, tensors)
+        known: dict[tuple[object, ...], int] = {}
+        firsts = [
+            known.setdefault((self.site_kinds[site], *[(self.bond_kinds[bond], end) for bond, end in own]), site)
+            for site, own in enumerate(self.ends)
+        ]
+        by_shape: dict[tuple[int, ...], dict[int, list[Array]]] = {}
+        for site in known.values():
+            arms = self._arms(site)
+            by_shape.setdefault(tuple([arm.shape[1] for arm in arms]), {})[site] = arms
+        tensors: dict[int, Array] = {}
+        for group in by_shape.values():
+            weights = self.site_weights[[self.site_kinds[site] for site in group]]
+            stack = star(weights, [np.array(arms) for arms in zip(*group.values(), strict=True)])
+            tensors.update((site, stack[i, ...]) for i, site in enumerate(group))
+        return lattice_network(self.sites, self.ends, [tensors[first] for first in firsts])
 
     def _arms(self, site: int) -> list[Array]:
         return [self.halves[self.bond_kinds[bond]][end] for bond, end in self.ends[site]]

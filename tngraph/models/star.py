@@ -15,15 +15,15 @@ COPY_ENTRIES = 2**8  # a variable whose copy tensor would be larger becomes a ch
 
 
 def star(weights: Array, arms: Sequence[Array]) -> Array:
-    """T[a, b, ...] = sum over s of weights[s] A[s, a] B[s, b] ..., for one row of weights or a stack of them."""
+    """T[a, b, ...] = sum over s of weights[s] A[s, a] B[s, b] ... The weights, or all of them, may be stacked."""
     spread = np.ones((weights.shape[-1], 1))
     for arm in arms[1:]:
-        require_memory(8.0 * spread.size * arm.shape[1], "the tensor of one site")
-        spread = (spread[:, :, None] * arm[:, None, :]).reshape(len(arm), -1)
+        require_memory(8.0 * spread.shape[-1] * arm.size, "the tensors of the sites")
+        spread = (spread[..., None] * arm[..., None, :]).reshape(*arm.shape[:-1], -1)
     if not arms:
         return np.asarray(weights.sum(axis=-1))
-    tensor = (weights[..., None, :] * arms[0].T) @ spread
-    return tensor.reshape(*weights.shape[:-1], *(arm.shape[1] for arm in arms))
+    tensor = (weights[..., None, :] * arms[0].swapaxes(-1, -2)) @ spread
+    return tensor.reshape(*weights.shape[:-1], *(arm.shape[-1] for arm in arms))
 
 
 def copy_tensor(weights: Array, degree: int) -> Array:

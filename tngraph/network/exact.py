@@ -163,9 +163,7 @@ def contract(network: Network, edges: Iterable[Hashable] | None = None) -> Scale
     value = contraction.forward()[0].ordered(contraction.open)
     value = value if network.sign == 1 else value.linear()
     array = value.array.reshape([contraction.dims[leg] for leg in contraction.output]) * network.sign
-    return value._replace(
-        array=np.asarray(array), legs=contraction.output, log_scale=value.log_scale + network.log_scale
-    )
+    return value._replace(array=np.asarray(array), legs=contraction.output).times_exp(network.log_scale)
 
 
 def log_value(network: Network) -> tuple[float, complex]:

@@ -196,7 +196,7 @@ class Tape:
 
 def _depends(rule: Rule, event: Event, slot: int) -> bool:
     layout = event.job.layout
-    return slot in event.inputs[: layout.replaced] or (rule._reads_context(layout) and not rule._is_gauge)
+    return slot in event.inputs[: layout.replaced] or (rule._reads_context(layout) and not rule._is_gauge(layout))
 
 
 def _in_order(tensor: Array, legs: Legs, recorded: Legs) -> Changed:

@@ -46,7 +46,6 @@ class Rule(Schedule):
     _stacks = False  # whether it works on layouts and stacks, and so needs no names
     _shares_ranks = True  # whether matches may be stacked; not if each needs its own bond dimensions
     _linear = False  # whether the replacement is linear in each tensor, so that impurities just pass through
-    _is_gauge = False  # whether the replacement is exact whatever the context holds, so that a replay can keep it
 
     def __init__(self, where: Selector | None = None) -> None:
         if where is not None and not callable(where):
@@ -78,6 +77,10 @@ class Rule(Schedule):
 
     def _reads_context(self, layout: Layout) -> bool:
         return True
+
+    def _is_gauge(self, layout: Layout) -> bool:
+        """Whether the replacement is exact whatever the context holds, so that a replay can keep it."""
+        return False
 
     def _entries(self, layout: Layout) -> tuple[int, int]:
         """Entries of the largest array that one match needs, and of its replacement."""

@@ -8,7 +8,7 @@ from ..linalg.decompose import largest
 from ..linalg.einsum import Array, Legs, fuse
 from ..network.network import Network
 from ..rewrite.batch import Batch, Replacement
-from ..rewrite.match import Match, Selector
+from ..rewrite.match import Layout, Match, Selector
 from ..rewrite.rule import StackedRule
 from .merge import adjacent_pairs
 from .project import inserted, joining
@@ -37,13 +37,14 @@ class Balance(StackedRule):
     1.0
     """
 
-    _is_gauge = True
-
     def __init__(self, where: Selector | None = None) -> None:
         super().__init__(where or adjacent_pairs)
 
     def _prepare(self, network: Network, match: Match) -> Match | None:
         return joining(self.name, network, match)
+
+    def _is_gauge(self, layout: Layout) -> bool:
+        return True
 
     def _rewrite_batch(self, batch: Batch) -> Replacement:
         layout = batch.layout

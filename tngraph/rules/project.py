@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from ..errors import RuleError, one_of
-from ..linalg.einsum import Array
-from ..linalg.projectors import one_sided, side_factor, two_sided
+from ..linalg.einsum import Array, Legs
+from ..linalg.projectors import gauge, one_sided, side_factor, two_sided
 from ..network.network import Network
 from ..rewrite.batch import Batch, Piece, Replacement
 from ..rewrite.match import Layout, Match, Selector
@@ -54,8 +54,6 @@ class Project(TruncatingRule):
     1
     """
 
-    _always = False  # whether edges that need no truncation get true projectors too, or are only fused
-
     def __init__(
         self, where: Selector | None = None, chi: int | None = None, tol: float | None = None, form: str = "two-sided"
     ) -> None:
@@ -70,8 +68,11 @@ class Project(TruncatingRule):
                 return None
         return found
 
+    def _is_gauge(self, layout: Layout) -> bool:
+        return self.truncation.spares(layout.size(near for near, _ in layout.wires))
+
     def _reads_context(self, layout: Layout) -> bool:
-        return self._always or not self.truncation.spares(layout.size(near for near, _ in layout.wires))
+        return not self._is_gauge(layout)
 
     def _entries(self, layout: Layout) -> tuple[int, int]:
         width = layout.size(near for near, _ in layout.wires)
@@ -80,18 +81,19 @@ class Project(TruncatingRule):
     def _rewrite_batch(self, batch: Batch) -> Replacement:
         layout = batch.layout
         near, far = zip(*layout.wires, strict=True)
-        first, second = layout.group(1), layout.group(2)
+
+        def side(group: int, bond: Legs) -> Array:
+            return side_factor(batch.tensors[layout.group(group)], layout.legs[layout.group(group)], bond)
+
+        error = None
         if not self._reads_context(layout):  # nothing to truncate: the projectors only fuse the edges
             p = q = np.eye(layout.size(near))[None]
-            error = None
+        elif self._is_gauge(layout):
+            p, q = gauge(side(1, near), side(2, far))
+        elif self.form == "uut":
+            p, q, error = one_sided(side(1, near), self.truncation)
         else:
-            left = side_factor(batch.tensors[first], layout.legs[first], near)
-            if self.form == "uut":
-                p, q, error = one_sided(left, self.truncation)
-            else:
-                p, q, error = two_sided(
-                    left, side_factor(batch.tensors[second], layout.legs[second], far), self.truncation
-                )
+            p, q, error = two_sided(side(1, near), side(2, far), self.truncation)
         return Replacement(inserted(layout, p, q), error)
 
 
@@ -102,11 +104,12 @@ class Prepare(Project):
     weights errs several times less.
     """
 
-    _always = True
-
     @property
     def name(self) -> str:
         return "Project"
+
+    def _reads_context(self, layout: Layout) -> bool:
+        return True
 
 
 class Snip(StackedRule):

@@ -38,7 +38,7 @@ def intermediate_bond(chi: int, dimension: int, uniform: bool, purpose: str = "n
     dozens of cubes a level, so less is affordable.
     """
     if dimension > 2:
-        wanted = chi + (3 if purpose == "impurities" else 6)
+        wanted = chi + (3 if purpose == "impurities" else 6 if uniform else min(2 * chi - 1, 6))
     elif uniform:
         wanted = min(chi * chi, max(WHOLE_BLOCK, 4 * chi - 8))
     else:
@@ -60,6 +60,6 @@ def level_bonds(network: Network, share: float, chi: int, width: int, purpose: s
         if (lower := max(narrowest, chi - math.ceil(-math.log(share, 2**dimension) - full - 1e-3))) < chi:
             chi, width = lower, min(width, intermediate_bond(lower, dimension, uniform))
     if purpose == "impurities" and dimension == 2 and share > 2 / WHOLE_BLOCK:
-        width = max(width, min(chi * chi, WHOLE_BLOCK))  # the impurities of an unprojected block share one replay
-    project = None if _all_fit(network, chi) else Project if uniform or purpose == "impurities" else Prepare
+        width = max(width, min(chi * chi, WHOLE_BLOCK))  # the impurities of an untruncated block share one replay
+    project = None if _all_fit(network, chi) else Project if uniform else Prepare
     return Bonds(chi, width, project, GAIN if uniform else DISORDERED_GAIN)

@@ -76,8 +76,8 @@ def _between_neighbours(network: Network, points: Points, periods: Array) -> Non
 def _apart(network: Network, points: Points) -> None:
     """Vertices on one spot spread on a small circle."""
     spots: dict[tuple[float, float], list[Hashable]] = {}
-    for name, (x, y) in points.items():
-        spots.setdefault((round(x, 2), round(y, 2)), []).append(name)
+    for name, (x, y) in zip(points, np.round(list(points.values()), 2).tolist(), strict=True):
+        spots.setdefault((x, y), []).append(name)
     if len(spots) < len(points):
         lengths = [math.dist(points[ends[0]], points[ends[-1]]) for ends in network._ends.values()]
         radius = 0.3 * float(np.median([length for length in lengths if length > 0.02] or [1]))
