@@ -26,6 +26,7 @@ import tngraph as tg
 
 WINDOW = (2.1, 2.2, 2 / np.log(1 + np.sqrt(2)), 2.35, 2.45)
 SEEDS = (0, 1, 2)
+TURNS = 3
 GIVE_UP = 25.0  # seconds for one input, after which no larger chi is tried
 # Where the profiler sees BLAS and LAPACK: NumPy's drivers, and the functions whose own time is matrix products.
 KERNELS = {"svd", "qr", "solve", "cholesky", "eigh", "tensordot", "_half_step", "_corner_gram", "_apply"}
@@ -61,14 +62,14 @@ def glass(side, periodic, target):
         references.append(candidates[np.abs(candidates - ours(network, "tns", 4)).argmin()])
     contenders = {"tngraph tns": ((4, 5, 6, 7, 8, 10), [partial(ours, n, "tns") for n in networks])}
     if periodic:
-        contenders["tngraph hotrg"] = (6, 8, 10, 12, 13, 14), [partial(ours, n, "hotrg") for n in networks]
+        contenders["tngraph hotrg"] = (8, 10, 12, 14, 16), [partial(ours, n, "hotrg") for n in networks]
         contenders["quimb contract_hotrg"] = (
-            (8, 10, 12, 13, 14, 16),
+            (8, 12, 13, 14, 16),
             [partial(quimb_hotrg, n, cutoff=1e-10) for n in theirs],
         )
     else:
-        chis = (6, 8, 9, 10, 11, 12, 14, 16, 20)
-        contenders["tngraph tns"] = (4, 6, 8, 10), contenders["tngraph tns"][1]
+        chis = (6, 8, 10, 12, 13, 14, 16, 20)
+        contenders["tngraph tns"] = (4, 6, 8), contenders["tngraph tns"][1]
         contenders["tngraph boundary"] = chis, [partial(ours, n, "boundary") for n in networks]
         contenders["quimb contract_boundary"] = chis, [partial(quimb_boundary, n, cutoff=1e-10) for n in theirs]
     return Problem(f"{side} x {side} Gaussian glass, {'torus' if periodic else 'open'}", target, references, contenders)
@@ -93,7 +94,7 @@ def measure(problem, chis, functions):
         errors, times = {}, []
         for i in order:
             started = time.perf_counter()
-            errors[i] = abs(functions[i](chi) / problem.references[i] - 1)
+            errors[i] = float(abs(functions[i](chi) / problem.references[i] - 1))
             times.append(time.perf_counter() - started)
             if errors[i] > problem.target and times[-1] > 1:
                 break
@@ -103,6 +104,18 @@ def measure(problem, chis, functions):
         if points[-1].error <= problem.target or points[-1].seconds > GIVE_UP:
             break
     return points
+
+
+def retimed(problem, results):
+    """Time each program's last chi again, taking turns, so that a change in the machine's speed hits all alike."""
+    times = {name: [] for name in results}
+    for turn in range(TURNS):
+        for name, points in results.items():
+            functions = problem.contenders[name][1]
+            started = time.perf_counter()
+            functions[turn % len(functions)](points[-1].chi)
+            times[name].append(time.perf_counter() - started)
+    return {name: [*p[:-1], p[-1]._replace(seconds=float(np.median(times[name])))] for name, p in results.items()}
 
 
 def resources(function, chi):
@@ -155,6 +168,7 @@ def main():
     figure = Figure(figsize=(13, 4.2), layout="constrained")
     for problem, ax in zip(problems, figure.subplots(1, len(problems)), strict=True):
         results = {name: measure(problem, *entry) for name, entry in problem.contenders.items()}
+        results = retimed(problem, results)
         peer = next(points[-1] for name, points in results.items() if not name.startswith("tngraph"))
         for name, points in results.items():
             lines.append("| " + " | ".join(row(problem, name, points[-1], peer)) + " |")

@@ -67,8 +67,8 @@ def test_names_stay_text_and_hovering_shows_shape_and_error(show, tmp_path):
 
 
 def test_a_large_run_is_thinned_and_says_so(show, tmp_path):
-    net = tg.models.Ising(tg.lattices.square((12, 80), periodic=False), "gaussian").network(1)
+    net = tg.models.Ising(tg.lattices.square((6, 160), periodic=False), "gaussian").network(1)
     tg.player(tg.schedules.boundary(2), net, tmp_path / "run.html")
     page = show()
     assert page.locator(".vertex").count() == 800
-    assert "of 78 steps" in page.inner_text("#thinned") and "800 vertices" in page.inner_text("#thinned")
+    assert "of 79 steps" in page.inner_text("#thinned") and "800 vertices" in page.inner_text("#thinned")

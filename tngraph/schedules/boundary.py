@@ -14,7 +14,7 @@ from .cartesian import cartesian
 from .coarsen import Strength, balance, coarsen
 from .combinators import Choose, Repeat, Sequence
 from .graph import widths
-from .grid import Grid
+from .grid import Grid, blocks
 from .restate import Unroll
 
 Row = tuple[Hashable, ...]
@@ -51,15 +51,17 @@ def _require_room(network: Network, rows: list[Row], chi: int) -> None:
 
 
 def into_rows() -> Schedule:
-    """The exact steps before the sweep. At strong coupling they merge blocks, whose bonds can then be balanced."""
+    """The exact steps before the sweep, which merge blocks. At strong coupling their bonds can then be balanced."""
 
-    def blocks(network: Network) -> Schedule:
+    def merged(network: Network) -> Schedule:
         rows_of(network)
         strength = Strength.of(network)
+        if not strength.blinds_fits:  # a quarter of the steps, and half as many truncations
+            return Merge(blocks([0, 1])) if widest_bond(network) <= 2 else Sequence()
         level = Sequence(coarsen([0, 1], BLOCK_BOND), balance(strength.sweeps))
-        return Repeat(level, times=2 * strength.blinds_fits, until=lambda net: widest_bond(net) ** 2 > BLOCK_BOND)
+        return Repeat(level, times=2, until=lambda net: widest_bond(net) ** 2 > BLOCK_BOND)
 
-    return Sequence(Unroll(), cartesian(), Choose(blocks))
+    return Sequence(Unroll(), cartesian(), Choose(merged))
 
 
 def widest_bond(network: Network) -> int:
@@ -71,7 +73,7 @@ def boundary(chi: int, shift: bool = False) -> Schedule:
 
     >>> net = tg.models.Ising(tg.lattices.square(8, periodic=False)).network(beta=0.5)
     >>> len(tg.run(tg.schedules.boundary(chi=8), net).network.vertices)
-    16
+    8
     """
     whole_number("chi", chi)
 
