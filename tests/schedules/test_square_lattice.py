@@ -95,6 +95,13 @@ def test_the_boundary_sweep_is_accurate_to_nine_digits():
     assert log_z(model, 1, "boundary", 16) == pytest.approx(ising_log_z(lattice, model.couplings, 1), rel=1e-9)
 
 
+def test_a_large_glass_gets_a_narrower_intermediate_bond_rather_than_a_refusal():
+    net = Ising(square(64), "gaussian").network(1)
+    free, tight = (tg.log_partition(net, "tns", 4, estimate=False, max_memory=limit) for limit in (None, "36M"))
+    assert tight.trace[1].bond_after < free.trace[1].bond_after
+    assert tight.log_z == pytest.approx(free.log_z, rel=2e-5)
+
+
 def test_the_boundary_sweep_refuses_a_torus():
     with pytest.raises(tg.InputError, match="open boundaries"):
         log_z(Ising(square(8)), 1, "boundary", 4)

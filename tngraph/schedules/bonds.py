@@ -16,6 +16,7 @@ PURPOSES = ("network", "value", "impurities")
 # multiplies a level's error by about as much as each level divides its weight.
 TAPER = ((4, 4), (1, 2))
 WHOLE_BLOCK = 16  # the sites of a block of 4 x 4 spins, and the width of its bonds
+LEVEL_BYTES = 1.6e9  # beyond this a large lattice gets a narrower intermediate bond, down to 2 chi
 DISORDERED_GAIN = 0.3  # the errors of unlike cells mostly cancel, so there is little in polishing each
 
 
@@ -61,5 +62,8 @@ def level_bonds(network: Network, share: float, chi: int, width: int, purpose: s
             chi, width = lower, min(width, intermediate_bond(lower, dimension, uniform))
     if purpose == "impurities" and dimension == 2 and share > 2 / WHOLE_BLOCK:
         width = max(width, min(chi * chi, WHOLE_BLOCK))  # the impurities of an untruncated block share one replay
+    if dimension == 2 and not uniform:  # a level holds the merged tensors of all its blocks at once
+        fitting = (min(allowed_memory() / 2, LEVEL_BYTES) / (8 * len(network.vertices) / 4)) ** 0.25
+        width = min(width, max(2 * chi, int(fitting)))
     project = None if _all_fit(network, chi) else Project if uniform else Prepare
     return Bonds(chi, width, project, GAIN if uniform else DISORDERED_GAIN)
