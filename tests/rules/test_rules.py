@@ -59,6 +59,11 @@ def test_a_split_makes_the_least_error_at_its_rank_and_reports_it(rule):
     assert done.trace[0].error == pytest.approx(least)
 
 
+def test_a_bond_too_wide_to_balance_is_refused_before_the_allocation():
+    with tg.memory_limit("100M"), pytest.raises(tg.LimitError, match="Balance"):
+        tg.run(Balance(), tg.from_einsum("i,i->", np.ones(2**16), np.ones(2**16)))
+
+
 def test_the_one_sided_projection_is_an_isometry_from_the_first_side_alone():
     a, b = np.random.default_rng(0).normal(size=(2, 6, 6))
     done = tg.run(Project(lambda network: [(0, 1)], chi=3, form="uut"), tg.from_einsum("ij,jk->ik", a, b))

@@ -10,6 +10,8 @@ from strategies import assert_close, networks
 
 import tngraph as tg
 from tngraph import lattices, models
+from tngraph.schedules.coarsen import Strength
+from tngraph.schedules.tns import graph_level
 
 SIDE = 2**15
 ROOT_3 = math.sqrt(3)
@@ -88,6 +90,14 @@ def test_tns_needs_nothing_but_the_graph(build):
     model = models.Ising(graph, "gaussian")
     result = tg.log_partition(model.network(0.5), "tns", 8, estimate=False, max_memory="2G")
     assert result.log_z == pytest.approx(graph_log_z(graph, model.couplings, 0.5), rel=1e-5)
+
+
+def test_a_level_on_a_graph_contracts_a_very_wide_bond_rather_than_balancing_it():
+    a, b = np.random.default_rng(0).random((2, 2**16, 2))
+    net = tg.from_einsum("ia,ib,a,b->", a, b, [1, 2], [3, 4])
+    with tg.memory_limit("200M"):
+        done = tg.run(graph_level(4, 16, 2**17, 0, Strength(sweeps=2, blinds_fits=True)), net)
+    assert done.network.contract() == pytest.approx(a @ [1, 2] @ (b @ [3, 4]))
 
 
 def test_tns_on_a_graph_truncates_and_knows_it():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..linalg.decompose import largest
@@ -45,6 +47,10 @@ class Balance(StackedRule):
 
     def _is_gauge(self, layout: Layout) -> bool:
         return True
+
+    def _entries(self, layout: Layout) -> tuple[int, int]:
+        matrix = layout.size(near for near, _ in layout.wires) ** 2
+        return max(matrix, *map(math.prod, layout.shapes)), 2 * matrix
 
     def _rewrite_batch(self, batch: Batch) -> Replacement:
         layout = batch.layout

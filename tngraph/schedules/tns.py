@@ -45,6 +45,7 @@ def graph_level(chi: int, width: int, entries: float, seed: int, strength: Stren
 
     return Sequence(
         Merge(graph.matching(entries, seed)),
+        Fixpoint(Merge(graph.matching(0, seed))),  # pairs that shrink; after them no bond is too wide to project
         Repeat(Sequence(Balance(), absorb), times=strength.sweeps),
         narrow(width),
         Sequence() if strength.blinds_fits else Fixpoint(Skeletonize(graph.short_cycles(chi, entries), chi)),
