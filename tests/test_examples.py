@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 from answers import eliminated
+from exact import torus_log_z
 
 import tngraph as tg
 from tngraph.cli.arguments import parser
@@ -49,11 +50,29 @@ def test_own_network(example):
         ("own_rule.py 30", "log Z after", "log Z before"),
         ("own_lattice.py 64", "log Z per site", "exact log Z"),
         ("ground_state.py 8", "energy per site", "exact energy"),
+        ("circuit.py 4", "amplitude", "exact"),
     ],
 )
 def test_an_example_meets_the_answer_that_it_prints(example, command, found, expected):
     ours, theirs = example(command, found, expected)
     assert ours == pytest.approx(theirs, rel=1e-5)
+
+
+def test_the_compressed_state_is_as_far_off_as_its_trace_says(example):
+    said, found = example("mpo_on_mps.py 8", "discarded", "distance")
+    assert 0 < said == pytest.approx(found, rel=0.1)
+
+
+def test_the_trg_from_scratch_is_short_and_uses_public_names_only():
+    text = (ROOT / "examples" / "own_trg.py").read_text(encoding="utf-8")
+    assert len(text.splitlines()) <= 60 and not re.search(r"\._[a-z]", text)
+    for module, names in re.findall(r"from tngraph\.(\S+) import (.*)", text):
+        assert set(names.split(", ")) <= set(getattr(tg, module).__all__)
+
+
+def test_the_race_of_methods_meets_the_finite_size_solution(example):
+    ours, theirs = example("own_trg.py", "ferromagnet by ours", "ferromagnet by tns")
+    assert [ours, theirs] == pytest.approx([torus_log_z(4096, 4096, 0.44)] * 2, rel=2e-5)
 
 
 def test_spin_glass_file(example, tmp_path):
@@ -68,6 +87,7 @@ def test_spin_glass_file(example, tmp_path):
         ("disorder_sweep.py 3", "disorder_sweep.png"),
         ("paper_figures.py --small", "paper_figures.png"),
         ("pictures.py", "level.png"),
+        ("peps.py 4", "peps.png"),
     ],
 )
 def test_an_example_draws_its_picture(example, tmp_path, command, picture):

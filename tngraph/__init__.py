@@ -4,21 +4,21 @@ from . import lattices, models, rules, schedules, selectors
 from .analysis.ground_state import GroundState, ground_state
 from .analysis.impurities import expectation
 from .analysis.partition import log_partition
-from .analysis.result import AccuracyWarning, Result
+from .analysis.result import Result
 from .analysis.solve import solve
-from .errors import Error, InputError, LimitError, RuleError
-from .io.interop import from_einsum, from_tensornetwork, to_networkx, to_tensornetwork
+from .errors import AccuracyWarning, Error, InputError, LimitError, RuleError
+from .io.interop import from_einsum, from_quimb, from_tensornetwork, to_networkx, to_quimb, to_tensornetwork
 from .io.read import read
 from .io.store import load, save
 from .io.uai import format_marginals
 from .limits import memory_limit
 from .network.exact import plan
-from .network.network import Network
+from .network.network import Network, join
 from .progress import show_progress
 from .rewrite.engine import run, steps
 from .rewrite.match import Match
-from .rewrite.pattern import pattern
 from .rewrite.rule import Rule
+from .selectors.pattern import pattern
 from .sweeps.sweep import sweep
 from .viz import draw, draw_rule, player, plots
 
@@ -40,8 +40,10 @@ __all__ = [
     "expectation",
     "format_marginals",
     "from_einsum",
+    "from_quimb",
     "from_tensornetwork",
     "ground_state",
+    "join",
     "lattices",
     "load",
     "log_partition",
@@ -62,5 +64,6 @@ __all__ = [
     "steps",
     "sweep",
     "to_networkx",
+    "to_quimb",
     "to_tensornetwork",
 ]

@@ -1,10 +1,9 @@
 """The exception family, and the argument checks that raise it."""
 
-from __future__ import annotations
-
 import math
 import numbers
-from collections.abc import Collection
+import warnings
+from collections.abc import Collection, Iterable
 
 
 class Error(Exception):
@@ -28,6 +27,19 @@ class RuleError(Error):
 
 class LimitError(Error):
     """A job was refused: it needs more memory, or more range, than there is."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result or a run carries a sentence in its `warnings`.
+
+    >>> issubclass(tg.AccuracyWarning, UserWarning)
+    True
+    """
+
+
+def announce(sentences: Iterable[str]) -> None:
+    for sentence in sentences:
+        warnings.warn(sentence, AccuracyWarning, stacklevel=3)
 
 
 def quote(name: object) -> str:

@@ -1,7 +1,5 @@
 """How large a job may be, and the check that refuses it before it allocates."""
 
-from __future__ import annotations
-
 import math
 import os
 import re

@@ -1,7 +1,5 @@
 """Progress bars, which appear only on a terminal and only once a run has proved long."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Tables for a terminal and for Jupyter."""
 
-from __future__ import annotations
-
 import html
 from collections.abc import Sequence
 

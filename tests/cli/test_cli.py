@@ -12,6 +12,7 @@ import tngraph as tg
 from tngraph.cli.main import main
 
 KEYS = {"log_z", "sign", "error", "sites", "log_z_per_site", "free_energy", "method", "chi", "seconds", "warnings"}
+KEYS |= {"exact"}
 
 
 @pytest.fixture

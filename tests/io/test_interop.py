@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import tensornetwork as tn
 from answers import einsum_value
+from exact import torus_log_z
 from hypothesis import given
 from strategies import assert_close, networks
 
@@ -61,3 +62,35 @@ def test_networkx_gets_parallel_edges_loops_and_dimensions():
     graph = tg.to_networkx(tg.from_einsum("abccd,ab->d", np.ones((2, 3, 4, 4, 5)), np.ones((2, 3))))
     assert sorted(graph.edges(data="dimension")) == [(0, 0, 4), (0, 1, 2), (0, 1, 3)]
     assert graph.nodes[0]["boundary_edges"] == ["d"]
+
+
+@given(networks())
+def test_quimb_contracts_an_exported_network_to_the_same_value(network):
+    pytest.importorskip("quimb")
+    edges, theirs = network.boundary_edges, tg.to_quimb(network)
+    value = theirs.contract(all, output_inds=edges, optimize="greedy")
+    assert_close(value.data if edges else value, einsum_value(network, edges))
+    back = tg.from_quimb(theirs)
+    assert set(back.vertices) == set(network.vertices)
+    assert_close(back.contract(edges), einsum_value(network, edges))
+
+
+def test_labels_that_print_alike_stay_apart_in_quimb():
+    pytest.importorskip("quimb")
+    net = tg.Network()
+    net.add("A", np.ones((2, 2)), [1, "1"])
+    assert set(tg.to_quimb(net).outer_inds()) == {"1", "1'"}
+
+
+def test_quimbs_hyperedges_exponent_and_sites_survive():
+    qtn = pytest.importorskip("quimb.tensor")
+    hyper = qtn.HTN2D_classical_ising_partition_function(4, 4, beta=0.4, cyclic=True)
+    hyper.exponent = 2.0
+    assert np.log(tg.from_quimb(hyper).contract()) == pytest.approx(torus_log_z(4, 4, 0.4) + np.log(100))
+    peps = qtn.PEPS.rand(3, 4, 2, seed=0, dtype=complex)
+    ket = tg.from_quimb(peps)
+    assert ket.position("I2,3") == (2, 3)
+    norm = tg.log_partition(tg.join(ket.conj(), ket), "boundary")
+    assert norm.log_z == pytest.approx(2 * np.log(np.linalg.norm(peps.to_dense())))
+    with pytest.raises(tg.InputError, match="expected a quimb TensorNetwork"):
+        tg.from_quimb([peps])

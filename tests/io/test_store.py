@@ -57,6 +57,12 @@ def test_files_of_format_1_open():
     assert tg.log_partition(strip).log_z == pytest.approx(math.log(2) + (10**6 - 1) * math.log(2 * math.cosh(0.4)))
 
 
+def test_files_of_format_2_open():
+    net = tg.load(DATA / "truncated-v2.tng")
+    assert net.discarded == pytest.approx(0.6) and tg.load(DATA / "torus-v1.tng").discarded == 0
+    assert_close(net.contract("ab"), np.diag([4, 0]))
+
+
 def test_every_truncation_of_a_file_is_reported(path):
     content = (DATA / "awkward-v1.tng").read_bytes()
     for length in range(0, len(content), 37):

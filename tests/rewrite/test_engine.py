@@ -43,6 +43,7 @@ def test_a_rule_alone_is_one_sweep_of_disjoint_matches():
     assert sorted(v for match in step.matched for v in match) == list(range(8))
 
 
+@pytest.mark.filterwarnings("ignore:The schedule matched nothing")
 @given(networks())
 def test_a_users_rule_keeps_the_value_of_any_network(network):
     edges = network.boundary_edges

@@ -42,6 +42,7 @@ LOSSLESS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:The schedule matched nothing")
 @pytest.mark.parametrize("rule", LOSSLESS.values(), ids=LOSSLESS)
 @given(network=networks())
 def test_a_rule_that_truncates_nothing_keeps_the_value(rule, network):

@@ -11,7 +11,7 @@ from strategies import assert_close, networks
 import tngraph as tg
 from tngraph import lattices, models
 from tngraph.schedules.coarsen import Strength
-from tngraph.schedules.tns import graph_level
+from tngraph.schedules.tns_graph import graph_level
 
 SIDE = 2**15
 ROOT_3 = math.sqrt(3)

@@ -1,8 +1,13 @@
+import itertools
+
+import networkx as nx
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from scipy.spatial.distance import pdist
 from strategies import networks
 
 import tngraph as tg
@@ -76,3 +81,84 @@ def test_networks_traces_and_results_display_themselves_in_jupyter():
     assert net._repr_png_().startswith(b"\x89PNG")
     assert "<td>Merge</td>" in tg.run(tg.rules.Merge(), net.unrolled()).trace._repr_html_()
     assert "<td>log Z</td>" in tg.log_partition(net)._repr_html_()
+
+
+def network_of(graph, legs=0):
+    """Without positions, and in no telling order."""
+    nodes, net = list(graph), tg.Network()
+    for name, i in enumerate(np.random.default_rng(0).permutation(len(nodes))):
+        edges = [*(frozenset((nodes[i], u)) for u in graph[nodes[i]]), *((name, leg) for leg in range(legs))]
+        net.add(name, np.ones([2] * len(edges)), edges)
+    return net
+
+
+def centres(ax):
+    polygons = (p.vertices[:-1] for c in ax.collections if isinstance(c, PolyCollection) for p in c.get_paths())
+    return np.array([polygon.mean(axis=0) for polygon in polygons])
+
+
+def crossings(ax):
+    def side(a, b, c):
+        return np.sign(np.round((b - a)[0] * (c - a)[1] - (b - a)[1] * (c - a)[0], 9))
+
+    pieces = [piece for line in lines(ax) for piece in itertools.pairwise(line)]
+    return sum(
+        side(a, b, c) * side(a, b, d) < 0 and side(c, d, a) * side(c, d, b) < 0
+        for (a, b), (c, d) in itertools.combinations(pieces, 2)
+    )
+
+
+def diluted_grid():
+    graph, random = nx.grid_2d_graph(9, 9), np.random.default_rng(1)
+    graph.remove_edges_from([edge for edge in graph.edges if random.random() < 0.25])
+    return graph
+
+
+@pytest.mark.parametrize(
+    ("graph", "legs"),
+    [
+        (nx.grid_2d_graph(4, 5), 1),
+        (nx.ladder_graph(6), 1),
+        (nx.hexagonal_lattice_graph(3, 3), 0),
+        (diluted_grid(), 0),
+        (nx.dodecahedral_graph(), 0),
+        (nx.octahedral_graph(), 0),
+        (nx.random_labeled_tree(40, seed=0), 0),
+    ],
+    ids=str,
+)
+def test_a_planar_network_has_no_crossings_and_hides_no_vertex(graph, legs):
+    ax = tg.draw(network_of(graph, legs))
+    assert crossings(ax) == 0 and pdist(centres(ax)).min() > 0.1
+
+
+def test_an_operator_chain_is_a_line_with_its_legs_up_and_down():
+    ax = tg.draw(network_of(nx.path_graph(7), legs=2))
+    steps = sorted(tuple(np.sign(np.round(line[-1] - line[0], 9))) for line in lines(ax))
+    assert np.ptp(centres(ax)[:, 1]) < 1e-9 and steps.count((0, 1)) == steps.count((0, -1)) == 7
+
+
+def test_the_legs_of_a_ring_point_outwards():
+    ax = tg.draw(network_of(nx.cycle_graph(9), legs=1))
+    radii = np.array([np.linalg.norm(line - centres(ax).mean(axis=0), axis=1) for line in lines(ax)])
+    assert np.sum(radii[:, 1] > radii[:, 0] + 0.4) == 9
+
+
+@pytest.mark.parametrize("form", ["usv", "ur"])
+@pytest.mark.parametrize("net", [Ising(square(3), "gaussian").network(1), network_of(nx.path_graph(4), 1)], ids=repr)
+def test_the_pieces_of_a_split_have_places_and_solid_lines(net, form):
+    split = tg.rules.Split(form=form)
+    done = tg.run(split, net).network
+    if net.position(0):
+        assert len({done.position(v) for v in done.vertices} - {None}) == len(done.vertices)
+    _, after = tg.draw_rule(split, net)
+    assert pdist(centres(after)).min() > 0.15
+    assert min(min(c.get_linewidths()) for c in after.collections if isinstance(c, LineCollection)) > 0.35
+
+
+def test_the_drawings_with_two_panels_take_one_ax_too():
+    left, right = Figure().subplots(1, 2)
+    net = Ising(square(16)).network(0.4)
+    before, after = tg.draw_rule(tg.rules.Merge(tg.selectors.blocks([0, 1])), net, ax=left)
+    assert left.child_axes == [before, after] and after.get_title() == "after Merge"
+    assert list(tg.plots.levels(tg.run(tg.schedules.tns(2), net).trace, ax=right)) == right.child_axes

@@ -1,7 +1,5 @@
 """Conformal data and the critical temperature, from the flow of a uniform 2D lattice's tensors."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,14 +8,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..linalg.einsum import Array
+from ..methods.method import Setting
 from ..models.model import Model
 from ..network.network import Network
 from ..network.tiling import Axis
 from ..progress import bar
 from ..rewrite.engine import run, steps
-from ..schedules.grid import Grid
 from ..schedules.trg import absorb_weights
-from .methods import Setting
 
 LEVEL = 5  # blocks of 32 x 32 cells: past the lattice's own scale, and before truncation has moved the flow
 DIMENSIONS = 8  # how many are reported
@@ -33,29 +30,34 @@ class Conformal(NamedTuple):
 
 def flow(network: Network, setting: Setting) -> Iterator[Array]:
     """The tensor [left, right, down, up] of one block of the infinite lattice, level by level."""
-    if len(network._axes) != 2 or min(network.repeats) == 1:
+    if len(network.axes) != 2 or min(network.repeats) == 1:
         raise InputError("conformal data and the critical temperature need a uniform, periodic 2D lattice")
     infinite = network.copy()
-    infinite._axes = tuple(Axis(axis.length, 2 ** (DEEPEST + 2)) for axis in network._axes)
-    latest, level = infinite, 1
+    infinite.axes = tuple(Axis(axis.length, 2 ** (DEEPEST + 2)) for axis in network.axes)
+    block, level = None, 1
     for step in steps(setting.schedule(), infinite):
         if step.level > level:
-            yield _block(latest)
+            if block is None or block.repeats != (2 ** (DEEPEST + 2 - level),) * 2:
+                break
+            yield _block(block)
             level = step.level
         assert step.network is not None
-        if step.rule == "Merge" and sum(v.kind != "weight" for v in step.network._vertices.values()) == 1:
-            latest = step.network
+        if sum(step.network.kind(name) != "weight" for name in step.network.vertices) == 1:
+            block = step.network
         if level > DEEPEST:
             return
+    raise InputError(
+        "conformal data and the critical temperature need a schedule that repeats levels, each of which merges 2 x 2 "
+        f"cells into one vertex; level {level} of {setting.method.name} does not"
+    )
 
 
 def _block(network: Network) -> Array:
     network = run(absorb_weights(), network).network
-    (name,) = Grid(network).index
+    (name,) = network.vertices
     tensor = network.tensor(name)
     ways: dict[object, list[tuple[int, int]]] = {(1, 0): [], (0, 1): []}
-    for axis in range(tensor.ndim):
-        _, far, shift = network._across(name, axis)
+    for axis, (_, far, shift) in network.across(name).items():
         ways.get(shift, []).append((far, axis))
     sides = [[pair[end] for pair in pairs] for pairs in ways.values() for end in (0, 1)]
     return tensor.transpose(sum(sides, [])).reshape([math.prod(tensor.shape[a] for a in side) for side in sides])
@@ -73,7 +75,7 @@ def _spectrum(tensor: Array, width: int) -> Array:
 
 def _aspect(network: Network) -> float:
     """Height over width of a block."""
-    vectors = np.array(network._basis or np.eye(2)) * [[axis.length] for axis in network._axes]
+    vectors = np.array(network.vectors or np.eye(2)) * [[axis.length] for axis in network.axes]
     return float(abs(np.linalg.det(vectors)) / (vectors[0] @ vectors[0]))
 
 

@@ -1,7 +1,5 @@
 """The signs that an answer cannot be trusted."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple
@@ -10,13 +8,14 @@ import numpy as np
 
 from ..linalg.decompose import largest
 from ..linalg.einsum import Array, contract, without_loops
+from ..methods.method import Setting
 from ..network.exact import is_non_negative
-from ..network.network import Network, in_double
-from ..network.unroll import is_repeated
+from ..network.graph import in_double, is_repeated
+from ..network.network import Network
+from ..network.sites import copies
 from ..schedules.coarsen import Strength
 from .estimate import rounding_error
 from .evaluate import Value
-from .methods import Setting
 
 DISAGREEMENT = 1e-2  # an error above this fraction of log Z says that the runs have not begun to converge
 LOSSY = 0.25  # relative error of a single replacement that leaves too little of its patch
@@ -27,12 +26,11 @@ ADVICE = "; raise chi or try another method."
 
 def _without_loops(network: Network, name: Hashable) -> Array:
     """A vertex's tensor with its self-loops traced. An edge to another copy of the same vertex is no loop."""
-    tensor, edges = network._vertices[name][:2]
+    tensor, edges = network.tensor(name), network.edges_of(name)
     if len(set(edges)) == len(edges):
         return tensor
     legs = []
-    for axis in range(len(edges)):
-        other, far, cell = network._across(name, axis)
+    for axis, (other, far, cell) in network.across(name).items():
         leaves = cell and any(steps % n for steps, n in zip(cell, network.repeats, strict=True))
         legs.append(min(axis, far) if other == name and not leaves else axis)
     return contract([tensor[None]], [tuple(legs)], without_loops(tuple(legs)))[0]
@@ -48,16 +46,16 @@ class Extent(NamedTuple):
 
 def _extent(network: Network) -> Extent:
     groups: dict[tuple[int, int], list[Array]] = {}
-    for name, vertex in network._vertices.items():
+    for name, count in copies(network).items():
         tensor = _without_loops(network, name)
-        groups.setdefault((tensor.size, network._copies_at(vertex.position)), []).append(tensor.reshape(-1))
+        groups.setdefault((tensor.size, count), []).append(tensor.reshape(-1))
     lower, upper, widest = network.log_scale, network.log_scale, 0.0
-    for (size, copies), tensors in groups.items():
+    for (size, count), tensors in groups.items():
         stack = in_double(np.array(tensors))
         top = largest(stack)
         with np.errstate(divide="ignore"):
-            lower += copies * float((np.log(stack).mean(axis=1) + math.log(size) / 2).sum())
-            upper += copies * float((np.log(top[:, 0]) + np.log(np.linalg.norm(stack / top, axis=1))).sum())
+            lower += count * float((np.log(stack).mean(axis=1) + math.log(size) / 2).sum())
+            upper += count * float((np.log(top[:, 0]) + np.log(np.linalg.norm(stack / top, axis=1))).sum())
         widest = max(widest, float((np.log(top) - np.log(np.where(stack > 0, stack, top))).max()))
     return Extent(lower, upper, widest)
 
@@ -73,10 +71,27 @@ def _impossible(network: Network, value: Value) -> Iterator[str]:
         yield "The weights span more than truncation can resolve, so the answer cannot be trusted; lower beta."
 
 
+def unmeasured(network: Network, setting: Setting, value: Value | None) -> Iterator[str]:
+    """One sentence for each truncation that no other run can test."""
+    if network.discarded:
+        yield (
+            f"An earlier run truncated this network, and discarded {network.discarded:.2g} in all. That is only a "
+            "rough guide to its error; for an estimate, pass its schedule as the method, as a function of chi."
+        )
+    if value and value.discarded and setting.chi is None:
+        yield (
+            f"The schedule discarded {value.discarded:.2g} in all, which is only a rough guide to its error. One "
+            "schedule has no second chi to compare with; for an estimate, pass a function from chi to a schedule."
+        )
+
+
 def doubts(network: Network, setting: Setting, value: Value, error: float | None) -> Iterator[str]:
     """One sentence for each sign."""
-    unsettled = error is not None and error > DISAGREEMENT * max(abs(value.log_z) if value.sign else 0, 1)
-    if setting.chi is None:
+    yield from value.warnings
+    yield from unmeasured(network, setting, value)
+    size = abs(value.log_z) if value.sign else 0
+    unsettled = error is not None and error > DISAGREEMENT * max(size, 1)
+    if not value.discarded:
         if unsettled:
             yield "Terms cancel almost to rounding, so the answer cannot be trusted."
         return
@@ -86,9 +101,9 @@ def doubts(network: Network, setting: Setting, value: Value, error: float | None
         yield f"Z came out zero, but truncation may be the cause{ADVICE}"
     last = WEIGHTY_LEVELS if is_repeated(network) else math.inf
     dropped = max((step.error for step in value.trace if step.level <= last), default=0.0)
-    if unsettled:
+    if unsettled and setting.chi:
         yield f"Runs with other settings disagree, so the answer cannot be trusted{ADVICE}"
     elif dropped > LOSSY and (error is None or not setting.dimension):
         yield f"One step dropped {min(dropped, 1):.0%} of its patch, so the error may be large{ADVICE}"
-    elif error is None and not value.is_untruncated and Strength.of(network).blinds_fits:
+    elif error is None and Strength.of(network).blinds_fits:
         yield "At couplings this strong the error can be large at any chi, and only the error estimate shows it."

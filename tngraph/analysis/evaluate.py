@@ -6,26 +6,25 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..errors import LimitError
+from ..errors import InputError, LimitError, quote
+from ..methods.method import Setting
 from ..network.exact import log_value
-from ..network.network import Network
-from ..network.unroll import full_size
+from ..network.network import Network, require_network
 from ..progress import bar
-from ..rewrite.engine import Run, advance
+from ..rewrite.engine import Run
 from ..rewrite.trace import Trace
-from .methods import Setting
 
 
 class Value(NamedTuple):
     log_z: float
     sign: complex
     trace: Trace
+    warnings: list[str]
 
     @property
-    def is_untruncated(self) -> bool:
-        """A reported error of zero is not enough: what was dropped may have underflowed here, and count elsewhere."""
-        narrowing = (step for step in self.trace if step.rule in ("Project", "Skeletonize", "Compress", "Split"))
-        return all(s.rule == "Project" and not s.error and s.bond_before <= s.bond_after for s in narrowing)
+    def discarded(self) -> float:
+        """By this run, whatever had been discarded before it."""
+        return sum(step.discarded for step in self.trace)
 
     def distance(self, other: Value) -> float:
         """Between the complex logs, so that a wrong sign or phase counts too."""
@@ -34,29 +33,49 @@ class Value(NamedTuple):
         return math.hypot(self.log_z - other.log_z, abs(self.sign - other.sign))
 
 
+def require_closed(network: Network) -> None:
+    require_network(network)
+    if edges := network.boundary_edges:
+        raise InputError(
+            f"the network has boundary edge {quote(edges[0])}, so its value is not one number; use .contract()"
+        )
+
+
 def _progress(network: Network) -> Callable[[Network], float]:
     """A level of a uniform lattice takes as long as any other. Elsewhere the time goes with the vertices."""
 
     def left(now: Network) -> float:
-        return math.log(full_size(now) or 1) if uniform else math.sqrt(len(now.vertices))
+        if uniform:
+            return sum(math.log(axis.full_length / axis.length) for axis in now.axes)
+        return math.sqrt(len(now.vertices))
 
     uniform = math.prod(network.repeats) > 1
     total = left(network) or 1.0
     return lambda now: 1 - left(now) / total
 
 
+def _refusal(error: LimitError, setting: Setting) -> LimitError:
+    if setting.chi is None or "would fit" in str(error):
+        return error
+    fitting = min(setting.method.fitting_chi(setting.dimension) or setting.chi, setting.chi // 2)
+    advice = f"chi = {fitting} or less would fit" if fitting else "a smaller system would fit"
+    return LimitError(f"{setting.method.name} at chi = {setting.chi} is refused: {error}; {advice}")
+
+
 def evaluate(network: Network, setting: Setting, purpose: str = "log Z") -> Value:
     run, done = Run(network), _progress(network)
-    try:
-        with bar(f"{purpose} by {setting.method}") as show:
-            for step in advance(setting.schedule("value"), run):
+    with bar(f"{purpose} by {setting.method.name}") as show:
+        try:
+            for step in setting.schedule("value").apply(run):
                 run.trace.append(step)
                 show(done(run.network))
+        except LimitError as error:
+            raise _refusal(error, setting) from None
+        try:
             log_z, sign = log_value(run.network)
-    except LimitError as error:
-        if setting.chi is None or "would fit" in str(error):
-            raise
-        fitting = min(setting.fitting_chi(), setting.chi // 2)
-        advice = f"chi = {fitting} or less would fit" if fitting else "a smaller system would fit"
-        raise LimitError(f"{setting.method} at chi = {setting.chi} is refused: {error}; {advice}") from None
-    return Value(log_z, int(sign.real) if sign in (1, 0, -1) else sign, run.trace)
+        except LimitError as error:
+            if setting.method.is_trusted:
+                raise _refusal(error, setting) from None
+            left = f"The schedule left {run.network}, which is too much to contract: {error}"
+            raise LimitError(" ".join([*run.warnings, left])) from None
+    return Value(log_z, int(sign.real) if sign in (1, 0, -1) else sign, run.trace, run.warnings)

@@ -1,7 +1,5 @@
 """Ground states of the transverse-field Ising model."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, LimitError, one_of, whole_number
+from ..errors import InputError, LimitError, announce, one_of, whole_number
 from ..limits import memory_limit
 from ..linalg.einsum import Array
 from ..models.quantum import TransverseIsing, X, Y, Z
@@ -19,18 +17,15 @@ from ..network.network import Network, as_tensor
 from ..progress import bar
 from ..rewrite.engine import Run, advance, run
 from ..schedules.bonds import intermediate_bond
-from ..schedules.hierarchy import Hierarchy
+from ..schedules.hierarchy import hierarchy
 from ..schedules.tree import tree
-from .result import Report, announce, jsonable, shown
+from ..tuning import GROUND_STATE_CHI, SLICES, TREE, TROTTER_STEP
+from .result import Report, jsonable, shown
 from .tree_state import TreeState
 
 PAULI = {"X": X, "Y": Y, "Z": Z}
-DEFAULT_CHI = {1: 6, 2: 2}  # by the dimension of space
-SLICES = 5  # merges along time that make a slice about as long as a spin is wide
-TROTTER_STEP = 1 / 64  # in units of the strongest term; the energy's error goes with its fourth power
 DENSE_UP_TO = 18  # spins whose expectation values come from the dense vector
 VECTOR_UP_TO = 26
-TREE = {1: (24, 16), 2: (24, 6)}  # states kept for a block, and for a bond between blocks
 COARSE_BLOCK = 0.05  # a block that the tree changes by more than this makes answers on its scale rough
 COARSE_ENERGY = 1e-3  # the same for the energy, as the sum of the squared changes per site
 
@@ -133,7 +128,7 @@ class GroundState(Report):
         return [
             ("energy per site", shown(self.energy, self.error)),
             ("sites", str(self.sites)),
-            ("state", f"{len(self.network.vertices)} tensors in {self.network._axes[-1].length:.0f} layers"),
+            ("state", f"{len(self.network.vertices)} tensors in {self.network.axes[-1].length:.0f} layers"),
             ("method", f"tns, chi = {self.chi}"),
             ("seconds", f"{self.seconds:.2f}"),
             *(("warning", sentence) for sentence in self.warnings),
@@ -144,7 +139,7 @@ def _state(model: TransverseIsing, chi: int) -> GroundState:
     dimension = len(model.lattice.size)
     scale = max(dimension * np.abs(model.couplings).max(), np.abs(model.fields).max()) or 1.0
     width = intermediate_bond(chi, dimension + 1, uniform=True)
-    schedule = Hierarchy(chi, width if dimension == 1 else min(width, chi + 4), SLICES)
+    schedule = hierarchy(chi, width if dimension == 1 else min(width, chi + 4), SLICES)
     state = Run(model.path_integral(TROTTER_STEP / scale))
     with bar("ground state") as show:
         for step in advance(schedule, state):
@@ -164,7 +159,7 @@ def ground_state(
     started = time.perf_counter()
     if not isinstance(model, TransverseIsing):
         raise InputError(f"ground_state needs a tg.models.TransverseIsing, not {type(model).__name__}")
-    chi = DEFAULT_CHI[len(model.lattice.size)] if chi is None else whole_number("chi", chi)
+    chi = GROUND_STATE_CHI[len(model.lattice.size)] if chi is None else whole_number("chi", chi)
     with memory_limit(max_memory):
         state = _state(model, chi)
         if estimate:

@@ -1,7 +1,5 @@
 """Thermal averages of a model."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Sequence
 from functools import cached_property
@@ -12,26 +10,27 @@ import numpy as np
 from ..errors import InputError
 from ..limits import require_sites
 from ..linalg.einsum import Array
+from ..methods.method import Setting
 from ..models.model import Model, Operators
 from ..models.spins import SpinModel
-from .impurities import Operator, product, ratios
-from .methods import Setting
-
-# Relative steps of the central differences. A truncated run is not smooth in its parameters, so it needs a long one.
-EXACT_STEP, TRUNCATED_STEP = 1e-5, 2e-3
+from ..tuning import EXACT_STEP, TRUNCATED_STEP
+from .evaluate import evaluate
+from .impurities import NoReplay, Operator, product, ratios, replayed_ratios
 
 
 class Averages:
     """One model at one beta, by one setting. Each average is computed when it is first asked for."""
 
-    def __init__(self, model: Model, beta: float, setting: Setting, pairs: Sequence[Sequence[int]] = ()) -> None:
+    def __init__(
+        self, model: Model, beta: float, setting: Setting, exact: bool, pairs: Sequence[Sequence[int]] = ()
+    ) -> None:
         self.model, self.beta, self.setting, self.pairs = model, beta, setting, pairs
-        self.step = EXACT_STEP if setting.chi is None else TRUNCATED_STEP
+        self.exact, self.step = exact, EXACT_STEP if exact else TRUNCATED_STEP
 
     @cached_property
     def operators(self) -> Operators:
         operators = self.model._with_operators(self.beta)
-        if any(axis.length > 1 for axis in operators.network._axes) and operators.copies.max() > 1:
+        if any(axis.length > 1 for axis in operators.network.axes) and operators.copies.max() > 1:
             return self.model._with_operators(self.beta, every_site=True)  # sites differ near an open boundary
         return operators
 
@@ -78,9 +77,11 @@ class Averages:
         states = [self.operators.states(site) for site in range(len(self.operators.names))]
         if self.is_symmetric:
             return self._listed([[1 / n] * n for n in states])
-        exact = self.setting.chi is None  # there each state is free, and a tiny probability keeps its digits
-        found = self._per_site([np.eye(n)[0 if exact else 1 :] for n in states])
-        full = [np.maximum(p if exact else np.append(1 - p.sum(), p), 0) for p in found]
+        if self.exact:  # there each state is free, and a tiny probability keeps its digits
+            found = self._per_site([np.eye(n) for n in states])
+        else:
+            found = [np.append(1 - p.sum(), p) for p in self._per_site([np.eye(n)[1:] for n in states])]
+        full = [np.maximum(p, 0) for p in found]
         return self._listed([(p / p.sum()).tolist() for p in full])
 
     @cached_property
@@ -88,8 +89,14 @@ class Averages:
         sums: dict[Hashable, Array] = {}
         for name, tensor, _ in self.operators.energies():
             sums[name] = sums.get(name, 0) + tensor
-        found = self._ratios({name: np.asarray(t)[None] for name, t in sums.items()}) if sums else {}
-        total = sum(float(values[0]) for values in found.values()) * self.operators.copies[0]
+        terms = {name: np.asarray(tensor)[None] for name, tensor in sums.items()}
+        try:
+            found = replayed_ratios(self.operators.network, self.setting, terms) if terms else {}
+        except NoReplay:  # the slope of log Z takes two whole runs, where the terms would take one each
+            betas = self.beta * (1 - self.step), self.beta * (1 + self.step) or self.step**2
+            warm, cold = (evaluate(self.model.network(beta), self.setting, "energy").log_z for beta in betas)
+            return (warm - cold) / (betas[1] - betas[0]) / self.model.sites
+        total = sum(float(values[0].real) for values in found.values()) * self.operators.copies[0]
         return float(total + getattr(self.model, "_offset", 0.0)) / self.model.sites
 
     def energy(self) -> float:
@@ -108,7 +115,8 @@ class Averages:
 
     def specific_heat(self) -> float:
         """-beta^2 dE/dbeta, by a central difference."""
-        warm, cold = (Averages(self.model, self.beta * (1 + s * self.step), self.setting).energy() for s in (-1, 1))
+        betas = self.beta * (1 - self.step), self.beta * (1 + self.step)
+        warm, cold = (Averages(self.model, beta, self.setting, self.exact).energy() for beta in betas)
         return self.beta * (warm - cold) / (2 * self.step)
 
     def susceptibility(self) -> float:
@@ -117,11 +125,10 @@ class Averages:
         if not self.beta:
             return 0.0
         # An ordered system responds as one spin, and a weak field must not be crossed.
-        change = self.step / self.beta / min(model.sites, 1e3) * (10 if self.setting.chi is None else 1)
+        change = self.step / self.beta / min(model.sites, 1e3) * (10 if self.exact else 1)
         change = min(change, weakest / 2) if weakest and np.ptp(model.fields) == 0 else change
-        up, down = (
-            Averages(model._with_extra_field(s * change), self.beta, self.setting).magnetization() for s in (1, -1)
-        )
+        nudged = model._with_extra_field(change), model._with_extra_field(-change)
+        up, down = (Averages(other, self.beta, self.setting, self.exact).magnetization() for other in nudged)
         return float((up - down) / (2 * change))
 
     def correlations(self) -> list[float]:

@@ -1,17 +1,17 @@
 """log Z of a network, with its error."""
 
-from __future__ import annotations
-
 import time
 
-from ..errors import InputError, LimitError, positive_number, whole_number
+from ..errors import InputError, LimitError, announce, positive_number, whole_number
 from ..limits import memory_limit
+from ..methods import candidates, choose
+from ..methods.custom import MethodLike
+from ..methods.method import Setting
 from ..network.network import Network
 from .doubts import doubts
 from .estimate import estimated_error, rounding_error
-from .evaluate import Value, evaluate
-from .methods import Setting, choose, require_closed
-from .result import Result, announce
+from .evaluate import Value, evaluate, require_closed
+from .result import Result
 
 PATIENCE = 45.0  # seconds of one attempt, after which `tol` tries no larger chi: the next would take many times that
 LARGEST_CHI = 1024
@@ -27,15 +27,16 @@ def _answer(network: Network, setting: Setting, estimate: bool, known: dict[Sett
     return Result(
         value.log_z,
         value.sign,
-        error,
+        None if error is None else error + network.discarded,
         network.sites,
         per_site,
         free_energy,
-        setting.method,
+        setting.method.name,
         setting.chi,
         0.0,
         warnings,
         trace=value.trace,
+        exact=not (value.discarded or network.discarded),
     )
 
 
@@ -55,7 +56,9 @@ def _to_tolerance(network: Network, setting: Setting, tol: float) -> Result:
         if not result.sign or error <= tol * abs(result.log_z):
             return result
         best = result if best is None or error <= (best.error or 0.0) else best
-        if setting.chi is None or error <= 10 * rounding_error(network, result.log_z):
+        if network.discarded > error / 2:
+            reason = "the network had been truncated before"
+        elif result.exact or setting.chi is None or error <= 10 * rounding_error(network, result.log_z):
             reason = "rounding errors in double precision are larger than that"
         elif time.perf_counter() - started > PATIENCE or setting.chi >= LARGEST_CHI:
             reason = f"a chi above {setting.chi} would take many minutes; pass chi to go further"
@@ -67,7 +70,8 @@ def _to_tolerance(network: Network, setting: Setting, tol: float) -> Result:
     return best
 
 
-def check_accuracy(chi: int | None, tol: float | None, estimate: bool) -> None:
+def check_accuracy(method: MethodLike, chi: int | None, tol: float | None, estimate: bool) -> None:
+    candidates(method, chi, tol)
     if chi is not None:
         whole_number("chi", chi)
     if tol is not None:
@@ -79,23 +83,24 @@ def check_accuracy(chi: int | None, tol: float | None, estimate: bool) -> None:
 
 
 def partition(
-    network: Network, method: str, chi: int | None, tol: float | None, estimate: bool, backward: bool = False
+    network: Network, method: MethodLike, chi: int | None, tol: float | None, estimate: bool, backward: bool = False
 ) -> tuple[Result, Setting]:
     started = time.perf_counter()
     require_closed(network)
-    check_accuracy(chi, tol, estimate)
+    check_accuracy(method, chi, tol, estimate)
     setting = choose(network, method, chi, backward)
     if tol is None:
         result = _answer(network, setting, estimate, {})
     else:
-        result = _to_tolerance(network, setting._replace(chi=setting.chi and max(2, 2 * setting.chi // 3)), tol)
+        first_chi = None if setting.chi is None else max(2, 2 * setting.chi // 3)
+        result = _to_tolerance(network, setting._replace(chi=first_chi), tol)
     result.seconds = time.perf_counter() - started
     return result, setting._replace(chi=result.chi)
 
 
 def log_partition(
     network: Network,
-    method: str = "auto",
+    method: MethodLike = "auto",
     chi: int | None = None,
     tol: float | None = None,
     estimate: bool = True,
@@ -103,7 +108,8 @@ def log_partition(
 ) -> Result:
     """log |Z| and the sign of Z for a network without boundary edges, with an estimate of the error.
 
-    `method` is "auto", "exact", "tns", "tns-full", "boundary", "hotrg", "trg" or "btrg". `tol` raises chi until the
+    `method` is "auto", "exact", "tns", "tns-full", "boundary", "hotrg", "trg" or "btrg"; or your own function from chi
+    to a schedule; or one schedule or rule, after which the rest is contracted exactly. `tol` raises chi until the
     relative error of log Z is below it. `estimate=False` skips the extra runs that the error takes.
 
     >>> net = tg.models.Ising(tg.lattices.square(2**15)).network(beta=0.5)

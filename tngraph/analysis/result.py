@@ -1,9 +1,6 @@
 """Answers, as objects, as JSON and as text."""
 
-from __future__ import annotations
-
 import math
-import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -12,19 +9,6 @@ from ..rewrite.trace import Trace
 from ..tables import html_table, text_table
 
 SHOWN = 8  # entries of a list that the text shows
-
-
-class AccuracyWarning(UserWarning):
-    """A result carries a sentence in its `warnings`.
-
-    >>> issubclass(tg.AccuracyWarning, UserWarning)
-    True
-    """
-
-
-def announce(sentences: list[str]) -> None:
-    for sentence in sentences:
-        warnings.warn(sentence, AccuracyWarning, stacklevel=3)
 
 
 def jsonable(value: Any) -> Any:
@@ -41,7 +25,8 @@ def jsonable(value: Any) -> Any:
 def shown(value: Any, error: float | None = None) -> str:
     if isinstance(value, list):
         text = ", ".join(f"[{shown(x)}]" if isinstance(x, list) else f"{x:.6g}" for x in value[:SHOWN])
-        text += f", ... ({len(value)} in all)" * (len(value) > SHOWN)
+        if len(value) > SHOWN:
+            text += f", ... ({len(value)} in all)"
     else:
         text = f"{value:.13g}" if isinstance(value, float | complex) else str(value)
     return text if error is None else f"{text} +/- {error:.1e}"
@@ -95,6 +80,7 @@ class Result(Report):
     critical_temperature: float | None = None
     observable_errors: dict[str, float] | None = None
     trace: Trace = field(default_factory=Trace, compare=False)
+    exact: bool = False
 
     def _observed(self) -> dict[str, Any]:
         return {
@@ -119,5 +105,9 @@ class Result(Report):
         observed = self._observed()
         errors = observed.pop("observable_errors", {})
         rows += [(name.replace("_", " "), shown(value, errors.get(name))) for name, value in observed.items()]
-        method = self.method if self.chi is None else f"{self.method}, chi = {self.chi}"
-        return [*rows, ("method", method), ("seconds", f"{self.seconds:.2f}"), *(("warning", w) for w in self.warnings)]
+        if self.chi is not None:
+            rows.append(("method", f"{self.method}, chi = {self.chi}"))
+        elif self.exact or self.trace:  # else a contraction only finished what an earlier run had truncated
+            rows.append(("method", self.method))
+        rows.append(("truncated", "nothing" if self.exact else "yes"))
+        return [*rows, ("seconds", f"{self.seconds:.2f}"), *(("warning", w) for w in self.warnings)]

@@ -1,23 +1,22 @@
 """Everything that can be asked of a model at one temperature."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, finite_number, one_of, positive_number
+from ..errors import InputError, announce, finite_number, one_of, positive_number
 from ..limits import memory_limit
+from ..methods import choose
+from ..methods.custom import MethodLike
+from ..methods.method import Setting
 from ..models.model import Model
 from ..network.network import Network
 from .criticality import PRECISION, conformal, critical_temperature
-from .estimate import second_opinions
-from .methods import DEFAULT_CHI, Setting
 from .observables import Averages
 from .partition import partition
-from .result import Result, announce
+from .result import Result
 
 AVERAGES = (
     "energy",
@@ -57,6 +56,10 @@ def _distance(a: Any, b: Any) -> float:
     return float(abs(a - b))
 
 
+def _second_opinions(result: Result, network: Network, setting: Setting) -> list[tuple[Setting, float]]:
+    return [] if result.error is None else setting.method.second_opinions(network, setting)
+
+
 def _averages(result: Result, model: Model, network: Network, setting: Setting, names: list[str]) -> dict[str, float]:
     beta = network.beta or 0.0
 
@@ -68,7 +71,7 @@ def _averages(result: Result, model: Model, network: Network, setting: Setting, 
 
         return {name: value(name) for name in names}
 
-    averages = Averages(model, beta, setting, result.pairs or ())
+    averages = Averages(model, beta, setting, result.exact and setting.chi is None, result.pairs or ())
     values = measure(averages)
     vars(result).update(values)
     if averages.is_symmetric and {"magnetization", "spins", "overlap"} & set(names):
@@ -77,13 +80,13 @@ def _averages(result: Result, model: Model, network: Network, setting: Setting, 
             "magnetization, add a small one, such as --field 1e-5."
         )
     errors: dict[str, float] = {}
-    for other, factor in second_opinions(network, setting)[:1] if result.error is not None and setting.chi else ():
-        for name, value in measure(Averages(model, beta, other, averages.pairs)).items():
-            errors[name] = factor * _distance(values[name], value)
-            if errors[name] > UNSETTLED * max(1, 0 if isinstance(value, list) else abs(values[name])):
-                result.warnings.append(
-                    f"The {name.replace('_', ' ')} changed much with chi and cannot be trusted; raise chi."
-                )
+    for other, factor in _second_opinions(result, network, setting):
+        for name, value in measure(Averages(model, beta, other, False, averages.pairs)).items():
+            errors[name] = errors.get(name, 0.0) + factor * _distance(values[name], value)
+    for name, error in errors.items():
+        size = 0 if isinstance(values[name], list) else abs(values[name])
+        if error > UNSETTLED * max(1, size):
+            result.warnings.append(f"The {name.replace('_', ' ')} changed much with chi and cannot be trusted.")
     if "entropy" in errors:
         errors["entropy"] += (result.error or 0.0) / model.sites
     return errors
@@ -91,8 +94,8 @@ def _averages(result: Result, model: Model, network: Network, setting: Setting, 
 
 def _flow(result: Result, model: Model, network: Network, setting: Setting, names: list[str]) -> dict[str, float]:
     """These belong to the infinite lattice, so they are always coarse-grained, whatever gave log Z."""
-    if setting.method in ("exact", "boundary"):
-        setting = Setting("tns", DEFAULT_CHI["tns"][0], 2)
+    if not setting.method.coarse_grains:
+        setting = choose(network, "tns", None)
     errors = {}
     if "cft" in names:
         (charge, dimensions), *others = conformal(network, setting)
@@ -104,7 +107,7 @@ def _flow(result: Result, model: Model, network: Network, setting: Setting, name
     if "critical_temperature" in names:
         found = critical_temperature(model, setting, 1 / positive_number("beta", network.beta))
         result.critical_temperature = found
-        for other, factor in second_opinions(network, setting)[:1] if result.error is not None else ():
+        for other, factor in _second_opinions(result, network, setting)[:1]:
             distance = abs(critical_temperature(model, other, found) - found)
             errors["critical_temperature"] = factor * distance + PRECISION * found
     return errors
@@ -114,7 +117,7 @@ def solve(
     model: Model,
     beta: float = 1.0,
     observe: str | Iterable[str] = (),
-    method: str = "auto",
+    method: MethodLike = "auto",
     chi: int | None = None,
     tol: float | None = None,
     estimate: bool = True,
@@ -146,7 +149,8 @@ def solve(
         if names and not result.sign:
             raise InputError("Z is zero, so the model has no observables; is the evidence possible?")
         errors = _averages(result, model, network, setting, averages) if averages else {}
-        errors |= _flow(result, model, network, setting, names)
+        if len(averages) < len(names):
+            errors |= _flow(result, model, network, setting, names)
     result.observable_errors = errors if estimate and errors else None
     result.seconds = time.perf_counter() - started
     announce(result.warnings)

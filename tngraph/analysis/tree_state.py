@@ -1,7 +1,5 @@
 """Expectation values in a tree of isometries. A dense vector is the tree that has only a root."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Mapping, Sequence
 
@@ -21,7 +19,7 @@ class TreeState:
     """Every vertex but the root is an isometry whose last axis leads up. The root gets a last axis of dimension 1."""
 
     def __init__(self, network: Network, leaves: Sequence[Hashable]) -> None:
-        (root,) = (name for name, vertex in network._vertices.items() if vertex.kind != "isometry")
+        (root,) = (name for name in network.vertices if network.kind(name) != "isometry")
         norm = float(np.linalg.norm(network.tensor(root).reshape(-1)))
         self.log_norm = network.log_scale + math.log(norm)
         self.leaves = leaves
@@ -33,11 +31,12 @@ class TreeState:
         for node, name in enumerate(names):
             tensor = self.tensors[node]
             weighted = tensor @ self.densities[node]
+            across = network.across(name)
             for axis in range(tensor.ndim - 1):
-                child, far, _ = network._across(name, axis)
-                if far < 0:
+                if axis not in across:
                     self.leaf_parents[network.edges_of(name)[axis]] = node, axis
                     continue
+                child = across[axis][0]
                 others = [i for i in range(tensor.ndim) if i != axis]
                 names.append(child)
                 self.tensors.append(network.tensor(child))

@@ -1,7 +1,5 @@
 """The flags."""
 
-from __future__ import annotations
-
 import argparse
 import re
 from typing import NoReturn
@@ -9,9 +7,9 @@ from typing import NoReturn
 import numpy as np
 
 from .. import __version__
-from ..analysis.methods import METHODS
 from ..analysis.solve import OBSERVABLES
 from ..errors import InputError
+from ..methods import METHODS
 from ..models.spins import RANDOM, UNIFORM
 from ..sweeps.sweep import MAX_JOBS
 
@@ -62,6 +60,12 @@ def seeds(text: str) -> list[int]:
     return values
 
 
+def method(text: str) -> str:
+    if text not in METHODS and not re.fullmatch(r"[\w.-]+:[\w.]+", text):
+        raise argparse.ArgumentTypeError(f"expected {', '.join(METHODS)}, or MODULE:NAME for your own, not {text!r}")
+    return text
+
+
 def pairs(text: str) -> list[list[int]]:
     if not re.fullmatch(r"\d+:\d+(,\d+:\d+)*", text):
         raise argparse.ArgumentTypeError(f"expected pairs of sites such as 0:1,0:10, not {text!r}")
@@ -84,14 +88,16 @@ def _add_model(parser: argparse.ArgumentParser, many: bool) -> None:
     group.add_argument("--couplings", choices=(*UNIFORM, *RANDOM), help="default: ferro")
     group.add_argument("--seed", type=int, help="of random couplings (default: 0)")
     heat = group.add_mutually_exclusive_group()
-    several = ": a list 1.0,1.5 or a range first:last:count" * many
+    several = ": a list 1.0,1.5 or a range first:last:count" if many else ""
     heat.add_argument("--beta", type=numbers if many else float, help="inverse temperature" + several)
     heat.add_argument("--temperature", type=numbers if many else float, metavar="T", help="or temperature" + several)
 
 
 def _add_method(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the method")
-    group.add_argument("--method", choices=METHODS, default="auto", help="default: auto")
+    group.add_argument(
+        "--method", type=method, default="auto", help=f"{', '.join(METHODS)} or MODULE:NAME (default: auto)"
+    )
     accuracy = group.add_mutually_exclusive_group()
     accuracy.add_argument("--chi", type=int, help="bond dimension")
     accuracy.add_argument("--tol", type=float, help="raise chi until the relative error of log Z is below this")

@@ -1,9 +1,12 @@
 """From flags to models and options."""
 
-from __future__ import annotations
-
+import functools
+import importlib
+import os
+import sys
 from argparse import Namespace
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from .. import lattices
@@ -68,5 +71,23 @@ def beta_of(args: Namespace, model: Model, default: float | None = None) -> floa
     return default
 
 
+def _imported(path: str) -> Any:
+    """MODULE:NAME, from the current folder first."""
+    import cloudpickle
+
+    module_name, name = path.split(":")
+    if sys.path[:1] != [os.getcwd()]:
+        sys.path.insert(0, os.getcwd())
+    try:
+        module = importlib.import_module(module_name.removesuffix(".py"))
+        found = functools.reduce(getattr, name.split("."), module)
+    except Exception as error:  # importing runs the user's code
+        raise InputError(f"cannot import the method {path}: {type(error).__name__}: {error}") from None
+    if Path(module.__file__ or "").parent == Path.cwd():  # workers on other machines do not have this folder
+        cloudpickle.register_pickle_by_value(module)
+    return found
+
+
 def method_options(args: Namespace) -> dict[str, Any]:
-    return {"method": args.method, "chi": args.chi, "tol": args.tol, "estimate": not args.no_estimate}
+    method = _imported(args.method) if ":" in args.method else args.method
+    return {"method": method, "chi": args.chi, "tol": args.tol, "estimate": not args.no_estimate}

@@ -1,7 +1,5 @@
 """The commands."""
 
-from __future__ import annotations
-
 import json
 import os
 import sys
@@ -13,15 +11,15 @@ from typing import Any
 
 from .. import lattices
 from ..analysis.ground_state import ground_state
-from ..analysis.methods import choose
 from ..analysis.partition import log_partition
-from ..analysis.result import AccuracyWarning, jsonable
+from ..analysis.result import jsonable
 from ..analysis.solve import observable_names, solve
-from ..errors import Error, InputError, positive_number
+from ..errors import AccuracyWarning, Error, InputError, positive_number
 from ..io.store import is_saved_network, load, save
 from ..io.text import replacing, require_writable
 from ..io.uai import format_marginals
 from ..limits import memory_limit
+from ..methods import candidates, choose
 from ..models import Model, TransverseIsing
 from ..network.exact import plan
 from ..network.network import Network
@@ -63,7 +61,7 @@ def _solve(args: Namespace) -> int:
             result = log_partition(network, **method_options(args))
             _report(args, result.to_dict(), str(result))
         return 0
-    names = observable_names(args.observe) + ["marginals"] * bool(args.mar)
+    names = observable_names(args.observe + ",marginals" if args.mar else args.observe)
     model = model_of(args)
     beta = beta_of(args, model)
     if args.plan:
@@ -111,8 +109,10 @@ def _draw(args: Namespace) -> int:
             options: dict[str, Any] = {**method_options(args), "estimate": args.tol is not None}
             subject = model, solve(model, beta, names, **options).spins
     if suffix == ".html":
-        chi = args.chi if args.tol is None else log_partition(subject, args.method, tol=args.tol).chi
-        method = "tns" if args.method == "auto" else args.method  # there is more to watch than in an exact contraction
+        method = method_options(args)["method"]
+        if len(candidates(method)) > 1:  # the choice is ours, and an exact contraction leaves nothing to watch
+            method = "tns"
+        chi = args.chi if args.tol is None else log_partition(subject, method, tol=args.tol).chi
         player(choose(subject, method, chi).schedule(), subject, args.output)
     else:
         write_picture(subject, args.output)

@@ -1,7 +1,5 @@
 """Bond lists, `i j J`, and qbsolv's QUBO files."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 

@@ -1,6 +1,4 @@
-"""Networks from and to einsum, tensornetwork and networkx."""
-
-from __future__ import annotations
+"""Networks from and to einsum, quimb, tensornetwork and networkx."""
 
 import math
 from collections.abc import Hashable, Iterable
@@ -11,7 +9,13 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, LimitError, quote
 from ..models.star import add_variable
-from ..network.network import Network, as_tensor
+from ..network.graph import (
+    Vertex,
+    edge_ends,
+    list_last,
+    records,
+)
+from ..network.network import Network, as_tensor, require_network
 
 
 def _subscripts(equation: str, arrays: list[Any]) -> tuple[list[str], str]:
@@ -41,30 +45,77 @@ def from_einsum(equation: str, *arrays: ArrayLike) -> Network:
     """
     tensors = [as_tensor(array, f"array {i}") for i, array in enumerate(arrays)]
     terms, output = _subscripts(equation, tensors)
-    uses: dict[str, list[tuple[int, int]]] = {}
     for i, (term, tensor) in enumerate(zip(terms, tensors, strict=True)):
         if len(term) != tensor.ndim:
             raise InputError(f"array {i} has {tensor.ndim} axes, but its term {quote(term)} has {len(term)}")
-        for axis, letter in enumerate(term):
-            uses.setdefault(letter, []).append((i, axis))
-    dims = {letter: max(tensors[i].shape[axis] for i, axis in own) for letter, own in uses.items()}
-    plain = {letter for letter, own in uses.items() if len(own) + (letter in output) == 2}
-    network = Network()
-    for i, (term, tensor) in enumerate(zip(terms, tensors, strict=True)):
-        for axis, letter in enumerate(term):
-            if tensor.shape[axis] != dims[letter]:
-                other = next(j for j, a in uses[letter] if tensors[j].shape[a] == dims[letter])
+    return _of_indices({i: Vertex(tensor, tuple(terms[i])) for i, tensor in enumerate(tensors)}, list(output))
+
+
+def _of_indices(operands: dict[Hashable, Vertex], output: list[Hashable]) -> Network:
+    """The operands' edges are indices here, which may stand any number of times."""
+    uses: dict[Hashable, list[tuple[Hashable, int, int]]] = {}
+    for name, operand in operands.items():
+        for axis, (index, dim) in enumerate(zip(operand.edges, operand.tensor.shape, strict=True)):
+            uses.setdefault(index, []).append((name, axis, dim))
+            first, _, first_dim = uses[index][0]
+            if dim != first_dim:
                 raise InputError(
-                    f"index {quote(letter)} has dimension {dims[letter]} on array {other} "
-                    f"but {tensor.shape[axis]} on array {i}"
+                    f"index {quote(index)} has dimension {first_dim} on array {first} but {dim} on array {name}"
                 )
-        network.add(i, tensor, [letter if letter in plain else (letter, i, axis) for axis, letter in enumerate(term)])
-    for letter, own in uses.items():
-        if letter not in plain:
-            edges: list[Hashable] = [(letter, i, axis) for i, axis in own]
-            add_variable(network, f"copy {letter}", np.ones(dims[letter]), [letter] * (letter in output) + edges)
-    network._ends.update({letter: network._ends.pop(letter) for letter in output})  # `boundary_edges` in output order
+    network = Network()
+    plain = {index for index, own in uses.items() if len(own) == (1 if index in output else 2)}
+    for name, operand in operands.items():
+        edges = [index if index in plain else (index, name, axis) for axis, index in enumerate(operand.edges)]
+        network.add(name, operand.tensor, edges, operand.position)
+    for index, own in uses.items():
+        if index not in plain:
+            edges = [(index, name, axis) for name, axis, _ in own]
+            add_variable(network, f"copy {index}", np.ones(own[0][2]), [index, *edges] if index in output else edges)
+    list_last(network, output)
     return network
+
+
+def from_quimb(network: Any) -> Network:
+    """Copy a quimb TensorNetwork. Its sites give the positions, and an index on many tensors becomes a copy tensor.
+
+    A vertex is named by the first tag that no other tensor has, or else by quimb's number for it.
+    """
+    if not hasattr(network, "tensor_map"):
+        raise InputError(f"expected a quimb TensorNetwork, not {type(network).__name__}")
+    positions = {}
+    for site in getattr(network, "sites", ()):
+        if all(isinstance(x, int) for x in np.ravel(site).tolist()) and (np.ndim(site) or hasattr(network, "L")):
+            positions.update(dict.fromkeys(network.tag_map.get(network.site_tag(site), ()), (*np.ravel(site),)))
+    operands = {}
+    for number, tensor in network.tensor_map.items():
+        name = next((tag for tag in tensor.tags if len(network.tag_map[tag]) == 1), number)
+        operands[name] = Vertex(as_tensor(tensor.data, f"tensor {quote(name)}"), tensor.inds, positions.get(number))
+    result = _of_indices(operands, list(network.outer_inds()))
+    result.log_scale = float(network.exponent) * math.log(10)
+    return result
+
+
+def to_quimb(network: Network) -> Any:
+    """A quimb TensorNetwork of the same value. Indices are `str(label)`, and each tensor is tagged `str(name)`."""
+    require_network(network)
+    try:
+        import quimb.tensor as qtn
+    except ImportError:
+        raise InputError("to_quimb needs quimb, which is not installed") from None
+    indices: dict[str, Hashable] = {}
+    network = network.unrolled()
+    for edge in sorted(edge_ends(network), key=lambda edge: not isinstance(edge, str)):
+        index = str(edge)
+        while index in indices:  # the labels 1 and "1" are two edges
+            index += "'"
+        indices[index] = edge
+    network = network.renamed(edges={edge: index for index, edge in indices.items()})
+    tensors = [qtn.Tensor(np.array(v.tensor), v.edges, [str(name)]) for name, v in records(network).items()]
+    tensors = tensors or [qtn.Tensor()]
+    tensors[0] = tensors[0] * network.sign
+    result = qtn.TensorNetwork(tensors)
+    result.exponent = network.log_scale / math.log(10)
+    return result
 
 
 def _unique(objects: list[Any], fallback: str) -> dict[int, Hashable]:
@@ -124,7 +175,7 @@ def to_tensornetwork(network: Network) -> list[Any]:
         raise LimitError(f"tensornetwork has no log scale, and exp({network.log_scale:.6g}) does not fit its tensors")
     nodes: list[Any] = []
     halves: dict[Hashable, Any] = {}
-    for name, vertex in network._vertices.items():
+    for name, vertex in records(network).items():
         factor = math.exp(share) * (1 if nodes else network.sign)
         nodes.append(tn.Node(np.array(vertex.tensor * factor), name=str(name), backend="numpy"))
         for edge, half in zip(vertex.edges, list(nodes[-1].edges), strict=True):
@@ -146,7 +197,7 @@ def to_networkx(network: Network) -> Any:
     import networkx as nx
 
     graph = nx.MultiGraph(log_scale=network.log_scale, sign=network.sign, repeats=network.repeats)
-    for name, vertex in network._vertices.items():
+    for name, vertex in records(network).items():
         boundary = [edge for edge in vertex.edges if len(network.ends(edge)) == 1]
         placed = {"pos": vertex.position} if vertex.position else {}
         graph.add_node(name, tensor=network.tensor(name), edges=vertex.edges, boundary_edges=boundary, **placed)

@@ -1,7 +1,5 @@
 """Tell the formats apart."""
 
-from __future__ import annotations
-
 from ..errors import InputError, one_of
 from ..models.ising import Ising
 from ..models.model import Model

@@ -1,7 +1,5 @@
 """Split lines of numbers into fields, however they are separated."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 

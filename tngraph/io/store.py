@@ -1,7 +1,5 @@
 """Save and load networks. docs/formats.md describes the file."""
 
-from __future__ import annotations
-
 import json
 import math
 import os
@@ -15,13 +13,16 @@ import numpy as np
 from ..errors import Error, InputError, LimitError, finite_number, positive_number, quote, whole_number
 from ..limits import require_memory
 from ..linalg.einsum import Array
+from ..network.graph import (
+    records,
+    swap,
+)
 from ..network.network import Network
-from ..network.tiling import Axis, Stretch
-from ..network.unroll import tidy
+from ..network.tiling import Axis, Stretch, checked_shifts
 from .text import PathLike, opened, replacing
 
 FORMAT = "tngraph network"
-VERSION = 1
+VERSION = 2
 INDEX = "network.json"
 
 
@@ -62,7 +63,7 @@ def save(network: Network, path: PathLike) -> None:
     numbers: dict[int, int] = {}
     tensors: list[dict[str, Any]] = []
     vertices = []
-    for name, (tensor, edges, position, shifts, kind) in network._vertices.items():
+    for name, (tensor, edges, position, shifts, kind) in records(network).items():
         if id(tensor) not in numbers:
             numbers[id(tensor)], pool = len(tensors), tensor.dtype.name
             tensors.append({"dtype": pool, "start": sizes.get(pool, 0), "shape": tensor.shape})
@@ -83,10 +84,11 @@ def save(network: Network, path: PathLike) -> None:
         "version": VERSION,
         "log_scale": finite_number("the log scale", network.log_scale),
         "sign": [complex(network.sign).real, complex(network.sign).imag],
+        "discarded": network.discarded,
         "sites": network.sites,
         "beta": network.beta,
-        "axes": [{"length": a.length, "repeats": a.repeats, "stretches": a.stretches} for a in network._axes],
-        "vectors": network._basis,
+        "axes": [{"length": a.length, "repeats": a.repeats, "stretches": a.stretches} for a in network.axes],
+        "vectors": network.vectors,
         "tensors": tensors,
         "vertices": vertices,
     }
@@ -115,20 +117,16 @@ def _built(archive: zipfile.ZipFile, index: dict[str, Any]) -> Network:
         network.add(
             name, tensor.reshape(stored["shape"]), map(_decoded, entry["edges"]), entry["position"], entry["kind"]
         )
-        vertex = network._vertices[name]
-        shifts = [shift and tuple(map(int, shift)) for shift in entry["shifts"] or ()]
-        if shifts and (
-            len(shifts) != tensor.reshape(stored["shape"]).ndim or any(s and len(s) != dimension for s in shifts)
-        ):
-            raise ValueError(f"the shifts of {quote(name)} do not fit")
-        network._vertices[name] = vertex._replace(
-            tensor=shared.setdefault(entry["tensor"], vertex.tensor), shifts=tidy(shifts)
-        )
+        vertex = records(network)[name]
+        shifts = checked_shifts(name, entry["shifts"], len(vertex.edges), dimension)
+        swap(network, name, vertex._replace(tensor=shared.setdefault(entry["tensor"], vertex.tensor), shifts=shifts))
     sign = complex(*index["sign"])
     network.sign = int(sign.real) if sign in (1, -1) else sign
     network.log_scale = finite_number("the log scale", index["log_scale"])
+    if index["version"] >= 2:  # the first format did not say
+        network.discarded = finite_number("what was discarded", index["discarded"], least=0)
     network.sites, network.beta = index["sites"], index["beta"]
-    network._axes = tuple(
+    network.axes = tuple(
         Axis(
             positive_number("a length", a["length"]),
             whole_number("a repeat", a["repeats"]),
@@ -136,7 +134,7 @@ def _built(archive: zipfile.ZipFile, index: dict[str, Any]) -> Network:
         )
         for a in index["axes"]
     )
-    network._basis = index["vectors"] and tuple(map(tuple, index["vectors"]))
+    network.vectors = index["vectors"] and tuple(map(tuple, index["vectors"]))
     return network
 
 

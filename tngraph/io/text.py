@@ -1,7 +1,5 @@
 """Text as people save it: the one place that unpacks, decodes, and reads a number."""
 
-from __future__ import annotations
-
 import codecs
 import gzip
 import math

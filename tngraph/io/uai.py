@@ -1,7 +1,5 @@
 """The formats of the UAI inference competitions."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

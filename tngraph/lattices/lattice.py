@@ -1,7 +1,5 @@
 """Lattices that repeat a unit cell."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any

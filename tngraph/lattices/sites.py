@@ -1,7 +1,5 @@
 """Sites and bonds, listed one by one: what a model puts its tensors on."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,8 +8,8 @@ import numpy as np
 from ..errors import InputError
 from ..limits import require_sites
 from ..linalg.einsum import Array
+from ..network.recognise import recognise
 from ..network.tiling import Axis, Position
-from ..schedules.recognise import recognise
 
 
 class Sites(NamedTuple):

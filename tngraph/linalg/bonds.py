@@ -1,7 +1,5 @@
 """Share a bond's matrix of weights between its two ends."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .decompose import Truncation, power, truncated_svd

@@ -1,7 +1,5 @@
 """Compression of an open chain of tensors (a matrix product state)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Truncated singular value decompositions and triangular factors."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +10,7 @@ from .einsum import Array
 # Below this fraction of the largest one, a singular value is rounding noise. Nothing above it may be dropped unasked:
 # under frustration a weight that is tiny here can dominate the whole network.
 NOISE = 1e-15
+LEAST_ERROR = 1e-16  # of a cut that chi forces. What it drops may have underflowed here, and still count elsewhere
 TINY = 1e-300  # stands in for zero in a denominator
 
 
@@ -33,13 +32,17 @@ class Truncation:
         return self.tol is None and (self.chi is None or dim <= self.chi)
 
     def cut(self, values: Array) -> tuple[int, Array]:
-        """One rank for the whole batch, and each item's relative error at that rank."""
+        """One rank for the whole batch, and each item's relative error at that rank: 0 if only noise goes."""
         relative = values / np.maximum(values[:, :1], TINY)
         tails = np.sqrt(np.cumsum(relative[:, ::-1] ** 2, axis=1)[:, ::-1])
         tails /= np.maximum(tails[:, :1], TINY)
         needed = (relative > NOISE) & (tails > (self.tol or 0))
         rank = max(1, min(int(needed.sum(axis=1).max()), self.chi or values.shape[1]))
-        return rank, tails[:, rank] if rank < values.shape[1] else np.zeros(len(values))
+        if rank == values.shape[1]:
+            return rank, np.zeros(len(values))
+        if rank == self.chi:
+            return rank, np.maximum(tails[:, rank], LEAST_ERROR)
+        return rank, np.where(relative[:, rank] > NOISE, tails[:, rank], 0.0)
 
 
 def dagger(matrix: Array) -> Array:

@@ -1,7 +1,5 @@
 """The least-squares problem of skeletonization: replace the identity on one cut edge by a thin product X Yᵀ."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .decompose import TINY, Truncation, dagger, gram_root, svd

@@ -1,7 +1,5 @@
 """Projectors that narrow a bond, from the tensors on its two sides."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Sequence

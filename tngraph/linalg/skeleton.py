@@ -1,14 +1,12 @@
 """Structure-preserving skeletonization of a cell: a ring, a cube or any other small graph of tensors."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..limits import require_memory
-from .decompose import Truncation, dagger, largest
+from .decompose import LEAST_ERROR, Truncation, dagger, largest
 from .einsum import WORKING_COPIES, Array, Legs, contract
 from .fit import fit_edge
 
@@ -83,7 +81,7 @@ def skeletonize(
         fit = _fit(gram.reshape(-1, dim, dim, dim, dim).swapaxes(2, 3), truncation, gain)
         if fit is None:
             continue
-        error = np.hypot(error, fit[2])
+        error = np.hypot(error, np.maximum(fit[2], LEAST_ERROR))
         for (corner, axis), matrix in zip(pair, fit[:2], strict=True):
             grams[corner] = _narrow_gram(grams[corner], axis, matrix)
             maps.append((corner, axis, matrix))

@@ -1,7 +1,5 @@
 """Where the cores go: to separate batches when matrices are small, to BLAS when they are large."""
 
-from __future__ import annotations
-
 import contextvars
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor

@@ -1,7 +1,5 @@
 """Products of tables."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 
@@ -11,7 +9,11 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, LimitError, finite_number, whole_number
 from ..limits import MAX_TABLE, require_sites
 from ..linalg.einsum import Array
-from ..network.network import Network, Vertex, as_tensor
+from ..network.graph import (
+    Vertex,
+    put,
+)
+from ..network.network import Network, as_tensor
 from .model import Model, Operators
 from .pairwise import boltzmann, span
 from .spins import require_range
@@ -97,7 +99,7 @@ class _Factors(Operators):
             if isinstance(name, int):
                 add_variable(self.network, name, self.weights[name], edges[name])
             else:
-                self.network._put(name, Vertex(self.weights[name], tuple(edges[name])))
+                put(self.network, name, Vertex(self.weights[name], tuple(edges[name])))
 
     def states(self, site: int) -> int:
         return len(self.weights[site])

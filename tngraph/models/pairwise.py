@@ -1,7 +1,5 @@
 """Networks for weights on sites and bonds."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 
 import numpy as np
@@ -9,8 +7,12 @@ import numpy as np
 from ..lattices.sites import Sites
 from ..linalg.bonds import halves
 from ..linalg.einsum import Array
-from ..network.network import Network, Vertex
-from ..network.unroll import tidy
+from ..network.graph import (
+    Vertex,
+    put,
+)
+from ..network.network import Network
+from ..network.tiling import tidy
 from .model import LOG_RANGE, Operators
 from .star import add_variable, copy_tensor, star
 
@@ -20,13 +22,13 @@ SITE_ENTRIES = 2**18  # of one site's dense tensor, beyond which a lattice that 
 def lattice_network(sites: Sites, ends: list[list[tuple[int, int]]], tensors: list[Array]) -> Network:
     """One vertex per site, and one edge per bond, which is labelled by its number."""
     network = Network()
-    network._axes, network._basis = sites.axes, sites.vectors
+    network.axes, network.vectors = sites.axes, sites.vectors
     leaving = [] if sites.crossings is None else np.flatnonzero(sites.crossings.any(axis=1)).tolist()
     back = {(bond, 1): tuple((-sites.crossings[bond]).tolist()) for bond in leaving}  # type: ignore[index]
     positions = [None] * len(ends) if sites.positions is None else list(map(tuple, sites.positions.tolist()))
     for name, own, tensor, position in zip(sites.names, ends, tensors, positions, strict=True):
         edges = tuple([bond for bond, _ in own])
-        network._put(name, Vertex(tensor, edges, position, tidy([back.get(end) for end in own])))
+        put(network, name, Vertex(tensor, edges, position, tidy([back.get(end) for end in own])))
     return network
 
 
@@ -114,7 +116,7 @@ class Pairwise(Operators):
             position = None if sites.positions is None else tuple(sites.positions[site].tolist())
             add_variable(network, sites.names[site], self.site_weights[self.site_kinds[site]], own, position)
         for bond, kind in enumerate(self.bond_kinds):
-            network._put(self.bond_names[bond], Vertex(self.bond_weights[kind], ((bond, 0), (bond, 1)), kind="weight"))
+            put(network, self.bond_names[bond], Vertex(self.bond_weights[kind], ((bond, 0), (bond, 1)), kind="weight"))
         return network
 
     def states(self, site: int) -> int:

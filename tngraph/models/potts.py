@@ -1,7 +1,5 @@
 """Models whose spins have q states."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

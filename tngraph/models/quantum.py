@@ -1,7 +1,5 @@
 """The transverse-field Ising model, and its Euclidean path integral."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
@@ -11,9 +9,12 @@ from ..errors import InputError, positive_number
 from ..lattices.lattice import Lattice
 from ..linalg.bonds import halves
 from ..linalg.einsum import Array
-from ..network.network import Network, Vertex
-from ..network.tiling import Axis, Stretch
-from ..network.unroll import tidy
+from ..network.graph import (
+    Vertex,
+    put,
+)
+from ..network.network import Network
+from ..network.tiling import Axis, Stretch, tidy
 from .ising import SPIN, Ising
 from .star import star
 
@@ -63,7 +64,7 @@ class TransverseIsing:
         logs = tau * strengths[:, None, None] * np.outer(SPIN, SPIN)
         bond_halves = halves(np.exp(logs - logs.max(axis=(1, 2), keepdims=True)))
         network = Network()
-        network._axes = (*sites.axes, Axis(float(ROWS), 1, (Stretch(float(ROWS // 2), 1.0, ENDLESS),)))
+        network.axes = (*sites.axes, Axis(float(ROWS), 1, (Stretch(float(ROWS // 2), 1.0, ENDLESS),)))
         known: dict[tuple[object, ...], tuple[Array, Array]] = {}
         assert sites.positions is not None and sites.crossings is not None
         for site, own in enumerate(ends):
@@ -72,15 +73,16 @@ class TransverseIsing:
                 half_step = np.eye(2) + math.tanh(tau * self.fields[site] / 2) * X
                 bulk = star(np.ones(2), [*(bond_halves[end][kinds[bond]] for bond, end in own), half_step, half_step])
                 known[key] = bulk, bulk @ [1.0, -1.0 if self.fields[site] < 0 else 1.0]
+            bulk, top = known[key]
             leaving = [
                 (*(-sites.crossings[b]).tolist(), 0) if end and sites.crossings[b].any() else None for b, end in own
             ]
             for t in range(ROWS):
                 last = t == ROWS - 1
-                in_time = [("time", site, t) if t else ("spin", site), *[("time", site, t + 1)] * (not last)]
+                below = ("time", site, t) if t else ("spin", site)
+                in_time = [below] if last else [below, ("time", site, t + 1)]
                 edges = (*(("bond", bond, t) for bond, _ in own), *in_time)
                 position = (*sites.positions[site].tolist(), float(t))
-                network._put(
-                    (site, t), Vertex(known[key][last], edges, position, tidy(leaving + [None] * len(in_time)))
-                )
+                tensor, shifts = top if last else bulk, tidy(leaving + [None] * len(in_time))
+                put(network, (site, t), Vertex(tensor, edges, position, shifts))
         return network

@@ -1,7 +1,5 @@
 """The infinite square-lattice Ising ferromagnet with J = 1 and no field, in closed form."""
 
-from __future__ import annotations
-
 import math
 
 from ..errors import finite_number

@@ -1,7 +1,5 @@
 """Models with one variable per site, a coupling per bond and a field per site."""
 
-from __future__ import annotations
-
 import copy
 import math
 from typing import Any

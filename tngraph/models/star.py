@@ -1,14 +1,16 @@
 """The tensors of one variable."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from ..limits import require_memory
 from ..linalg.einsum import Array
-from ..network.network import Network, Vertex
+from ..network.graph import (
+    Vertex,
+    put,
+)
+from ..network.network import Network
 from ..network.tiling import Position
 
 COPY_ENTRIES = 2**8  # a variable whose copy tensor would be larger becomes a chain of smaller ones
@@ -40,5 +42,5 @@ def add_variable(
         part += 1
         link = ("copy", name, part)
         own, left = (*left[-(most - 1) :], link), [*left[: -(most - 1)], link]
-        network._put(link, Vertex(copy_tensor(np.ones(len(weights)), most), own, position, None, "copy"))
-    network._put(name, Vertex(copy_tensor(weights, len(left)), tuple(left), position, None, "copy"))
+        put(network, link, Vertex(copy_tensor(np.ones(len(weights)), most), own, position, None, "copy"))
+    put(network, name, Vertex(copy_tensor(weights, len(left)), tuple(left), position, None, "copy"))

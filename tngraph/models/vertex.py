@@ -1,7 +1,5 @@
 """Models whose variables live on the bonds."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +11,12 @@ from ..errors import InputError, quote
 from ..lattices.lattice import Lattice
 from ..limits import require_memory
 from ..linalg.einsum import Array
-from ..network.network import Network, Vertex, as_tensor
+from ..network.graph import (
+    Vertex,
+    pop,
+    put,
+)
+from ..network.network import Network, as_tensor
 from .model import Model, sites_of
 from .pairwise import lattice_network
 
@@ -51,15 +54,17 @@ class _Counting(Model, ABC):
 
 def _add_counter(network: Network, name: Any, counts: list[Array], allowed: set[int]) -> None:
     """Replace a vertex by a chain whose links carry the running sum."""
-    vertex = network._pop(name)
+    vertex = pop(network, name)
     sums = np.arange(max(allowed) + 1)
-    network._put(("count", name, -1), Vertex((sums == 0) * 1.0, (("count", name, 0),), vertex.position))
+    put(network, ("count", name, -1), Vertex((sums == 0) * 1.0, (("count", name, 0),), vertex.position))
     for i, (edge, count) in enumerate(zip(vertex.edges, counts, strict=True)):
         step = (sums[:, None, None] + count[:, None] == sums) * 1.0
-        network._put(
-            ("count", name, i), Vertex(step, (("count", name, i), edge, ("count", name, i + 1)), vertex.position)
+        put(
+            network,
+            ("count", name, i),
+            Vertex(step, (("count", name, i), edge, ("count", name, i + 1)), vertex.position),
         )
-    network._put(name, Vertex(np.isin(sums, list(allowed)) * 1.0, (("count", name, len(counts)),), vertex.position))
+    put(network, name, Vertex(np.isin(sums, list(allowed)) * 1.0, (("count", name, len(counts)),), vertex.position))
 
 
 class Ice(_Counting):

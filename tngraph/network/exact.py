@@ -1,7 +1,5 @@
 """Exact contraction, and the environments of all vertices from one backward sweep."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -13,9 +11,9 @@ from ..errors import InputError, quote
 from ..limits import require_memory
 from ..linalg.einsum import Array, Legs
 from ..linalg.scaled import Scaled, multiply
-from .network import Network, in_double
+from .graph import G, Graph, in_double, is_repeated
 from .order import Plan, find_order, walk
-from .unroll import is_repeated
+from .unroll import unroll
 
 HOPELESS_CUT = 40  # bonds across a lattice
 
@@ -28,26 +26,26 @@ def _diagonal(tensor: Array) -> Array | None:
     return diagonal if np.count_nonzero(diagonal) == np.count_nonzero(tensor) else None
 
 
-def is_non_negative(network: Network) -> bool:
+def is_non_negative(network: Graph) -> bool:
     distinct = {id(vertex.tensor): vertex.tensor for vertex in network._vertices.values()}
     return all(np.isrealobj(tensor) and tensor.min() >= 0 for tensor in distinct.values())
 
 
-def is_too_wide(network: Network) -> bool:
+def is_too_wide(network: Graph) -> bool:
     """Whether a cut across a lattice with few missing bonds is so wide that no order can help."""
-    sides = [axis.full_length for axis in network._axes]
+    sides = [axis.full_length for axis in network.axes]
     if not sides or math.prod(sides) / max(sides) <= HOPELESS_CUT:
         return False
     bonds = sum(network.dimension(edge) > 1 for edge in network.interior_edges)
-    cells = math.prod(axis.length for axis in network._axes)
+    cells = math.prod(axis.length for axis in network.axes)
     return len(network.vertices) >= cells and bonds >= 0.9 * len(sides) * cells
 
 
-def _in_rows(network: Network) -> Network:
+def _in_rows(network: Graph) -> Graph:
     """A lattice with its vertices listed row by row, along its longest side."""
-    if not network._axes or not all(vertex.position for vertex in network._vertices.values()):
+    if not network.axes or not all(vertex.position for vertex in network._vertices.values()):
         return network
-    axes = sorted(range(len(network._axes)), key=lambda i: (network._axes[i].length, i), reverse=True)
+    axes = sorted(range(len(network.axes)), key=lambda i: (network.axes[i].length, i), reverse=True)
     rows = network.copy()
     rows._vertices = dict(
         sorted(network._vertices.items(), key=lambda item: [(item[1].position or ())[i] for i in axes])
@@ -58,7 +56,7 @@ def _in_rows(network: Network) -> Network:
 class Contraction:
     """A network as a sum over indices. The edges of a copy tensor are one index, which keeps the order narrow."""
 
-    def __init__(self, network: Network, edges: Sequence[Hashable]) -> None:
+    def __init__(self, network: Graph, edges: Sequence[Hashable]) -> None:
         self.network = network = _in_rows(network)
         boundary = set(edges)
         self.diagonals: dict[Hashable, Array] = {}
@@ -87,7 +85,9 @@ class Contraction:
         self.open = tuple(leg for leg in self.output if self.dims[leg] > 1)
 
     def plan(self, thorough: bool = True) -> Plan:
-        searches = 0 if is_too_wide(self.network) else 3 if thorough else 2
+        searches = 3 if thorough else 2
+        if is_too_wide(self.network):
+            searches = 0
         plan = find_order(self.legs or ((),), self.open, tuple(self.dims.items()), searches)
         is_complex = any(np.iscomplexobj(vertex.tensor) for vertex in self.network._vertices.values())
         return replace(plan, memory=2 * plan.memory, seconds=3 * plan.seconds) if is_complex else plan
@@ -124,7 +124,7 @@ class Contraction:
         return (operands[max(operands)] if operands else Scaled(np.array(1.0), ())), operands
 
 
-def _checked_edges(network: Network, edges: Iterable[Hashable] | None) -> list[Hashable]:
+def _checked_edges(network: Graph, edges: Iterable[Hashable] | None) -> list[Hashable]:
     boundary = network.boundary_edges
     if edges is None:
         return boundary
@@ -140,11 +140,14 @@ def _checked_edges(network: Network, edges: Iterable[Hashable] | None) -> list[H
     return edges
 
 
-def _written_out(network: Network) -> Network:
-    return network.unrolled() if is_repeated(network) else network
+def written_out(network: G) -> G:
+    if is_repeated(network):
+        network = network.copy()
+        unroll(network)
+    return network
 
 
-def plan(network: Network) -> Plan:
+def plan(network: Graph) -> Plan:
     """The time and memory that `network.contract()` would take.
 
     >>> print(tg.plan(tg.models.Ising(tg.lattices.square(4)).network(beta=0.4)))
@@ -153,12 +156,12 @@ def plan(network: Network) -> Plan:
     memory          ... KB
     time            about ... s
     """
-    network = _written_out(network)
+    network = written_out(network)
     return Contraction(network, network.boundary_edges).plan()
 
 
-def contract(network: Network, edges: Iterable[Hashable] | None = None) -> Scaled:
-    network = _written_out(network)
+def contract(network: Graph, edges: Iterable[Hashable] | None = None) -> Scaled:
+    network = written_out(network)
     contraction = Contraction(network, _checked_edges(network, edges))
     value = contraction.forward()[0].ordered(contraction.open)
     value = value if network.sign == 1 else value.linear()
@@ -166,14 +169,14 @@ def contract(network: Network, edges: Iterable[Hashable] | None = None) -> Scale
     return value._replace(array=np.asarray(array), legs=contraction.output).times_exp(network.log_scale)
 
 
-def log_value(network: Network) -> tuple[float, complex]:
+def log_value(network: Graph) -> tuple[float, complex]:
     """log |Z| and Z / |Z| of a network without boundary edges; (-inf, 0) if Z is zero."""
     value = contract(network).linear()
     z = value.array.item()
     return (value.log_scale + math.log(abs(z)), z / abs(z)) if z else (-math.inf, 0)
 
 
-def ratios(network: Network, variants: Mapping[Hashable, Array]) -> dict[Hashable, Array]:
+def ratios(network: Graph, variants: Mapping[Hashable, Array]) -> dict[Hashable, Array]:
     """For each vertex and each tensor in its stack: Z with that tensor in the vertex's place, over Z.
 
     The variants of a copy tensor must be diagonal too.

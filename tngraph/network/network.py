@@ -1,32 +1,25 @@
-"""The graph of tensors."""
+"""The network as users build and edit it."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, KeysView, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, finite_number, one_of, quote
+from ..errors import InputError, LimitError, finite_number, one_of, quote, whole_number
+from ..limits import MAX_SIDE
 from ..linalg.einsum import Array
-from .tiling import Axis, Position, Shift, minus
+from .exact import contract
+from .graph import KINDS, Graph, Vertex, emptied, is_repeated, is_stretched, list_last, pop, put, swap, widest_edge
+from .tiling import Axis, Position, checked_shifts
+from .unroll import unroll
 
-KINDS = ("tensor", "isometry", "projector", "weight", "copy", "layer")
+Renaming = Mapping[Any, Hashable] | Callable[[Any], Hashable] | None
 
-
-class Vertex(NamedTuple):
-    """What a network holds under one name. Never edited, only replaced, so copies of a network share it."""
-
-    tensor: Array
-    edges: tuple[Hashable, ...]
-    position: Position | None = None
-    shifts: tuple[Shift, ...] | None = None  # per axis: the cell whose copy of the edge it touches
-    kind: str = "tensor"
-
-    def shift(self, axis: int) -> Shift:
-        return self.shifts[axis] if self.shifts else None
+PAINTERS: dict[str, Callable[[Network], bytes | None]] = {}  # for Jupyter; filled in by the layer that can draw
 
 
 def as_tensor(values: ArrayLike, what: str) -> Array:
@@ -48,12 +41,24 @@ def as_tensor(values: ArrayLike, what: str) -> Array:
     return array
 
 
-def in_double(array: Array) -> Array:
-    """Tensors keep the precision that they came in, but arithmetic is always in double."""
-    return array if array.dtype.char in "dD" else array.astype(complex if array.dtype.kind == "c" else float)
+def _new_names(what: str, old: Collection[Hashable], renaming: Renaming) -> dict[Hashable, Hashable]:
+    if callable(renaming):
+        renaming = {name: renaming(name) for name in old}
+    if not isinstance(renaming, Mapping | None):
+        raise InputError(f"a renaming is a dict or a function, not {renaming!r}")
+    new = {name: name for name in old} | dict(renaming or {})
+    holders: dict[Hashable, Hashable] = {}
+    for name, wish in new.items():
+        if name not in old:
+            raise InputError(f"there is no {what} {quote(name)}")
+        if not isinstance(wish, Hashable):
+            raise InputError(f"{what} {quote(name)} needs a hashable name, not {wish!r}")
+        if (first := holders.setdefault(wish, name)) != name:
+            raise InputError(f"{what} {quote(first)} and {what} {quote(name)} would both be called {quote(wish)}")
+    return new
 
 
-class Network:
+class Network(Graph):
     """Tensors on the vertices of a graph. Its value is sign * exp(log_scale) * the sum over all interior edges.
 
     A label on two axes is an interior edge, and a label on one axis is a boundary edge.
@@ -61,24 +66,24 @@ class Network:
     >>> net = tg.Network()
     >>> net.add("A", [[1, 2], [3, 4]], ["i", "j"])
     >>> net.add("v", [1, 1], ["j"])
-    >>> net.interior_edges, net.boundary_edges
-    (['j'], ['i'])
-    >>> net.contract(["i"])
-    array([3., 7.])
+    >>> net.interior_edges, net.boundary_edges, net.contract(["i"])
+    (['j'], ['i'], array([3., 7.]))
 
-    A uniform lattice holds one cell, and `repeats` says how often it stands along each axis.
+    With `repeats` it is the unit cell of a lattice, and stands so often along each axis. This is a ring of 10 matrices:
+
+    >>> ring = tg.Network(repeats=[10])
+    >>> ring.add("M", [[1, 1], [1, 0]], ["x", "x"], shifts=[None, (1,)])
+    >>> float(ring.contract())
+    123.0
     """
 
-    def __init__(self) -> None:
-        self.log_scale = 0.0
-        self.sign: complex = 1
-        self.sites: int | None = None  # a model records its spins and its beta, for quantities per site
-        self.beta: float | None = None
-        self._axes: tuple[Axis, ...] = ()
-        self._basis: tuple[Position, ...] | None = None  # lattice vectors, if positions are in their units
-        self._vertices: dict[Hashable, Vertex] = {}
-        self._ends: dict[Hashable, tuple[Hashable, ...]] = {}
-        self._counter = 0
+    def __init__(self, repeats: Sequence[int] = ()) -> None:
+        super().__init__()
+        if np.ndim(repeats) != 1:
+            raise InputError(f"repeats needs one whole number for each axis, such as (64, 64), not {repeats!r}")
+        self.axes = tuple(Axis(1.0, whole_number("a repeat", count)) for count in repeats)
+        if max(self.repeats, default=1) > MAX_SIDE:
+            raise LimitError(f"a side of {max(self.repeats)} cells is past the limit of {MAX_SIDE}")
 
     def add(
         self,
@@ -87,8 +92,12 @@ class Network:
         edges: Iterable[Hashable],
         position: Sequence[float] | None = None,
         kind: str = "tensor",
+        shifts: Sequence[Sequence[int] | None] | None = None,
     ) -> None:
-        """Add a vertex, with one edge label per axis. The array is copied. `kind` chooses how it is drawn."""
+        """Add a vertex, with one edge label per axis. The array is copied. `kind` chooses how it is drawn.
+
+        On a lattice, `shifts` gives for each axis the cell whose copy of the edge it touches, or None for its own.
+        """
         try:
             edges = tuple(edges)
             hash((name, edges))
@@ -96,172 +105,165 @@ class Network:
             raise InputError(f"vertex {quote(name)} needs a hashable name and a list of hashable edge labels") from None
         if name in self._vertices:
             raise InputError(f"there is a vertex {quote(name)} already")
-        if any(axis.is_repeated for axis in self._axes):
-            raise InputError(f"cannot add {quote(name)} to a cell that repeats; add it to network.unrolled()")
+        self._require_editable()
         array = as_tensor(tensor, f"the tensor of {quote(name)}")
         if array.ndim != len(edges):
             raise InputError(f"{quote(name)} has {array.ndim} axes but {len(edges)} edge labels")
-        for axis, edge in enumerate(edges):
-            self._check_edge(edge, array.shape[axis], name, edges.count(edge), array.shape[edges.index(edge)])
-        self._put(name, Vertex(array, edges, self._checked_position(name, position), None, one_of("kind", kind, KINDS)))
+        cells = checked_shifts(name, shifts, len(edges), len(self.axes))
+        vertex = Vertex(array, edges, self._checked_position(name, position), cells, one_of("kind", kind, KINDS))
+        self._insert(name, vertex)
 
-    def _check_edge(self, edge: Hashable, dim: int, name: Hashable, uses: int, first_dim: int) -> None:
-        ends = self._ends.get(edge, ())
-        if len(ends) + uses > 2:
-            holders = ", ".join(quote(v) for v in (*ends, *[name] * uses))
-            raise InputError(f"edge {quote(edge)} would have more than two ends ({holders}); use tg.from_einsum")
-        other, other_dim = (ends[0], self.dimension(edge)) if ends else (name, first_dim)
-        if dim != other_dim:
-            raise InputError(
-                f"edge {quote(edge)} has dimension {other_dim} on {quote(other)} but {dim} on {quote(name)}"
-            )
+    def _insert(self, name: Hashable, vertex: Vertex) -> None:
+        for edge, dim in zip(vertex.edges, vertex.tensor.shape, strict=True):
+            ends, uses = self._ends.get(edge, ()), vertex.edges.count(edge)
+            if len(ends) + uses > 2:
+                holders = ", ".join(quote(v) for v in (*ends, *[name] * uses))
+                raise InputError(f"edge {quote(edge)} would have more than two ends ({holders}); use tg.from_einsum")
+            other = ends[0] if ends else name
+            other_dim = self.dimension(edge) if ends else vertex.tensor.shape[vertex.edges.index(edge)]
+            if dim != other_dim:
+                raise InputError(
+                    f"edge {quote(edge)} has dimension {other_dim} on {quote(other)} but {dim} on {quote(name)}"
+                )
+        put(self, name, vertex)
+        if self.axes and vertex.position:  # the cell grows, in whole units, until it holds every vertex
+            pairs = zip(self.axes, vertex.position, strict=True)
+            self.axes = tuple(axis._replace(length=max(axis.length, x // 1 + 1)) for axis, x in pairs)
 
     def _checked_position(self, name: Hashable, position: Sequence[float] | None) -> Position | None:
         if position is None:
-            return None
+            return (0.0,) * len(self.axes) if is_repeated(self) else None
         if np.ndim(position) != 1 or not len(position):
             raise InputError(f"the position of {quote(name)} must be a list of coordinates, not {position!r}")
-        if self._axes and len(position) != len(self._axes):
-            raise InputError(f"the position of {quote(name)} needs {len(self._axes)} coordinates, as the lattice has")
-        return tuple(finite_number(f"a coordinate of {quote(name)}", x) for x in position)
+        if self.axes and len(position) != len(self.axes):
+            raise InputError(f"the position of {quote(name)} needs {len(self.axes)} coordinates, as the lattice has")
+        least = 0 if is_repeated(self) else -math.inf
+        return tuple(finite_number(f"a coordinate of {quote(name)}", x, least) for x in position)
 
-    @property
-    def vertices(self) -> KeysView[Hashable]:
-        return self._vertices.keys()
+    def _require_editable(self) -> None:
+        if is_stretched(self):
+            raise InputError("some columns of this lattice stand for many, so it cannot be edited; edit its unrolled()")
 
-    @property
-    def interior_edges(self) -> list[Hashable]:
-        return [edge for edge, ends in self._ends.items() if len(ends) == 2]
+    def remove(self, vertex: Hashable) -> None:
+        """Take a vertex out. Its interior edges become boundary edges of its neighbours."""
+        self._vertex(vertex)
+        self._require_editable()
+        pop(self, vertex)
 
-    @property
-    def boundary_edges(self) -> list[Hashable]:
-        return [edge for edge, ends in self._ends.items() if len(ends) == 1]
+    def replace(self, vertex: Hashable, tensor: ArrayLike) -> None:
+        """Give a vertex another tensor of the same shape. In a unit cell, that changes every copy."""
+        old, array = self._vertex(vertex), as_tensor(tensor, f"the new tensor of {quote(vertex)}")
+        self._require_editable()
+        if array.shape != old.tensor.shape:
+            raise InputError(f"the new tensor of {quote(vertex)} has shape {array.shape}, not {old.tensor.shape}")
+        swap(self, vertex, old._replace(tensor=array))
 
-    @property
-    def repeats(self) -> tuple[int, ...]:
-        """How often the whole cell stands along each axis; empty for a network that is not on a lattice."""
-        return tuple(axis.repeats for axis in self._axes)
+    def renamed(self, vertices: Renaming = None, edges: Renaming = None) -> Network:
+        """The same network under other names. Each renaming is a function, or a dict of the names that change.
 
-    def tensor(self, vertex: Hashable) -> Array:
-        view = self._vertex(vertex).tensor.view()
-        view.flags.writeable = False
-        return view
-
-    def edges_of(self, vertex: Hashable) -> tuple[Hashable, ...]:
-        """One label per axis of the vertex's tensor."""
-        return self._vertex(vertex).edges
-
-    def position(self, vertex: Hashable) -> Position | None:
-        return self._vertex(vertex).position
-
-    def neighbors(self, vertex: Hashable) -> list[Hashable]:
-        """The other vertices that share an edge with this one, each once."""
-        return list({u: None for edge in self.edges_of(vertex) for u in self._ends[edge] if u != vertex})
-
-    def ends(self, edge: Hashable) -> tuple[Hashable, ...]:
-        """The one or two vertices of an edge."""
-        if edge not in self._ends:
-            raise InputError(f"there is no edge {quote(edge)}")
-        return self._ends[edge]
-
-    def dimension(self, edge: Hashable) -> int:
-        vertex = self._vertices[self.ends(edge)[0]]
-        return int(vertex.tensor.shape[vertex.edges.index(edge)])
-
-    def copy(self) -> Network:
-        """A network that can be changed on its own. The arrays, which are never written to, are shared."""
-        other = self._blank()
-        other._vertices, other._ends = dict(self._vertices), dict(self._ends)
+        >>> tg.from_einsum("ij->ij", np.eye(2)).renamed(vertices={0: "A"}, edges=str.upper).edges_of("A")
+        ('I', 'J')
+        """
+        names, labels = _new_names("vertex", self._vertices, vertices), _new_names("edge", self._ends, edges)
+        other = emptied(self)
+        for name, vertex in self._vertices.items():
+            put(other, names[name], vertex._replace(edges=tuple(labels[edge] for edge in vertex.edges)))
+        list_last(other, [labels[edge] for edge in self.boundary_edges])
         return other
 
-    __copy__ = copy
+    def conj(self) -> Network:
+        """The complex conjugate, under the same names."""
+        other = self.copy()
+        other.sign = self.sign.conjugate()
+        conjugates = {id(vertex.tensor): vertex.tensor for vertex in self._vertices.values()}
+        conjugates = {key: np.asarray(tensor.conj()) for key, tensor in conjugates.items()}
+        for name, vertex in self._vertices.items():
+            swap(other, name, vertex._replace(tensor=conjugates[id(vertex.tensor)]))
+        return other
+
+    def subnetwork(self, vertices: Iterable[Hashable]) -> Network:
+        """These vertices alone, without the scale and the sign. Edges to the others become boundary edges."""
+        self._require_editable()
+        other = emptied(self)
+        other.log_scale, other.sign, other.sites, other.beta = 0.0, 1, None, None
+        for name, vertex in {name: self._vertex(name) for name in vertices}.items():
+            put(other, name, vertex)
+        return other
 
     def unrolled(self) -> Network:
         """The same network with every copy of its cell written out."""
-        from .unroll import unroll
-
         other = self.copy()
         unroll(other)
         return other
 
     def contract(self, edges: Iterable[Hashable] | None = None) -> Array:
         """The exact value, with one axis per boundary edge in the order given (by default, `boundary_edges`)."""
-        from .exact import contract
-
         return contract(self, edges).plain()
 
     def __repr__(self) -> str:
-        widest = max((max(v.tensor.shape, default=1) for v in self._vertices.values()), default=1)
         text = (
             f"{len(self._vertices)} vertices, {len(self.interior_edges)} interior and "
-            f"{len(self.boundary_edges)} boundary edges, bonds up to {widest}"
+            f"{len(self.boundary_edges)} boundary edges, bonds up to {widest_edge(self)}"
         )
         if math.prod(self.repeats) > 1:
             text += ", repeated " + " x ".join(map(str, self.repeats))
-        if any(axis.stretches for axis in self._axes):
-            text += ", stretched to " + " x ".join(f"{axis.full_length:.0f}" for axis in self._axes)
-        return f"<Network: {text}>"
+        if is_stretched(self):
+            text += ", stretched to " + " x ".join(f"{axis.full_length:.0f}" for axis in self.axes)
+        return f"<Network: {text}{', truncated' if self.discarded else ''}>"
 
-    # The rest is for the package's own use, and checks nothing.
+    def _repr_png_(self) -> bytes | None:
+        return PAINTERS["png"](self)
 
-    def _vertex(self, name: Hashable) -> Vertex:
-        try:
-            return self._vertices[name]
-        except (KeyError, TypeError):
-            raise InputError(f"there is no vertex {quote(name)}") from None
 
-    def _blank(self) -> Network:
-        other = Network()
-        other.__dict__.update(self.__dict__, _vertices={}, _ends={})
-        return other
+def require_network(network: object) -> None:
+    if not isinstance(network, Network):
+        raise InputError(f"expected a Network, not {type(network).__name__}; a model has .network(beta)")
 
-    def _put(self, name: Hashable, vertex: Vertex) -> None:
-        self._vertices[name] = vertex
-        ends = self._ends
-        for edge in vertex.edges:
-            ends[edge] = (ends[edge][0], name) if edge in ends else (name,)
 
-    def _pop(self, name: Hashable) -> Vertex:
-        vertex = self._vertices.pop(name)
-        ends = self._ends
-        for edge in vertex.edges:
-            pair = ends[edge]
-            if len(pair) == 1:
-                del ends[edge]
-            else:
-                ends[edge] = pair[1:] if pair[0] == name else pair[:1]
-        return vertex
+def _kept_apart(names: Iterable[Hashable], number: int, taken: set[Hashable], later: set[Hashable]) -> Renaming:
+    """A name that is taken becomes (name, number). All are then taken."""
+    renaming = {}
+    for name in names:
+        new = name
+        while new in taken or (new != name and new in later):
+            new = (new, number)
+        renaming[name] = new
+        taken.add(new)
+    return renaming
 
-    def _across(self, name: Hashable, axis: int) -> tuple[Any, int, Shift]:
-        """The far end of an axis: its vertex, its axis there, and that vertex's cell. The axis is -1 at a boundary."""
-        vertex = self._vertices[name]
-        edge = vertex.edges[axis]
-        pair = self._ends[edge]
-        if len(pair) == 1:
-            return None, -1, None
-        other = pair[1] if pair[0] == name else pair[0]
-        far = self._vertices[other]
-        far_axis = far.edges.index(edge)
-        if far_axis == axis and other == name:
-            far_axis = far.edges.index(edge, axis + 1)
-        if vertex.shifts is None and far.shifts is None:
-            return other, far_axis, None
-        return other, far_axis, minus(vertex.shift(axis), far.shift(far_axis))
 
-    def _copies_at(self, position: Position | None) -> int:
-        """How many vertices of the whole lattice one stored here stands for."""
-        if position is None:
-            return math.prod(self.repeats)
-        return math.prod(map(Axis.copies_at, self._axes, position))
+def join(*networks: Network) -> Network:
+    """One network of several, in which equal boundary labels are connected. Unit cells must repeat alike.
 
-    def _fresh_edge(self) -> int:
-        self._counter += 1
-        while self._counter in self._ends:
-            self._counter += 1
-        return self._counter
+    A vertex or an interior edge whose name is taken becomes (name, i), where i counts the networks from 0.
 
-    def _fresh_name(self) -> str:
-        self._counter += 1
-        while (name := f"#{self._counter}") in self._vertices:
-            self._counter += 1
-        return name
+    >>> ket = tg.from_einsum("ij,j->i", [[1, 2j], [0, 1]], [1, 1])
+    >>> norm = tg.join(ket.conj(), ket)
+    >>> list(norm.vertices), complex(norm.contract())
+    ([0, 1, (0, 1), (1, 1)], (6+0j))
+    """
+    for network in networks:
+        require_network(network)
+    joined = Network()
+    if len({tuple(axis[1:] for axis in network.axes) for network in networks}) == 1:
+        joined.axes, joined.vectors = (
+            tuple(map(max, zip(*(n.axes for n in networks), strict=True))),
+            networks[0].vectors,
+        )
+    elif any(map(is_repeated, networks)):
+        raise InputError(f"only cells that repeat alike can be joined, not {networks}; join their unrolled()")
+    boundary = [edge for network in networks for edge in network.boundary_edges]
+    names, labels = set[Hashable](), set(boundary)
+    wished = {name for network in networks for name in (*network.vertices, *network._ends)}
+    for number, network in enumerate(networks):
+        part = network.renamed(
+            _kept_apart(network.vertices, number, names, wished),
+            _kept_apart(network.interior_edges, number, labels, wished),
+        )
+        for name, vertex in part._vertices.items():
+            joined._insert(name, vertex if joined.axes else vertex._replace(shifts=None))
+        joined.log_scale += network.log_scale
+        joined.sign *= network.sign
+        joined.discarded += network.discarded
+    list_last(joined, [edge for edge in boundary if len(joined.ends(edge)) == 1])
+    return joined

@@ -1,7 +1,5 @@
 """The order of an exact contraction, and what it will cost."""
 
-from __future__ import annotations
-
 import heapq
 import math
 from collections import Counter

@@ -1,12 +1,15 @@
 """How a stored cell repeats to make up a lattice."""
 
-from __future__ import annotations
-
 import operator
-from typing import NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+from ..errors import InputError, quote
 
 Position = tuple[float, ...]
 Shift = tuple[int, ...] | None  # in whole cells; None is no shift, and the only spelling of it
+
+DIGITS = 6  # positions that agree to this many decimals are the same place
 
 
 class Stretch(NamedTuple):
@@ -19,6 +22,11 @@ class Stretch(NamedTuple):
     start: float
     width: float
     count: int  # type: ignore[assignment]
+
+    def side_of(self, x: float) -> int:
+        """-1 before the slab, 0 in it and 1 after it."""
+        offset = round(x - self.start, DIGITS - 1)
+        return -1 if offset < 0 else 0 if offset < self.width else 1
 
 
 class Axis(NamedTuple):
@@ -37,7 +45,39 @@ class Axis(NamedTuple):
         return self.repeats * self.length + sum(s.width * (s.count - 1) for s in self.stretches)
 
     def copies_at(self, x: float) -> int:
-        return next((s.count for s in self.stretches if s.start <= x < s.start + s.width), self.repeats)
+        return next((s.count for s in self.stretches if s.side_of(x) == 0), self.repeats)
+
+    def full(self, x: float) -> float:
+        """Where a stored coordinate lies once the stretches are written out."""
+        return x + sum(s.width * (s.count - 1) for s in self.stretches if s.side_of(x) > 0)
+
+    def stored(self, x: float) -> float:
+        """The stored coordinate of a full one that lies in no stretch."""
+        for stretch in self.stretches:
+            if stretch.side_of(x) > 0:
+                x -= (stretch.count - 1) * stretch.width
+        return x
+
+
+def rounded(position: Position) -> Position:
+    return tuple([round(x, DIGITS) for x in position])
+
+
+def tidy(shifts: Sequence[Shift]) -> tuple[Shift, ...] | None:
+    return tuple(shifts) if any(shifts) else None
+
+
+def checked_shifts(name: Hashable, shifts: Any, count: int, dimension: int) -> tuple[Shift, ...] | None:
+    if shifts is None:
+        return None
+    try:
+        cells = [None if cell is None else tuple(map(operator.index, cell)) for cell in shifts]
+        if len(cells) == count and all(cell is None or len(cell) == dimension for cell in cells):
+            return tidy([cell if cell and any(cell) else None for cell in cells])
+    except TypeError:
+        pass
+    wanted = f"None or {dimension} whole numbers for each of its {count} axes" if dimension else "Network(repeats=...)"
+    raise InputError(f"the shifts of {quote(name)} need {wanted}, and are {shifts!r}")
 
 
 def plus(a: Shift, b: Shift) -> Shift:

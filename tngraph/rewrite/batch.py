@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..errors import RuleError, quote
 from ..linalg.einsum import Array, Legs
+from ..network.graph import records
+from ..network.network import Network
 from ..network.tiling import Position
-from .match import Layout
+from .margins import Margins
+from .match import Layout, Match
 
 
 class Origin(NamedTuple):
@@ -20,6 +26,23 @@ class Origin(NamedTuple):
     kinds: Sequence[str]
     labels: dict[int, Hashable]
 
+    @classmethod
+    def of(cls, network: Network, match: Match, layout: Layout) -> Origin:
+        """An edge that reaches the patch twice from outside (around a torus, or cut) gets a second label."""
+        members = [records(network)[name] for name in match.members]
+        labels: dict[int, Hashable] = {}
+        for vertex, legs in zip(members, layout.legs, strict=True):
+            labels.update(zip(legs, vertex.edges, strict=True))
+        seen = set()
+        for leg in layout.boundary:
+            if labels[leg] in seen:
+                labels[leg] = (labels[leg], "far end")
+            seen.add(labels[leg])
+        return cls(match.members, [v.position for v in members], [v.kind for v in members], labels)
+
+    def label(self, leg: int) -> Hashable:
+        return self.labels.get(leg, ("impurity", leg))
+
 
 class Batch(NamedTuple):
     layout: Layout
@@ -28,9 +51,9 @@ class Batch(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """One vertex of a replacement."""
+    """One vertex of a `Replacement`: a stack of tensors, and a leg for each of their axes."""
 
-    tensor: Array  # stacked
+    tensor: Array
     legs: Legs
     home: int = 0  # the member whose cell it lies in. The first piece at a replaced member takes over its name
     kind: str | None = None  # by default, that of the vertex whose name it takes
@@ -39,18 +62,66 @@ class Piece(NamedTuple):
 
 
 class Replacement(NamedTuple):
+    """What a `StackedRule` returns. `error` is relative, one per match, and above 0 where anything was dropped."""
+
     pieces: Sequence[Piece]
-    error: Array | None = None  # relative, per match; None if exact
+    error: Array | None = None
     log_scale: Array | None = None
     sign: complex = 1
     labels: dict[int, Hashable] | None = None  # wished-for labels of the new edges
 
 
-def check_boundary(rule: str, batch: Batch, replacement: Replacement) -> None:
-    """The replacement must have the patch's boundary edges, no others, and at the same dimensions."""
+class Kernel:
+    """A rule as the engine sees it."""
+
+    needs_names = False  # whether it takes its matches one at a time, each with its `Origin`
+    shares_ranks = True  # whether matches may be stacked; not if each needs its own bond dimensions
+    linear = False  # whether the one piece is linear in each tensor, so that impurities just pass through
+    margins: Margins | None = None
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__
+
+    def matches(self, network: Network) -> Iterable[Any]:
+        return ()
+
+    def prepare(self, network: Network, match: Match) -> Match | None:
+        """Complete a selector's match, or drop one that there is nothing to do for."""
+        return match
+
+    def rewrite_batch(self, batch: Batch) -> Replacement:
+        raise RuleError(f"rule {self.name} has no `rewrite_batch` method")
+
+    def reads_context(self, layout: Layout) -> bool:
+        return True
+
+    def is_gauge(self, layout: Layout) -> bool:
+        """Whether the replacement is exact whatever the context holds, so that a replay can keep it."""
+        return False
+
+    def entries(self, layout: Layout) -> tuple[int, int]:
+        """Entries of the largest array that one match needs, and of its replacement."""
+        sizes = [math.prod(shape) for shape in layout.shapes]
+        return max(sizes), sum(sizes[: layout.replaced])
+
+    def carry(self, batch: Batch, member: int, variants: Array) -> tuple[Array, float]:
+        """For a linear rule and a batch of one: the first piece with each variant as a member, and the log scale."""
+        tensors, legs = list(batch.tensors), list(batch.layout.legs)
+        tensors[member], legs[member] = variants[None], (-1, *legs[member])
+        layout = batch.layout._replace(legs=tuple(legs), shapes=tuple(tensor.shape[1:] for tensor in tensors))
+        result = self.rewrite_batch(Batch(layout, tensors))
+        tensor, own = result.pieces[0][:2]
+        return np.moveaxis(tensor[0], own.index(-1), 0), 0.0 if result.log_scale is None else float(result.log_scale[0])
+
+
+def check_replacement(rule: str, batch: Batch, replacement: Replacement, count: int) -> None:
+    """It must have the patch's boundary edges, no others, at the same dimensions, and `count` tensors in a stack."""
+    if not isinstance(replacement, Replacement) or not all(isinstance(p, Piece) for p in replacement.pieces):
+        raise RuleError(f"rule {rule} must return a tg.rules.Replacement of a list of tg.rules.Piece")
     labels = {**(batch.origin.labels if batch.origin else {}), **(replacement.labels or {})}
-    dims = batch.layout.dims
     expected = batch.layout.boundary
+    dims = {leg: dim for leg, dim in batch.layout.dims.items() if leg in expected}
     counts = Counter(leg for piece in replacement.pieces for leg in piece.legs)
 
     def fault(verb: str, leg: int, detail: str = "") -> RuleError:
@@ -62,9 +133,13 @@ def check_boundary(rule: str, batch: Batch, replacement: Replacement) -> None:
     for leg in expected:
         if counts[leg] != 1:
             raise fault("closed" if counts[leg] else "dropped", leg)
-    for piece in replacement.pieces:
-        for leg, dim in zip(piece.legs, piece.tensor.shape[1:], strict=True):
+    for tensor, legs, *_ in replacement.pieces:
+        if tensor.ndim != len(legs) + 1 or len(tensor) != count:
+            raise RuleError(f"rule {rule} made a stack of shape {tensor.shape} for {count} matches and legs {legs}")
+        for leg, dim in zip(legs, tensor.shape[1:], strict=True):
             if counts[leg] == 1 and leg not in expected:
                 raise fault("added", leg)
             if counts[leg] == 1 and dim != dims[leg]:
                 raise fault("changed the dimension of", leg, f" from {dims[leg]} to {dim}")
+            if counts[leg] > 2 or dims.setdefault(leg, dim) != dim:
+                raise RuleError(f"rule {rule} made leg {leg}, which has more than two ends or two dimensions")

@@ -1,9 +1,7 @@
 """Hand the matches of a sweep to their rule: once per distinct input, in batches that fit the memory."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +9,9 @@ from ..errors import RuleError
 from ..limits import allowed_memory, require_memory
 from ..linalg.einsum import WORKING_COPIES, Array
 from ..linalg.threads import parallel_map
-from ..network.network import in_double
-from .batch import Batch, Origin, Replacement, check_boundary
+from ..network.graph import in_double
+from .batch import Batch, Kernel, Origin, Replacement, check_replacement
 from .match import Layout
-
-if TYPE_CHECKING:
-    from .rule import Rule
 
 BATCH_ENTRIES = 2**18  # of the largest array in a batch: more would only fall out of the processor's cache
 
@@ -36,28 +31,32 @@ class Outcome(NamedTuple):
     log_scale: float
 
 
-def _rewrite(rule: Rule, jobs: Sequence[Job], members: int) -> list[Outcome]:
+def _per_match(rule: Kernel, values: Array | None, count: int) -> list[float]:
+    if values is not None and (np.shape(values) not in ((), (count,)) or not np.isfinite(values).all()):
+        raise RuleError(f"rule {rule.name} needs one finite error and log scale for each of its {count} matches")
+    return np.broadcast_to(0.0 if values is None else values, count).tolist()  # type: ignore[no-any-return]
+
+
+def _rewrite(rule: Kernel, jobs: Sequence[Job], members: int) -> list[Outcome]:
     stacks = [
         np.array([job.tensors[i] for job in jobs]) if jobs[1:] else jobs[0].tensors[i][None] for i in range(members)
     ]
     batch = Batch(jobs[0].layout, [in_double(stack) for stack in stacks], jobs[0].origin)
-    replacement = rule._rewrite_batch(batch)
-    check_boundary(rule.name, batch, replacement)
+    replacement = rule.rewrite_batch(batch)
+    check_replacement(rule.name, batch, replacement, len(jobs))
     outputs = [np.require(piece.tensor, requirements="C") for piece in replacement.pieces]
     if not all(np.isfinite(output).all() for output in outputs):
         raise RuleError(f"rule {rule.name} produced NaN or infinity")
-    errors, scales = (
-        [0.0] * len(jobs) if x is None else x.tolist() for x in (replacement.error, replacement.log_scale)
-    )
+    errors, scales = (_per_match(rule, values, len(jobs)) for values in (replacement.error, replacement.log_scale))
     shell = replacement._replace(
         pieces=[p._replace(tensor=t) for p, t in zip(replacement.pieces, outputs, strict=True)]
     )
     return [Outcome(shell, [output[i, ...] for output in outputs], errors[i], scales[i]) for i in range(len(jobs))]
 
 
-def compute(rule: Rule, jobs: Sequence[Job], held: float = 0.0) -> tuple[list[Outcome], int, int]:
+def compute(rule: Kernel, jobs: Sequence[Job], held: float = 0.0) -> tuple[list[Outcome], int, int]:
     """The outcome of every job, how many were computed, and in how many batches. `held` bytes are in use already."""
-    if jobs and jobs[0].origin is not None:
+    if rule.needs_names or not jobs:
         return [_rewrite(rule, [job], len(job.tensors))[0] for job in jobs], len(jobs), len(jobs)
 
     by_layout: dict[Layout, list[int]] = {}
@@ -67,15 +66,15 @@ def compute(rule: Rule, jobs: Sequence[Job], held: float = 0.0) -> tuple[list[Ou
     work: list[tuple[list[int], int]] = []
     largest = produced = 0
     for layout, indices in by_layout.items():
-        members = len(layout.legs) if rule._reads_context(layout) else layout.replaced
+        members = len(layout.legs) if rule.reads_context(layout) else layout.replaced
         distinct: dict[tuple[int, ...], list[int]] = {}
         for i in indices:
             distinct.setdefault(tuple(map(id, jobs[i].tensors[:members])), []).append(i)
         twins.update((same[0], same) for same in distinct.values())
         firsts = [same[0] for same in distinct.values()]
-        workspace, output = rule._entries(layout)
+        workspace, output = rule.entries(layout)
         largest, produced = max(largest, workspace), produced + output * len(firsts)
-        size = max(1, int(min(BATCH_ENTRIES, allowed_memory() / 256)) // workspace) if rule._shares_ranks else 1
+        size = max(1, int(min(BATCH_ENTRIES, allowed_memory() / 256)) // workspace) if rule.shares_ranks else 1
         work += [(firsts[start : start + size], members) for start in range(0, len(firsts), size)]
     need = 8.0 * min(produced, 10**300), 8.0 * WORKING_COPIES * min(largest, 10**300)
     require_memory(held + sum(need), f"the {rule.name} step")
@@ -91,3 +90,17 @@ def compute(rule: Rule, jobs: Sequence[Job], held: float = 0.0) -> tuple[list[Ou
         for first, outcome in zip(firsts, result, strict=True):
             outcomes.update(dict.fromkeys(twins[first], outcome))
     return [outcomes[i] for i in range(len(jobs))], len(twins), len(work)
+
+
+def shared(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """Equal jobs that were computed apart get the very same arrays, as a stretch needs. Empty if they differ."""
+    firsts: dict[tuple[object, ...], list[Array]] = {}
+    result = []
+    for job, outcome in zip(jobs, outcomes, strict=True):
+        first = firsts.setdefault((job.layout, *map(id, job.tensors)), outcome.tensors)
+        if [a.shape for a in first] != [b.shape for b in outcome.tensors] or not all(
+            np.allclose(a, b, rtol=1e-13, atol=0) for a, b in zip(first, outcome.tensors, strict=True)
+        ):
+            return []
+        result.append(outcome._replace(tensors=first))
+    return result

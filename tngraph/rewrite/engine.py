@@ -4,41 +4,67 @@ from __future__ import annotations
 
 import gc
 import time
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, RuleError, quote
+from ..errors import InputError, RuleError, announce, quote
 from ..limits import BYTES_PER_VERTEX
-from ..network.network import Network
+from ..network.graph import is_stretched, records, widest_edge
+from ..network.network import Network, require_network
+from ..network.sites import copies
 from ..network.unroll import unroll
-from .batch import Origin
-from .compute import Job, Outcome, compute
+from .batch import Kernel, Origin
+from .compute import Job, Outcome, compute, shared
+from .margins import grown
 from .match import Layout, Match, follow_edges, layout_of
 from .splice import cut_wires, splice
 from .trace import Step, Trace
 
-if TYPE_CHECKING:
-    from .replay import Tape
-    from .rule import Rule, Schedule
+
+class Schedule:
+    """Anything that `tg.run` can run. Build one from rules with the combinators in `tg.schedules`."""
+
+    def apply(self, run: Run) -> Iterator[Step]:
+        """Rewrite `run.network` in place, and yield after every step that changed it."""
+        raise RuleError(f"{type(self).__name__} is neither a rule nor a combination of rules")
 
 
 class Run:
     """A network as a schedule left it, and the trace of how it got there."""
 
-    def __init__(self, network: Network, tape: Tape | None = None) -> None:
-        if not isinstance(network, Network):
-            raise InputError(f"expected a Network, not {type(network).__name__}; a model has .network(beta)")
+    def __init__(self, network: Network) -> None:
+        require_network(network)
         self.network = network.copy()
         self.trace = Trace()
-        self._level = 0
-        self._tape = tape
+        self.level = 0
+        self.tried: dict[str, bool] = {}  # the rules by name, and whether they found anything
+        self.may_grow = True  # whether a repeating cell is enlarged for a selector that finds nothing in it
+        self.may_write_out = True  # whether stretches are written out for a selector that is not `on_lattice`
+
+    @property
+    def warnings(self) -> list[str]:
+        if not self.tried or any(self.tried.values()):
+            return []
+        return [f"The schedule matched nothing, so the network is as it was. It tried {', '.join(self.tried)}."]
+
+    def restate(self, name: str, edit: Callable[[Network], None]) -> Iterator[Step]:
+        """Change how the network is stored or placed. That is a step if it changes how much is stored."""
+        started, network = time.perf_counter(), self.network
+        before = len(network.axes), len(network.vertices)
+        edit(network)
+        if before != (len(network.axes), len(network.vertices)):
+            bond, seconds = widest_edge(network), time.perf_counter() - started
+            yield Step(name, self.level, [], [], np.zeros(0), bond, bond, len(network.vertices), 0, 0, seconds)
+
+    def record(self, kernel: Kernel, sweep: Iterable[tuple[Match, Job, Outcome, Sequence[Hashable]]]) -> None:
+        """Called after each sweep, with every match and the names of its new vertices."""
 
     def __repr__(self) -> str:
-        return f"{self.trace}\n{self.network}"
+        return "\n".join([str(self.trace), str(self.network), *self.warnings])
 
     def _repr_html_(self) -> str:
         return self.trace._repr_html_()
@@ -56,29 +82,31 @@ def _no_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _as_match(rule: Rule, network: Network, found: Any) -> Match:
+def _as_match(rule: str, network: Network, found: Any) -> Match:
     if not isinstance(found, Match):
         if isinstance(found, str) or not isinstance(found, Iterable):
-            raise RuleError(f"rule {rule.name} matched {quote(found)}; a match is a tuple, such as ({quote(found)},)")
+            raise RuleError(f"rule {rule} matched {quote(found)}; a match is a tuple, such as ({quote(found)},)")
         found = Match(tuple(dict.fromkeys(found)))
-    members = found.members
+    members, vertices = found.members, network.vertices
     if not members:
-        raise RuleError(f"rule {rule.name} matched no vertex at all")
+        raise RuleError(f"rule {rule} matched no vertex at all")
     for name in members:
-        if not isinstance(name, Hashable) or name not in network._vertices:
-            raise RuleError(f"rule {rule.name} matched {quote(name)}, which is not a vertex")
+        if not isinstance(name, Hashable) or name not in vertices:
+            raise RuleError(f"rule {rule} matched {quote(name)}, which is not a vertex")
+    if found.places and not found.shifts:  # only a match with shifts is wrapped back into the cell
+        return found._replace(shifts=follow_edges(network, found) or (None,) * len(members))
     return found
 
 
-def _disjoint(rule: Rule, network: Network, candidates: Iterable[Any]) -> list[Match]:
+def _disjoint(kernel: Kernel, network: Network, candidates: Iterable[Any]) -> list[Match]:
     taken: set[Hashable] = set()
     cut: set[Hashable] = set()
-    matches = []
+    matches, name, vertices = [], kernel.name, records(network)
     for found in candidates:
-        match = rule._prepare(network, _as_match(rule, network, found))
+        match = kernel.prepare(network, _as_match(name, network, found))
         if match is None or not taken.isdisjoint(match.vertices):
             continue
-        edges = [network._vertices[name].edges[axis] for name, axis in match.wires]
+        edges = [vertices[vertex].edges[axis] for vertex, axis in match.wires]
         if cut.isdisjoint(edges):
             taken.update(match.vertices)
             cut.update(edges)
@@ -87,78 +115,100 @@ def _disjoint(rule: Rule, network: Network, candidates: Iterable[Any]) -> list[M
     return matches
 
 
-def _origin(network: Network, match: Match, layout: Layout) -> Origin:
-    """An edge that reaches the patch twice without being inside it (around a torus, or cut) gets a second label."""
-    members = [network._vertices[name] for name in match.members]
-    edges = {leg: e for v, legs in zip(members, layout.legs, strict=True) for leg, e in zip(legs, v.edges, strict=True)}
-    labels = dict(edges)
-    seen = set()
-    for leg in layout.boundary:
-        if edges[leg] in seen:
-            labels[leg] = (edges[leg], "far end")
-        seen.add(edges[leg])
-    return Origin(match.members, [v.position for v in members], [v.kind for v in members], labels)
+def _jobs(kernel: Kernel, network: Network, matches: list[Match]) -> list[Job]:
+    repeated = tuple(count > 1 for count in network.repeats)
+    known: dict[Layout, Layout] = {}
+    jobs, vertices = [], records(network)
+    for match in matches:
+        layout = layout_of(network, match, repeated if any(repeated) else None)
+        origin = Origin.of(network, match, layout) if kernel.needs_names else None
+        jobs.append(Job(known.setdefault(layout, layout), [vertices[name].tensor for name in match.members], origin))
+    return jobs
 
 
-def _widest_before(layout: Layout) -> int:
-    """A bundle of wires counts as one bond."""
-    cut = layout.size(near for near, _ in layout.wires)
-    return max((cut, *(dim for shape in layout.shapes[: layout.replaced] for dim in shape)))
-
-
-def _bonds(layouts: Iterable[Layout], outcomes: list[Outcome]) -> tuple[int, int]:
+def _bonds(jobs: list[Job], outcomes: list[Outcome]) -> tuple[int, int]:
     """The widest bond inside the patches and inside their replacements; where one has none, its widest edge."""
     before = after = 1
-    for layout, replacement in {
-        id(o.replacement): (x, o.replacement) for x, o in zip(layouts, outcomes, strict=True)
-    }.values():
+    batches = {id(out.replacement): (job.layout, out.replacement) for job, out in zip(jobs, outcomes, strict=True)}
+    for layout, replacement in batches.values():
         dims = {leg: d for p in replacement.pieces for leg, d in zip(p.legs, p.tensor.shape[1:], strict=True)}
         inner = dims.keys() - layout.boundary
-        before = max(before, _widest_before(layout))
+        bundle = layout.size(near for near, _ in layout.wires)
+        before = max(before, bundle, *(dim for shape in layout.shapes[: layout.replaced] for dim in shape))
         after = max((after, *(dims[leg] for leg in inner or dims)))
     return before, after
 
 
-def sweep(rule: Rule, run: Run, candidates: Iterable[Any] | None = None) -> Step | None:
-    """All matches read the network as it stands before the sweep. None if there was no match."""
+def _book(network: Network, matches: list[Match], outcomes: list[Outcome]) -> float:
+    """Give the network each replacement's scale and error, once for every copy. Return the errors' sum."""
+    counts, discarded = copies(network), 0.0
+    for match, outcome in zip(matches, outcomes, strict=True):
+        count, sign = counts[(match.vertices or match.members)[0]], outcome.replacement.sign
+        network.log_scale += count * outcome.log_scale
+        discarded += count * outcome.error
+        if sign != 1:
+            network.sign *= sign ** (count % 2 if sign == -1 else count)
+    network.discarded += discarded
+    return discarded
+
+
+def _write_out(run: Run, rule: str) -> Iterator[Step]:
+    if not run.may_write_out:
+        raise RuleError(f"rule {rule} may treat equal places differently, so the whole lattice must be written out")
+    return run.restate("Unroll", lambda network: unroll(network, only_stretches=True))
+
+
+def sweep(kernel: Kernel, run: Run) -> Iterator[Step]:
+    """Write out what the selector needs, then rewrite. All matches read the network as it stands before that."""
+    margins = kernel.margins
+    if margins is not None:
+        yield from run.restate("Unroll" if run.network.axes else "Place", margins.restore)
+    elif is_stretched(run.network):
+        yield from _write_out(run, kernel.name)
     started = time.perf_counter()
-    network = run.network
-    if any(axis.stretches for axis in network._axes) and not getattr(rule.where, "follows_lattice", False):
-        unroll(network, only_stretches=True)
     with _no_collection():
-        matches = _disjoint(rule, network, rule.matches(network) if candidates is None else candidates)
-        if not matches:
-            return None
-        repeated = tuple(count > 1 for count in network.repeats) if max(network.repeats, default=1) > 1 else None
-        known: dict[Layout, Layout] = {}
-        jobs = []
-        for match in matches:
-            layout = layout_of(network, match, repeated)
-            tensors = [network._vertices[name].tensor for name in match.members]
-            origin = None if rule._stacks else _origin(network, match, layout)
-            jobs.append(Job(known.setdefault(layout, layout), tensors, origin))
+        candidates = list(kernel.matches(run.network))
+    if not candidates and margins is None and run.may_grow and (grow := grown(run.network, kernel.matches)):
+        yield from run.restate("Unroll", grow)
+        candidates = list(kernel.matches(run.network))
+    run.tried[kernel.name] = run.tried.get(kernel.name) or bool(candidates)
+
+    network = run.network
+    with _no_collection():
+        matches = _disjoint(kernel, network, candidates)
+        jobs = _jobs(kernel, network, matches)
         inputs = {id(tensor): tensor.nbytes for job in jobs for tensor in job.tensors}
-        outcomes, computed, batches = compute(rule, jobs, sum(inputs.values()) + BYTES_PER_VERTEX * len(jobs))
+        outcomes, computed, batches = compute(kernel, jobs, sum(inputs.values()) + BYTES_PER_VERTEX * len(jobs))
+    if not matches:
+        return
+    if kernel.needs_names and is_stretched(network) and not (outcomes := shared(jobs, outcomes)):
+        yield from _write_out(run, kernel.name)
+        yield from sweep(kernel, run)
+        return
+    with _no_collection():
+        discarded = _book(network, matches, outcomes)
         cuts = [cut_wires(network, match) for match in matches]
         created = [
             splice(network, match, job.layout, own, outcome)
             for match, job, own, outcome in zip(matches, jobs, cuts, outcomes, strict=True)
         ]
-        if run._tape is not None:
-            run._tape.record(rule, matches, jobs, outcomes, created)
+        run.record(kernel, zip(matches, jobs, outcomes, created, strict=True))
         matched = [match.vertices or match.members for match in matches]
     errors = np.array([outcome.error for outcome in outcomes])
-    bonds = _bonds((job.layout for job in jobs), outcomes)
-    seconds = time.perf_counter() - started
-    return Step(
-        rule.name, run._level, matched, created, errors, *bonds, len(network.vertices), computed, batches, seconds
-    )
+    counts = (*_bonds(jobs, outcomes), len(network.vertices), computed, batches)
+    yield Step(kernel.name, run.level, matched, created, errors, *counts, time.perf_counter() - started, discarded)
+
+
+def require_schedule(schedule: Schedule) -> Schedule:
+    if not hasattr(schedule, "apply") or isinstance(schedule, type):
+        raise InputError(f"expected a rule or a schedule, such as tg.schedules.tns(chi=4), not {schedule!r}")
+    return schedule
 
 
 def advance(schedule: Schedule, state: Run) -> Iterator[Step]:
-    if not hasattr(schedule, "apply") or isinstance(schedule, type):
-        raise InputError(f"expected a rule or a schedule, such as tg.schedules.tns(chi=4), not {schedule!r}")
-    return schedule.apply(state)
+    """Run a whole schedule for a user, who is told if it matches nothing."""
+    yield from require_schedule(schedule).apply(state)
+    announce(state.warnings)
 
 
 def run(schedule: Schedule, network: Network, keep: bool = False) -> Run:
@@ -184,4 +234,4 @@ def steps(schedule: Schedule, network: Network) -> Iterator[Step]:
     ('Unroll', (32, 32))
     """
     state = Run(network)
-    return (replace(step, network=state.network.copy()) for step in advance(schedule, state))
+    return (replace(step, network=state.network.copy()) for step in advance(require_schedule(schedule), state))

@@ -1,13 +1,12 @@
 """Where a rule applies, and the wiring that it finds there."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple
 
 from ..linalg.einsum import Legs, Shape, dimensions
+from ..network.graph import far_end, records
 from ..network.network import Network
 from ..network.tiling import Position, Shift, plus
 
@@ -33,6 +32,8 @@ class Match(NamedTuple):
     """On a periodic lattice, the copy of the cell that each member lies in. By default the edges decide."""
     position: Position | None = None
     """Where the replacement goes, if it is one vertex. By default, the middle of `vertices`."""
+    places: tuple[Position | None, ...] = ()
+    """Where the replacement's vertices go, if there are several. They may lie beyond the cell."""
 
     @property
     def members(self) -> tuple[Hashable, ...]:
@@ -84,7 +85,7 @@ class Layout(NamedTuple):
 
 def follow_edges(network: Network, match: Match) -> tuple[Shift, ...] | None:
     """Place each replaced vertex in the copy of the cell where it touches the ones before it."""
-    if len(match.vertices) < 2 or not any(network._vertices[v].shifts for v in match.vertices):
+    if len(match.vertices) < 2 or not any(records(network)[v].shifts for v in match.vertices):
         return None
     members = set(match.vertices)
     shifts: dict[Hashable, Shift] = {}
@@ -94,9 +95,8 @@ def follow_edges(network: Network, match: Match) -> tuple[Shift, ...] | None:
             v, shift = frontier.pop()
             if v not in shifts:
                 shifts[v] = shift
-                for axis in range(len(network.edges_of(v))):
-                    u, far_axis, step = network._across(v, axis)
-                    if far_axis >= 0 and u in members:  # edges inside the cell are followed first
+                for u, _, step in network.across(v).values():
+                    if u in members:  # edges inside the cell are followed first
                         frontier.insert(0 if step else len(frontier), (u, plus(shift, step)))
     return (*(shifts[v] for v in match.vertices), *[None] * sum(map(len, match.context)))
 
@@ -109,7 +109,7 @@ def _copy_of(edge: Hashable, shift: Shift, repeated: tuple[bool, ...]) -> Hashab
 
 def layout_of(network: Network, match: Match, repeated: tuple[bool, ...] | None) -> Layout:
     """`repeated` says along which axes the cell repeats, and is None if along none."""
-    vertices = network._vertices
+    vertices = records(network)
     legs: list[Legs] = []
     shapes = []
     numbers: dict[Hashable, int]
@@ -128,7 +128,7 @@ def layout_of(network: Network, match: Match, repeated: tuple[bool, ...] | None)
     groups = (len(match.vertices), *map(len, match.context))
     wires = []
     for name, axis in match.wires:
-        other, far_axis, _ = network._across(name, axis)
+        other, far_axis, _ = far_end(network, name, axis)
         near = groups[0] + match.context[0].index(name)
         far = groups[0] + groups[1] + match.context[1].index(other)
         wires.append((legs[near][axis], legs[far][far_axis]))

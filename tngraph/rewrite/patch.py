@@ -1,20 +1,26 @@
 """Between batches and the small networks that a plain `rewrite` method takes and returns."""
 
-from __future__ import annotations
-
+import math
 from collections.abc import Hashable
 
 import numpy as np
 
-from ..errors import RuleError
-from ..network.network import Network, Vertex, in_double
-from .batch import Batch, Origin, Piece, Replacement
+from ..errors import LimitError, RuleError
+from ..linalg.decompose import LEAST_ERROR
+from ..network.exact import contract
+from ..network.graph import Vertex, edge_ends, fresh_name, in_double, put, records
+from ..network.network import Network
+from .batch import Batch, Piece, Replacement, check_replacement
+
+COMPARED = 2**12  # entries of a patch's value; the edges beyond that are closed with random vectors
+UNCHANGED = 1e-12  # a smaller relative change of a patch's value is rounding
 
 
 class Patch(Network):
     """The matched vertices. Its boundary edges lead to the rest; `context` has the groups that may only be read."""
 
     context: tuple[Network, ...] = ()
+    marked: tuple[Hashable, ...] = ()  # the edges that the match singles out
 
 
 def patch_of(batch: Batch) -> Patch:
@@ -24,32 +30,51 @@ def patch_of(batch: Batch) -> Patch:
     parts = [Patch() for _ in layout.groups]
     for index, part in enumerate(parts):
         for i in range(len(layout.legs))[layout.group(index)]:
-            edges = tuple(origin.labels.get(leg, ("impurity", leg)) for leg in layout.legs[i])
-            part._put(
-                origin.names[i], Vertex(batch.tensors[i][0, ...], edges, origin.positions[i], None, origin.kinds[i])
-            )
+            tensor, edges = batch.tensors[i][0, ...], tuple(map(origin.label, layout.legs[i]))
+            put(part, origin.names[i], Vertex(tensor, edges, origin.positions[i], None, origin.kinds[i]))
+    patch = parts[0]
     for near, far in layout.wires:
-        edges = origin.labels[near], origin.labels[far]
-        parts[0]._put(("wire", edges[0]), Vertex(np.eye(layout.dims[near]), edges))
-    parts[0].context = tuple(parts[1:])
-    return parts[0]
+        put(patch, ("wire", origin.label(near)), Vertex(np.eye(layout.dims[near]), (*map(origin.label, (near, far)),)))
+    patch.context, patch.marked = tuple(parts[1:]), tuple(map(origin.label, layout.marked))
+    return patch
+
+
+def _change(patch: Network, result: Network) -> float:
+    """By how much a replacement differs from its patch, relative to the patch."""
+    pair, edges, random = (patch.copy(), result.copy()), patch.boundary_edges, np.random.default_rng(0)
+    while math.prod(map(patch.dimension, edges)) > COMPARED:
+        probe = Vertex(random.normal(size=patch.dimension(edges[-1])), (edges.pop(),))
+        for network in pair:
+            put(network, fresh_name(network), probe)
+    try:
+        old, new = (contract(network, edges).linear() for network in pair)
+    except LimitError:  # it cannot be shown to be exact
+        return LEAST_ERROR
+    if not old.array.any():
+        return float(new.array.any())
+    scale = math.exp(min(new.log_scale - old.log_scale, 100))
+    change = float(np.linalg.norm((new.array * scale - old.array).ravel()) / np.linalg.norm(old.array.ravel()))
+    return change if change > UNCHANGED else 0.0
 
 
 def replacement_of(rule: str, batch: Batch, result: object) -> Replacement:
-    network, error = result if isinstance(result, tuple) and len(result) == 2 else (result, 0.0)
-    if not isinstance(network, Network) or not isinstance(error, int | float | np.floating) or not error >= 0:
+    """If the rule does not state its error, that is measured."""
+    network, error = result if isinstance(result, tuple) and len(result) == 2 else (result, None)
+    is_error = error is None or (isinstance(error, int | float | np.floating) and 0 <= error < math.inf)
+    if not isinstance(network, Network) or not is_error:
         raise RuleError(f"rule {rule} must return a Network, or a Network and its error, not {result!r}")
-    layout = batch.layout
-    origin: Origin = batch.origin  # type: ignore[assignment]
-    numbers: dict[Hashable, int] = {origin.labels.get(leg, ("impurity", leg)): leg for leg in layout.boundary}
+    layout, origin = batch.layout, batch.origin
+    assert origin is not None
+    numbers: dict[Hashable, int] = {origin.label(leg): leg for leg in layout.boundary}
     homes = {name: i for i, name in enumerate(origin.names[: layout.replaced])}
-    new = [edge for edge in network._ends if edge not in numbers]
-    numbers.update({edge: layout.unused_leg + i for i, edge in enumerate(new)})
-    pieces = [
-        Piece(
-            in_double(v.tensor)[None], tuple(numbers[e] for e in v.edges), homes.get(name, 0), v.kind, name, v.position
-        )
-        for name, v in network._vertices.items()
-    ]
-    labels = {numbers[edge]: edge for edge in new}
-    return Replacement(pieces, np.array([error]), np.array([network.log_scale]), network.sign, labels)
+    new = {layout.unused_leg + i: edge for i, edge in enumerate(e for e in edge_ends(network) if e not in numbers)}
+    numbers.update({edge: leg for leg, edge in new.items()})
+    pieces = []
+    for name, (tensor, edges, position, _, kind) in records(network).items():
+        legs = tuple(numbers[edge] for edge in edges)
+        pieces.append(Piece(in_double(tensor)[None], legs, homes.get(name, 0), kind, name, position))
+    replacement = Replacement(pieces, None, np.array([network.log_scale]), network.sign, new)
+    if error is None:
+        check_replacement(rule, batch, replacement, 1)
+        error = _change(patch_of(batch), network)
+    return replacement._replace(error=np.array([max(error, network.discarded)], dtype=float))

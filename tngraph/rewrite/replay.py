@@ -5,8 +5,6 @@ linear steps as a stack, and stacks that meet in one tensor join. At the first s
 one more open leg, with the plain tensor at index 0. Projectors and fits then see numerators and denominator together.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
@@ -14,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import RuleError
+from ..errors import RuleError, quote
 from ..linalg.einsum import Array, Legs
-from ..network.network import Network, in_double
-from .batch import Batch
+from ..network.graph import in_double, records
+from ..network.network import Network
+from .batch import Batch, Kernel
 from .compute import Job, Outcome, compute
-from .engine import Run, advance
+from .engine import Run, Schedule
 from .match import Match
-from .rule import Rule, Schedule
 
 SHARED_LEG = 16  # variants on one leg: more would be cheaper still, but they compete for the same bonds
 RUNS_AT_ONCE = 8  # replays whose steps are batched together
@@ -53,58 +51,49 @@ class Replay(NamedTuple):
     changed: dict[int, Changed]
 
 
-class Tape:
+class Tape(Run):
     """A finished run, with the inputs of all its replacements."""
 
     def __init__(self, schedule: Schedule, network: Network) -> None:
+        super().__init__(network)
         self.tensors: list[Array] = []
         self.slots: dict[Hashable, int] = {}
-        self.sweeps: list[tuple[Rule, dict[int, list[Event]]]] = []  # each with the events that read a slot
+        self.sweeps: list[tuple[Kernel, dict[int, list[Event]]]] = []  # each with the events that read a slot
         self.replayed = 0  # replacements computed for impurities
-        self.restated(network)
-        self.first_slots = dict(self.slots)
-        run = Run(network, self)
-        for _ in advance(schedule, run):
-            pass
-        self.network = run.network
-        self.last_names = {self.slots[name]: name for name in self.network.vertices}
+        self.first_slots = {name: self._slot(name, vertex.tensor) for name, vertex in records(network).items()}
+        self.trace += schedule.apply(self)
+        self.last_names = {self._slot(name, vertex.tensor): name for name, vertex in records(self.network).items()}
+        if self.slots.keys() - self.network.vertices:
+            raise RuleError("a vertex was removed by no rule, so the run cannot be replayed")
 
-    def _store(self, name: Hashable, tensor: Array) -> int:
-        self.slots[name] = len(self.tensors)
-        self.tensors.append(in_double(tensor))
+    def _slot(self, name: Hashable, tensor: Array) -> int:
+        if name not in self.slots:
+            self.slots[name] = len(self.tensors)
+            self.tensors.append(tensor)
+        if self.tensors[self.slots[name]] is not tensor:
+            raise RuleError(f"the tensor of {quote(name)} was changed by no rule, so the run cannot be replayed")
         return self.slots[name]
 
-    def restated(self, network: Network) -> None:
-        for name, vertex in network._vertices.items():
-            if name not in self.slots:
-                self._store(name, vertex.tensor)
-
-    def record(
-        self,
-        rule: Rule,
-        matches: Sequence[Match],
-        jobs: Sequence[Job],
-        outcomes: Sequence[Outcome],
-        made: Sequence[Sequence[Hashable]],
-    ) -> None:
-        inputs = [[self.slots[name] for name in match.members] for match in matches]
-        for match in matches:
+    def record(self, kernel: Kernel, sweep: Iterable[tuple[Match, Job, Outcome, Sequence[Hashable]]]) -> None:
+        entries = list(sweep)
+        inputs = [list(map(self._slot, match.members, job.tensors)) for match, job, _, _ in entries]
+        for match, *_ in entries:
             for name in match.vertices:
                 del self.slots[name]
         readers: dict[int, list[Event]] = {}
-        for job, slots, outcome, names in zip(jobs, inputs, outcomes, made, strict=True):
-            outputs = [self._store(name, tensor) for name, tensor in zip(names, outcome.tensors, strict=True)]
+        for slots, (_, job, outcome, names) in zip(inputs, entries, strict=True):
+            outputs = list(map(self._slot, names, outcome.tensors))
             event = Event(job, slots, outputs, [piece.legs for piece in outcome.replacement.pieces], outcome.log_scale)
             for slot in set(slots):
                 readers.setdefault(slot, []).append(event)
-        self.sweeps.append((rule, readers))
+        self.sweeps.append((kernel, readers))
 
-    def _path(self, slot: int) -> tuple[list[tuple[Rule, Event, int]], int, int | None]:
+    def _path(self, slot: int) -> tuple[list[tuple[Kernel, Event, int]], int, int | None]:
         """The linear steps that a tensor goes through, the slot that it ends in, and the sweep that then truncates."""
-        path: list[tuple[Rule, Event, int]] = []
+        path: list[tuple[Kernel, Event, int]] = []
         for number, (rule, readers) in enumerate(self.sweeps):
             events = [event for event in readers.get(slot, ()) if _depends(rule, event, slot)]
-            if events and not rule._linear:
+            if events and not rule.linear:
                 return path, slot, number
             if events:
                 path.append((rule, events[0], slot))
@@ -119,8 +108,8 @@ class Tape:
             steps.update({slot: (rule, event) for rule, event, slot in self._path(self.first_slots[name])[0]})
         for slot, (rule, event) in sorted(steps.items()):
             keys, stack = stacks.pop(slot)
-            batch = Batch(event.job.layout, [self.tensors[i][None] for i in event.inputs])
-            stack, log_scale = rule._carry(batch, event.inputs.index(slot), stack)
+            batch = Batch(event.job.layout, [in_double(self.tensors[i])[None] for i in event.inputs])
+            stack, log_scale = rule.carry(batch, event.inputs.index(slot), stack)
             stack = stack if log_scale == event.log_scale else stack * math.exp(log_scale - event.log_scale)
             met = stacks.get(event.outputs[0])
             stacks[event.outputs[0]] = (
@@ -160,7 +149,7 @@ class Tape:
             for replay in active:
                 yield replay.keys, {self.last_names[slot]: tensor for slot, tensor in replay.changed.items()}
 
-    def _sweep(self, rule: Rule, readers: dict[int, list[Event]], states: list[dict[int, Changed]]) -> None:
+    def _sweep(self, rule: Kernel, readers: dict[int, list[Event]], states: list[dict[int, Changed]]) -> None:
         work = []
         for changed in states:
             reached = {
@@ -194,9 +183,9 @@ class Tape:
         return Job(layout, [member.tensor for member in members], event.job.origin)
 
 
-def _depends(rule: Rule, event: Event, slot: int) -> bool:
+def _depends(rule: Kernel, event: Event, slot: int) -> bool:
     layout = event.job.layout
-    return slot in event.inputs[: layout.replaced] or (rule._reads_context(layout) and not rule._is_gauge(layout))
+    return slot in event.inputs[: layout.replaced] or (rule.reads_context(layout) and not rule.is_gauge(layout))
 
 
 def _in_order(tensor: Array, legs: Legs, recorded: Legs) -> Changed:

@@ -1,51 +1,35 @@
-"""The two things that the engine runs: schedules, and the rules that they are made of."""
+"""Rules: those that take one patch at a time, and those that take stacks of them."""
 
-from __future__ import annotations
-
-import math
+import copy
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
-
 from ..errors import InputError, RuleError
 from ..linalg.decompose import Truncation
-from ..linalg.einsum import Array
 from ..network.network import Network
-from .batch import Batch, Replacement
-from .engine import Run, sweep
-from .match import Layout, Match, Selector
+from .batch import Batch, Kernel, Replacement
+from .engine import Run, Schedule, sweep
+from .margins import Margins
+from .match import Selector
 from .patch import Patch, patch_of, replacement_of
 from .trace import Step
-
-
-class Schedule:
-    """Anything that `tg.run` can run. Build one from rules with the combinators in `tg.schedules`."""
-
-    def apply(self, run: Run) -> Iterator[Step]:
-        """Rewrite `run.network` in place, and yield after every step that changed it."""
-        raise RuleError(f"{type(self).__name__} is neither a rule nor a combination of rules")
 
 
 class Rule(Schedule):
     """A local replacement. Define `rewrite`, and either define `matches` or pass a selector.
 
-    >>> class Double(tg.Rule):
+    >>> class Fuse(tg.Rule):
     ...     def rewrite(self, patch):
-    ...         result = patch.copy()
-    ...         result.log_scale += np.log(2)
+    ...         result = tg.Network()
+    ...         result.add("both", patch.contract(), patch.boundary_edges)
     ...         return result
-    >>> net = tg.from_einsum("i,i->", [1, 2], [3, 4])
-    >>> float(tg.run(Double(lambda network: [(0,)]), net).network.contract().round(9))
-    22.0
+    >>> tg.run(Fuse(lambda network: [(0, 1)]), tg.from_einsum("i,i->", [1, 2], [3, 4])).network.tensor("both")
+    array(11.)
 
     On its own, a rule is one sweep over matches that do not overlap.
     """
 
     where: Selector | None = None
-    _stacks = False  # whether it works on layouts and stacks, and so needs no names
-    _shares_ranks = True  # whether matches may be stacked; not if each needs its own bond dimensions
-    _linear = False  # whether the replacement is linear in each tensor, so that impurities just pass through
 
     def __init__(self, where: Selector | None = None) -> None:
         if where is not None and not callable(where):
@@ -67,52 +51,61 @@ class Rule(Schedule):
         raise RuleError(f"rule {self.name} has no `rewrite` method")
 
     def apply(self, run: Run) -> Iterator[Step]:
-        step = sweep(self, run)
-        if step is not None:
-            yield step
-
-    def _prepare(self, network: Network, match: Match) -> Match | None:
-        """Complete a selector's match, or drop one that there is nothing to do for."""
-        return match
-
-    def _reads_context(self, layout: Layout) -> bool:
-        return True
-
-    def _is_gauge(self, layout: Layout) -> bool:
-        """Whether the replacement is exact whatever the context holds, so that a replay can keep it."""
-        return False
-
-    def _entries(self, layout: Layout) -> tuple[int, int]:
-        """Entries of the largest array that one match needs, and of its replacement."""
-        sizes = [math.prod(shape) for shape in layout.shapes]
-        return max(sizes), sum(sizes[: layout.replaced])
-
-    def _carry(self, batch: Batch, member: int, variants: Array) -> tuple[Array, float]:
-        """For a linear rule and a batch of one: the first piece with each variant as a member, and the log scale."""
-        tensors, legs = list(batch.tensors), list(batch.layout.legs)
-        tensors[member], legs[member] = variants[None], (-1, *legs[member])
-        layout = batch.layout._replace(legs=tuple(legs), shapes=tuple(tensor.shape[1:] for tensor in tensors))
-        result = self._rewrite_batch(Batch(layout, tensors))
-        tensor, own = result.pieces[0][:2]
-        return np.moveaxis(tensor[0], own.index(-1), 0), 0.0 if result.log_scale is None else float(result.log_scale[0])
-
-    def _rewrite_batch(self, batch: Batch) -> Replacement:
-        return replacement_of(self.name, batch, self.rewrite(patch_of(batch)))
+        return sweep(_OneByOne(self), run)
 
 
-class StackedRule(Rule):
-    """A rule written for whole batches. Its `rewrite` is a batch of one, for use inside other rules."""
+def _margins(rule: Rule) -> Margins | None:
+    return getattr(rule.where if type(rule).matches is Rule.matches else rule.matches, "margins", None)
 
-    _stacks = True
+
+class _OneByOne(Kernel):
+    needs_names = True
+
+    def __init__(self, rule: Rule) -> None:
+        self.rule, self.margins = rule, _margins(rule)
+
+    @property
+    def name(self) -> str:
+        return self.rule.name
+
+    def matches(self, network: Network) -> Iterable[Any]:
+        return self.rule.matches(network)
+
+    def rewrite_batch(self, batch: Batch) -> Replacement:
+        return replacement_of(self.name, batch, self.rule.rewrite(patch_of(batch)))
+
+
+class StackedRule(Rule, Kernel):
+    """A rule that takes all matches of equal shape at once, as the built-in ones do. Define `rewrite_batch`.
+
+    >>> class Halve(tg.rules.StackedRule):
+    ...     def rewrite_batch(self, batch):
+    ...         (stack,), (legs,) = batch.tensors, batch.layout.legs
+    ...         piece = tg.rules.Piece(stack / 2, legs)
+    ...         return tg.rules.Replacement([piece], log_scale=np.full(len(stack), np.log(2)))
+    >>> done = tg.run(Halve(lambda network: [(0,), (1,)]), tg.from_einsum("i,i->", [1, 2], [3, 4]))
+    >>> done.trace[0].batches, done.network.tensor(1), float(done.network.contract())
+    (1, array([1.5, 2. ]), 11.0)
+
+    Its `rewrite` is a batch of one, for use inside other rules.
+    """
 
     def __init_subclass__(cls) -> None:
         if "rewrite" in vars(cls):  # it would never be called
-            raise RuleError(f"{cls.__name__} cannot override `rewrite` of a built-in rule; derive it from tg.Rule")
+            raise RuleError(f"{cls.__name__} cannot override `rewrite` of a stacked rule; derive it from tg.Rule")
+
+    @property
+    def margins(self) -> Margins | None:  # type: ignore[override]
+        return _margins(self)
+
+    def apply(self, run: Run) -> Iterator[Step]:
+        return sweep(self, run)
 
     def rewrite(self, patch: Network) -> tuple[Network, float]:
-        run = Run(patch)
-        step = sweep(self, run, [tuple(patch.vertices)])
-        return run.network, step.error if step else 0.0
+        whole, run = copy.copy(self), Run(patch)
+        whole.matches = lambda network: [tuple(network.vertices)]  # type: ignore[method-assign]
+        error = max((step.error for step in whole.apply(run)), default=0.0)
+        return run.network, error
 
 
 class TruncatingRule(StackedRule):
@@ -121,4 +114,4 @@ class TruncatingRule(StackedRule):
     def __init__(self, where: Selector | None = None, chi: int | None = None, tol: float | None = None) -> None:
         super().__init__(where)
         self.truncation = Truncation(chi, tol)
-        self._shares_ranks = tol is None
+        self.shares_ranks = tol is None

@@ -1,7 +1,5 @@
 """The record of a run."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
@@ -29,6 +27,8 @@ class Step:
     """Matches that needed arithmetic. The others had the very same tensors as one of these."""
     batches: int
     seconds: float
+    discarded: float = 0.0
+    """The sum of the errors, over every copy of a repeating cell. It is 0 only if nothing was dropped."""
     network: Network | None = field(default=None, repr=False)
     """The network afterwards, if it was asked for."""
 
@@ -42,12 +42,12 @@ class Trace(list[Step]):
 
     def _table(self) -> list[Sequence[str]]:
         header = ("step", "level", "rule", "matches", "batches", "vertices", "bond", "error", "seconds")
-        rows = [
-            (i, s.level, s.rule, len(s.matched), s.batches, s.vertices, f"{s.bond_before} -> {s.bond_after}")
-            + (f"{s.error:.1e}" if s.error else "0", f"{s.seconds:.3f}")
-            for i, s in enumerate(self, 1)
-        ]
-        return [header, *([str(cell) for cell in row] for row in rows)]
+        rows: list[Sequence[str]] = [header]
+        for number, step in enumerate(self, 1):
+            counts = (number, step.level, step.rule, len(step.matched), step.batches, step.vertices)
+            bond, error = f"{step.bond_before} -> {step.bond_after}", f"{step.error:.1e}" if step.error else "0"
+            rows.append([*map(str, counts), bond, error, f"{step.seconds:.3f}"])
+        return rows
 
     def __repr__(self) -> str:
         return text_table(self._table())

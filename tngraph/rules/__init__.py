@@ -1,5 +1,7 @@
 """The local replacements. Each takes a selector that says where it applies."""
 
+from ..rewrite.batch import Piece, Replacement
+from ..rewrite.rule import StackedRule
 from .balance import Balance
 from .compress import Compress
 from .merge import Merge
@@ -8,4 +10,15 @@ from .route import Route
 from .skeletonize import Skeletonize
 from .split import Split
 
-__all__ = ["Balance", "Compress", "Merge", "Project", "Route", "Skeletonize", "Split"]
+__all__ = [
+    "Balance",
+    "Compress",
+    "Merge",
+    "Piece",
+    "Project",
+    "Replacement",
+    "Route",
+    "Skeletonize",
+    "Split",
+    "StackedRule",
+]

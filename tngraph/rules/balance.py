@@ -1,7 +1,5 @@
 """A gauge that evens out the two ends of a bond."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -42,17 +40,17 @@ class Balance(StackedRule):
     def __init__(self, where: Selector | None = None) -> None:
         super().__init__(where or adjacent_pairs)
 
-    def _prepare(self, network: Network, match: Match) -> Match | None:
+    def prepare(self, network: Network, match: Match) -> Match | None:
         return joining(self.name, network, match)
 
-    def _is_gauge(self, layout: Layout) -> bool:
+    def is_gauge(self, layout: Layout) -> bool:
         return True
 
-    def _entries(self, layout: Layout) -> tuple[int, int]:
+    def entries(self, layout: Layout) -> tuple[int, int]:
         matrix = layout.size(near for near, _ in layout.wires) ** 2
         return max(matrix, *map(math.prod, layout.shapes)), 2 * matrix
 
-    def _rewrite_batch(self, batch: Batch) -> Replacement:
+    def rewrite_batch(self, batch: Batch) -> Replacement:
         layout = batch.layout
         left, right = (
             _shares(batch.tensors[side], layout.legs[side], bond)

@@ -1,7 +1,5 @@
 """Compression of a chain."""
 
-from __future__ import annotations
-
 from ..errors import RuleError
 from ..linalg.chain import compress
 from ..linalg.einsum import contract, fuse, without_loops
@@ -17,7 +15,7 @@ class Compress(TruncatingRule):
     1
     """
 
-    def _rewrite_batch(self, batch: Batch) -> Replacement:
+    def rewrite_batch(self, batch: Batch) -> Replacement:
         layout, dims = batch.layout, batch.layout.dims
         boundary = set(layout.boundary)
         legs = [without_loops(own) for own in layout.legs[: layout.replaced]]
@@ -36,7 +34,8 @@ class Compress(TruncatingRule):
         chain, log_scale, error = compress(chain, self.truncation)
         first, pieces = layout.unused_leg, []
         for i, (tensor, outer) in enumerate(zip(chain, outers, strict=True)):
-            left, right = (first + i - 1,) * (i > 0), (first + i,) * (i < len(chain) - 1)
+            left = (first + i - 1,) if i > 0 else ()
+            right = (first + i,) if i < len(chain) - 1 else ()
             shape = (*tensor.shape[: 1 + len(left)], *(dims[leg] for leg in outer), *tensor.shape[3 : 3 + len(right)])
             pieces.append(Piece(tensor.reshape(shape), left + outer + right, i))
         return Replacement(pieces, error, log_scale)

@@ -1,7 +1,5 @@
 """Contraction."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..linalg.decompose import largest
@@ -36,16 +34,16 @@ class Merge(StackedRule):
     Without a selector it matches adjacent pairs.
     """
 
-    _linear = True
+    linear = True
 
     def __init__(self, where: Selector | None = None) -> None:
         super().__init__(where or adjacent_pairs)
 
-    def _entries(self, layout: Layout) -> tuple[int, int]:
+    def entries(self, layout: Layout) -> tuple[int, int]:
         own = layout.group(0)
         return slicing(layout.legs[own], layout.shapes[own], layout.boundary).peak, layout.size(layout.boundary)
 
-    def _rewrite_batch(self, batch: Batch) -> Replacement:
+    def rewrite_batch(self, batch: Batch) -> Replacement:
         own, boundary = batch.layout.group(0), batch.layout.boundary
         tensors, scales = zip(*map(_normalized, batch.tensors[own]), strict=True)
         merged, scale = _normalized(contract(tensors, batch.layout.legs[own], boundary))

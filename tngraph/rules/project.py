@@ -1,7 +1,5 @@
 """Projection of a bond."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -23,8 +21,7 @@ def joining(rule: str, network: Network, match: Match) -> Match | None:
     if len(match.vertices) != 2:
         raise RuleError(f"rule {rule} needs a pair of vertices, not {match.vertices!r}")
     u, v = match.vertices
-    across = [network._across(u, axis) for axis in range(len(network.edges_of(u)))]
-    cells = {axis: shift for axis, (w, far, shift) in enumerate(across) if far >= 0 and w == v}
+    cells = {axis: cell for axis, (other, _, cell) in network.across(u).items() if other == v}
     wires = tuple((u, axis) for axis, shift in cells.items() if shift == next(iter(cells.values())))
     return Match(context=((u,), (v,)), wires=wires) if wires else None
 
@@ -60,25 +57,25 @@ class Project(TruncatingRule):
         super().__init__(where or adjacent_pairs, chi, tol)
         self.form = one_of("form", form, ("two-sided", "uut"))
 
-    def _prepare(self, network: Network, match: Match) -> Match | None:
+    def prepare(self, network: Network, match: Match) -> Match | None:
         found = joining(self.name, network, match)
         if found and len(found.wires) == 1:
             name, axis = found.wires[0]
-            if self.truncation.spares(network._vertices[name].tensor.shape[axis]):
+            if self.truncation.spares(network.dimension(network.edges_of(name)[axis])):
                 return None
         return found
 
-    def _is_gauge(self, layout: Layout) -> bool:
+    def is_gauge(self, layout: Layout) -> bool:
         return self.truncation.spares(layout.size(near for near, _ in layout.wires))
 
-    def _reads_context(self, layout: Layout) -> bool:
-        return not self._is_gauge(layout)
+    def reads_context(self, layout: Layout) -> bool:
+        return not self.is_gauge(layout)
 
-    def _entries(self, layout: Layout) -> tuple[int, int]:
+    def entries(self, layout: Layout) -> tuple[int, int]:
         width = layout.size(near for near, _ in layout.wires)
         return max(width * width, *map(math.prod, layout.shapes)), 2 * width * min(width, self.truncation.chi or width)
 
-    def _rewrite_batch(self, batch: Batch) -> Replacement:
+    def rewrite_batch(self, batch: Batch) -> Replacement:
         layout = batch.layout
         near, far = zip(*layout.wires, strict=True)
 
@@ -86,9 +83,9 @@ class Project(TruncatingRule):
             return side_factor(batch.tensors[layout.group(group)], layout.legs[layout.group(group)], bond)
 
         error = None
-        if not self._reads_context(layout):  # nothing to truncate: the projectors only fuse the edges
+        if not self.reads_context(layout):  # nothing to truncate: the projectors only fuse the edges
             p = q = np.eye(layout.size(near))[None]
-        elif self._is_gauge(layout):
+        elif self.is_gauge(layout):
             p, q = gauge(side(1, near), side(2, far))
         elif self.form == "uut":
             p, q, error = one_sided(side(1, near), self.truncation)
@@ -108,17 +105,17 @@ class Prepare(Project):
     def name(self) -> str:
         return "Project"
 
-    def _reads_context(self, layout: Layout) -> bool:
+    def reads_context(self, layout: Layout) -> bool:
         return True
 
 
 class Snip(StackedRule):
     """Remove an edge of dimension 1, which only adds to the number of axes. Exact."""
 
-    def _reads_context(self, layout: Layout) -> bool:
+    def reads_context(self, layout: Layout) -> bool:
         return False
 
-    def _rewrite_batch(self, batch: Batch) -> Replacement:
+    def rewrite_batch(self, batch: Batch) -> Replacement:
         layout = batch.layout
         ends = zip(layout.wires[0], (1, 2), strict=True)
         return Replacement([Piece(np.ones((1, 1)), (leg,), layout.group(i).start, "projector") for leg, i in ends])

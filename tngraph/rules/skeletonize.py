@@ -1,7 +1,5 @@
 """Structure-preserving skeletonization."""
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,8 +11,7 @@ from ..network.network import Network
 from ..rewrite.batch import Batch, Piece, Replacement
 from ..rewrite.match import Layout, Match, Selector
 from ..rewrite.rule import TruncatingRule
-
-GAIN = 0.02  # smaller gains no longer move log Z
+from ..tuning import GAIN
 
 
 class Corner(NamedTuple):
@@ -66,17 +63,16 @@ class Skeletonize(TruncatingRule):
         super().__init__(where, chi, tol)
         self.gain = finite_number("gain", gain, least=0)
 
-    def _prepare(self, network: Network, match: Match) -> Match | None:
+    def prepare(self, network: Network, match: Match) -> Match | None:
         widths: dict[tuple[object, ...], int] = {}
         for name in match.vertices:
-            for axis, dim in enumerate(network._vertices[name].tensor.shape):
-                other, far_axis, shift = network._across(name, axis)
-                if far_axis >= 0 and other in match.vertices and (other != name or axis < far_axis):
-                    key = name, other, shift
-                    widths[key] = widths.get(key, 1) * dim
+            shape = network.tensor(name).shape
+            for axis, (other, far_axis, cell) in network.across(name).items():
+                if other in match.vertices and (other != name or axis < far_axis):
+                    widths[name, other, cell] = widths.get((name, other, cell), 1) * shape[axis]
         return None if all(map(self.truncation.spares, widths.values())) else match
 
-    def _entries(self, layout: Layout) -> tuple[int, int]:
+    def entries(self, layout: Layout) -> tuple[int, int]:
         corners = corners_of(layout)
         grams = tuple(tuple(dim * dim for dim in corner.shape[1:]) for corner in corners)
         ring = slicing(tuple(corner.inner for corner in corners), grams, ()).peak
@@ -85,7 +81,7 @@ class Skeletonize(TruncatingRule):
         narrowed = sum(c.shape[0] * math.prod(min(d, self.truncation.chi or d) for d in c.shape[1:]) for c in corners)
         return max(ring, widest**4, *sizes), narrowed
 
-    def _rewrite_batch(self, batch: Batch) -> Replacement:
+    def rewrite_batch(self, batch: Batch) -> Replacement:
         corners, dims = corners_of(batch.layout), batch.layout.dims
         tensors = [
             tensor.transpose(0, *(axis + 1 for axis in corner.axes)).reshape(-1, *corner.shape)

@@ -1,34 +1,32 @@
 """Projection of a tensor."""
 
-from __future__ import annotations
-
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 
 import numpy as np
 
-from ..errors import InputError, RuleError, finite_number, one_of, quote
+from ..errors import InputError, RuleError, finite_number, one_of
 from ..linalg.bonds import halves
 from ..linalg.decompose import power, truncated_svd
 from ..linalg.einsum import Array, contract
 from ..network.network import Network
+from ..network.tiling import moved
 from ..rewrite.batch import Batch, Piece, Replacement
 from ..rewrite.match import Match, Selector
 from ..rewrite.rule import StackedRule, TruncatingRule
 
+STEP = 3 / 16  # from one piece to the next, in lengths of the edges that they are drawn towards
 
-def side(network: Network, vertex: Hashable, edges: list[Hashable]) -> Match:
-    """The match that splits `edges` off a vertex.
 
-    >>> net = tg.from_einsum("abc->abc", np.ones((2, 2, 2)))
-    >>> split = tg.rules.Split(lambda network: [tg.selectors.side(network, 0, ["a", "c"])])
-    >>> tg.run(split, net).network.edges_of(0)[:2]
-    ('a', 'c')
-    """
-    own = network.edges_of(vertex)
-    for edge in edges:
-        if own.count(edge) != 1:
-            raise RuleError(f"edge {quote(edge)} must stand on exactly one axis of {quote(vertex)} to be split off")
-    return Match((vertex,), marked=tuple((vertex, own.index(edge)) for edge in edges))
+def _heading(network: Network, name: Hashable, away: Collection[int]) -> Array:
+    """The way from a vertex towards the neighbours on its axes other than `away`."""
+    here = np.array(network.position(name))
+    arms = []
+    for axis, (other, _, cell) in network.across(name).items():
+        if (there := network.position(other)) and len(there) == len(here):
+            arms.append((moved(there, cell, network.axes) - here) * (-1 if axis in away else 1))
+    length = min((norm for arm in arms if (norm := np.linalg.norm(arm))), default=1.0)
+    way = np.sum(arms, axis=0) if np.any(np.sum(arms, axis=0)) else np.ones(len(here))
+    return np.round(4 * way / np.abs(way).max()) / 4 * length  # quarters, so that positions stay exact
 
 
 class Split(TruncatingRule):
@@ -38,7 +36,8 @@ class Split(TruncatingRule):
 
     In the form "usv" the middle vertex holds S^weight, and U and V share the rest equally. So weight = 1 is the
     plain SVD, 0 is the split of TRG and -1/2 that of bond-weighted TRG. The vertex's name goes to U in
-    that form, and to R in the form "ur".
+    that form, and to R in the form "ur". That piece stays where the vertex was and the others lie beside it, unless the
+    match has two `places`: for the marked side, and for the other.
 
     >>> net = tg.from_einsum("ab->ab", np.diag([3.0, 2.0, 1e-9]))
     >>> tg.run(tg.rules.Split(lambda network: [(0,)], tol=1e-6), net).trace[0].bond_after
@@ -57,13 +56,23 @@ class Split(TruncatingRule):
         self.form = one_of("form", form, ("usv", "ur"))
         self.weight = finite_number("weight", weight)
 
-    def _prepare(self, network: Network, match: Match) -> Match:
-        if match.marked:
-            return match
+    def prepare(self, network: Network, match: Match) -> Match:
         name = match.vertices[0]
-        return match._replace(marked=tuple((name, axis) for axis in range(len(network.edges_of(name)) // 2)))
+        if not match.marked and not match.places:
+            match = match._replace(marked=tuple((name, axis) for axis in range(len(network.edges_of(name)) // 2)))
+        here = network.position(name)
+        if match.places:
+            if len(match.places) != 2:
+                raise RuleError(f"rule Split needs two places, one for each side, not {match.places!r}")
+            left, right = match.places
+            return match._replace(places=(right, left) if self.form == "ur" else (left, here, right))
+        if here is None or len(match.vertices) > 1:
+            return match
+        step = STEP * _heading(network, name, [axis for _, axis in match.marked])
+        beside = [-1] if self.form == "ur" else [1, 2]
+        return match._replace(places=(None, *(tuple((here + count * step).tolist()) for count in beside)))
 
-    def _rewrite_batch(self, batch: Batch) -> Replacement:
+    def rewrite_batch(self, batch: Batch) -> Replacement:
         layout, own = batch.layout, batch.layout.group(0)
         left = tuple(leg for leg in layout.marked if leg in layout.boundary)
         right = tuple(leg for leg in layout.boundary if leg not in left)
@@ -90,9 +99,9 @@ class Split(TruncatingRule):
 class Share(StackedRule):
     """Factor a bond's matrix into two equally heavy halves, one for each end to absorb. Exact."""
 
-    _linear = True
+    linear = True
 
-    def _carry(self, batch: Batch, member: int, variants: Array) -> tuple[Array, float]:
+    def carry(self, batch: Batch, member: int, variants: Array) -> tuple[Array, float]:
         """The second half stays, and the first makes up the difference."""
         right = halves(batch.tensors[0])[1][0]
         size = np.where(right.any(axis=1), np.abs(right).max(axis=1), 1.0)
@@ -101,7 +110,7 @@ class Share(StackedRule):
             raise InputError("an operator on a singular bond cannot be coarse-grained; put it on the variables instead")
         return left, 0.0
 
-    def _rewrite_batch(self, batch: Batch) -> Replacement:
+    def rewrite_batch(self, batch: Batch) -> Replacement:
         (first, second), bond = batch.layout.legs[0], batch.layout.unused_leg
         left, right = halves(batch.tensors[0])
         return Replacement(

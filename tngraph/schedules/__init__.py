@@ -2,9 +2,8 @@
 
 from .boundary import boundary
 from .cartesian import cartesian
-from .combinators import Choose, Fixpoint, Repeat, Sequence
+from .combinators import Choose, Fixpoint, Repeat, Sequence, Unroll, is_small
 from .hotrg import hotrg
-from .restate import Unroll
 from .tns import tns, tns_full
 from .trg import btrg, trg
 
@@ -18,6 +17,7 @@ __all__ = [
     "btrg",
     "cartesian",
     "hotrg",
+    "is_small",
     "tns",
     "tns_full",
     "trg",

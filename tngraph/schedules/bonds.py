@@ -1,23 +1,41 @@
 """How wide the bonds of each TNS level are, and how they get there."""
 
-from __future__ import annotations
-
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..errors import one_of, whole_number
 from ..limits import allowed_memory
+from ..network.graph import is_repeated, records
 from ..network.network import Network
-from ..network.unroll import is_repeated
+from ..network.sites import full_size
 from ..rules.project import Prepare, Project
-from ..rules.skeletonize import GAIN
+from ..tuning import (
+    BYTES_PER_ENTRY,
+    COLD_LAST_SLACK,
+    DISORDERED_GAIN,
+    GAIN,
+    LAST_SLACK,
+    LEVEL_BYTES,
+    TAPER,
+    WHOLE_BLOCK,
+)
+from .coarsen import Strength
 
-PURPOSES = ("network", "value", "impurities")
-# The levels that run at full chi, and the chi that later ones fall to, in 2D and in 3D. Each step down in chi
-# multiplies a level's error by about as much as each level divides its weight.
-TAPER = ((4, 4), (1, 2))
-WHOLE_BLOCK = 16  # the sites of a block of 4 x 4 spins, and the width of its bonds
-LEVEL_BYTES = 1.6e9  # beyond this a large lattice gets a narrower intermediate bond, down to 2 chi
-DISORDERED_GAIN = 0.3  # the errors of unlike cells mostly cancel, so there is little in polishing each
+
+@dataclass(frozen=True)
+class Wishes:
+    """The arguments of `tns`."""
+
+    chi: int
+    intermediate: int | None
+    purpose: str
+
+    def __post_init__(self) -> None:
+        whole_number("chi", self.chi)
+        one_of("purpose", self.purpose, ("network", "value", "impurities"))
+        if self.intermediate is not None:
+            whole_number("intermediate", self.intermediate, least=self.chi)
 
 
 class Bonds(NamedTuple):
@@ -29,7 +47,8 @@ class Bonds(NamedTuple):
 
 def widest_intermediate(dimension: int) -> int:
     """The largest tensors of a level hold about this bond to the fourth power in 2D, and to the seventh in 3D."""
-    return int((allowed_memory() / 256) ** (1 / max(4, 3 * dimension - 2)))
+    power = max(4, 3 * dimension - 2)
+    return int((allowed_memory() / BYTES_PER_ENTRY) ** (1 / power))
 
 
 def intermediate_bond(chi: int, dimension: int, uniform: bool, purpose: str = "network") -> int:
@@ -38,32 +57,58 @@ def intermediate_bond(chi: int, dimension: int, uniform: bool, purpose: str = "n
     The cost goes with its sixth power. Disorder shortens correlations, so less is needed. In 3D an impurity disturbs
     dozens of cubes a level, so less is affordable.
     """
-    if dimension > 2:
-        wanted = chi + (3 if purpose == "impurities" else 6 if uniform else min(2 * chi - 1, 6))
-    elif uniform:
-        wanted = min(chi * chi, max(WHOLE_BLOCK, 4 * chi - 8))
+    if dimension > 2 and purpose == "impurities":
+        wanted = chi + 3
+    elif dimension > 2:
+        wanted = chi + 6 if uniform else min(3 * chi - 1, chi + 6)
     else:
-        wanted = min(chi * chi, max(min(3 * chi, WHOLE_BLOCK), 3 * chi - 5))
+        enough = max(WHOLE_BLOCK, 4 * chi - 8) if uniform else max(min(3 * chi, WHOLE_BLOCK), 3 * chi - 5)
+        wanted = min(enough, chi * chi)  # two bonds of chi hold no more
     return max(chi, min(wanted, widest_intermediate(dimension)))
+
+
+def graph_bonds(wishes: Wishes) -> tuple[int, float]:
+    """The intermediate bond on a graph, and the entries that a tensor may have."""
+    wanted = min(wishes.chi**2, 4 * wishes.chi)
+    width = wishes.intermediate or max(wishes.chi, min(wanted, widest_intermediate(2)))
+    return width, min(float(max(width, 8)) ** 4, allowed_memory() / BYTES_PER_ENTRY)
 
 
 def _all_fit(network: Network, width: int) -> bool:
     """Whether a plane's edges are still single, and so thin that their doubles are no wider than `width`."""
-    shapes = {vertex.tensor.shape for vertex in network._vertices.values()}
-    return len(network._axes) == 2 and all(len(shape) <= 4 and max((1, *shape)) ** 2 <= width for shape in shapes)
+    shapes = {vertex.tensor.shape for vertex in records(network).values()}
+    return len(network.axes) == 2 and all(len(shape) <= 4 and max((1, *shape)) ** 2 <= width for shape in shapes)
 
 
-def level_bonds(network: Network, share: float, chi: int, width: int, purpose: str, uniform: bool) -> Bonds:
-    """For the level that starts from `network`, which has this share of the first level's tensors."""
-    dimension = len(network._axes)
-    if purpose == "value" and is_repeated(network):  # the level has that share of the say in log Z too
-        full, narrowest = TAPER[dimension > 2]
-        if (lower := max(narrowest, chi - math.ceil(-math.log(share, 2**dimension) - full - 1e-3))) < chi:
-            chi, width = lower, min(width, intermediate_bond(lower, dimension, uniform))
-    if purpose == "impurities" and dimension == 2 and share > 2 / WHOLE_BLOCK:
-        width = max(width, min(chi * chi, WHOLE_BLOCK))  # the impurities of an untruncated block share one replay
-    if dimension == 2 and not uniform:  # a level holds the merged tensors of all its blocks at once
-        fitting = (min(allowed_memory() / 2, LEVEL_BYTES) / (8 * len(network.vertices) / 4)) ** 0.25
-        width = min(width, max(2 * chi, int(fitting)))
-    project = None if _all_fit(network, chi) else Project if uniform else Prepare
-    return Bonds(chi, width, project, GAIN if uniform else DISORDERED_GAIN)
+class LatticeBonds:
+    """The bonds of one run, which starts from a Cartesian network."""
+
+    def __init__(self, start: Network, wishes: Wishes) -> None:
+        self.chi, self.purpose = wishes.chi, wishes.purpose
+        self.dimension, self.size = len(start.axes), full_size(start)
+        self.width = wishes.intermediate or intermediate_bond(
+            self.chi, self.dimension, is_repeated(start), self.purpose
+        )
+        self.unfitted = wishes.intermediate or min(2 * self.chi, self.width + 1)  # where there is only projection
+
+    def last_entries(self, strength: Strength) -> float:
+        """The largest tensor that the exact end may make."""
+        of_a_level = self.width**6 if self.dimension > 2 else (min(self.chi, 4) * self.chi) ** 4
+        return (COLD_LAST_SLACK if strength.blinds_fits else LAST_SLACK) * of_a_level
+
+    def of_level(self, network: Network) -> Bonds:
+        chi, width, dimension, uniform = self.chi, self.width, self.dimension, is_repeated(network)
+        share = full_size(network) / self.size  # of the first level's tensors, and so of the say in log Z
+        if self.purpose == "value" and uniform:
+            full_levels, narrowest = TAPER[3 if dimension > 2 else 2]
+            late_levels = math.ceil(-math.log(share, 2**dimension) - full_levels - 1e-3)
+            if late_levels > 0 and chi > narrowest:
+                chi = max(narrowest, chi - late_levels)
+                width = min(width, intermediate_bond(chi, dimension, uniform))
+        if self.purpose == "impurities" and dimension == 2 and share > 2 / WHOLE_BLOCK:
+            width = max(width, min(chi * chi, WHOLE_BLOCK))  # the impurities of an untruncated block share one replay
+        if dimension == 2 and not uniform:  # a level holds the merged tensors of all its blocks at once
+            entries_per_block = min(allowed_memory() / 2, LEVEL_BYTES) / 8 / (len(network.vertices) / 4)
+            width = min(width, max(2 * chi, int(entries_per_block**0.25)))
+        project = Project if uniform else Prepare
+        return Bonds(chi, width, None if _all_fit(network, chi) else project, GAIN if uniform else DISORDERED_GAIN)

@@ -1,25 +1,21 @@
 """The boundary sweep: absorb one row after the other into a matrix product state."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 
 from ..errors import InputError, whole_number
 from ..limits import require_memory
 from ..network.network import Network
+from ..rewrite.engine import Schedule
 from ..rewrite.match import Match
-from ..rewrite.rule import Schedule
 from ..rules import Compress, Merge
+from ..selectors import Grid, blocks
+from ..selectors.graph import widest_bond
+from ..tuning import WHOLE_BLOCK
 from .cartesian import cartesian
 from .coarsen import Strength, balance, coarsen
-from .combinators import Choose, Repeat, Sequence
-from .graph import widths
-from .grid import Grid, blocks
-from .restate import Unroll
+from .combinators import Choose, IfNeeded, Repeat, Sequence, Unroll
 
 Row = tuple[Hashable, ...]
-
-BLOCK_BOND = 16  # 4 x 4 spins: larger blocks would balance better still, but the sweep costs the fourth power
 
 
 def rows_of(network: Network, shift: bool = False) -> list[Row]:
@@ -30,7 +26,7 @@ def rows_of(network: Network, shift: bool = False) -> list[Row]:
     if grid.wraps(0) or grid.wraps(1):
         raise InputError("the boundary sweep needs open boundaries, and this lattice is periodic; use tns")
     width, height = grid.shape
-    rows = [tuple(grid.at[x, y] for x in range(width)) for y in range(height)]
+    rows = [tuple(grid.at[x, y][0] for x in range(width)) for y in range(height)]
     columns = list(zip(*rows, strict=True))
     short, long = (rows, columns) if width <= height else (columns, rows)
     if not shift:
@@ -46,7 +42,8 @@ def absorb(pairs: list[tuple[Row, Row]], chi: int) -> Schedule:
 
 def _require_room(network: Network, rows: list[Row], chi: int) -> None:
     bond = widest_bond(network)
-    widest = min(chi, bond ** min(len(rows) // 2, len(rows[0]) // 2, 100)) * bond
+    depth = min(len(rows) // 2, len(rows[0]) // 2, 100)  # bonds across the middle of the state, if nothing is cut
+    widest = min(chi, bond**depth) * bond
     require_memory(8.0 * 4 * bond * widest**2 * min(len(rows[0]), 16), "the boundary sweep")
 
 
@@ -58,14 +55,11 @@ def into_rows() -> Schedule:
         strength = Strength.of(network)
         if not strength.blinds_fits:  # a quarter of the steps, and half as many truncations
             return Merge(blocks([0, 1])) if widest_bond(network) <= 2 else Sequence()
-        level = Sequence(coarsen([0, 1], BLOCK_BOND), balance(strength.sweeps))
-        return Repeat(level, times=2, until=lambda net: widest_bond(net) ** 2 > BLOCK_BOND)
+        # Larger blocks would balance better still, but the sweep costs the fourth power of their bonds.
+        level = Sequence(coarsen([0, 1], WHOLE_BLOCK), balance(strength.sweeps))
+        return Repeat(level, times=2, until=lambda net: widest_bond(net) ** 2 > WHOLE_BLOCK)
 
     return Sequence(Unroll(), cartesian(), Choose(merged))
-
-
-def widest_bond(network: Network) -> int:
-    return max((width for own in widths(network).values() for width in own.values()), default=1)
 
 
 def boundary(chi: int, shift: bool = False) -> Schedule:
@@ -87,4 +81,4 @@ def boundary(chi: int, shift: bool = False) -> Schedule:
 
         return Repeat(Choose(next_rows), times=max(len(rows) - 1, 0) // 2)
 
-    return Sequence(into_rows(), Choose(sweep))
+    return IfNeeded(into_rows(), Choose(sweep))

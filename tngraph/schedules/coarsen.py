@@ -8,22 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..network.graph import is_repeated, records
 from ..network.network import Network
-from ..network.unroll import is_repeated
-from ..rewrite.rule import Schedule
+from ..rewrite.engine import Schedule
 from ..rules import Balance, Merge, Project, Skeletonize
-from ..rules.skeletonize import GAIN
+from ..selectors.blocks import blocks, cell_edges, cells, doubled_bonds
+from ..selectors.graph import projectors
+from ..tuning import BALANCE_FROM, BLIND_FROM, CUBE_SLACK, GAIN, MOST_SWEEPS, SAMPLED_TENSORS
 from .combinators import Repeat, Sequence
-from .graph import projectors
-from .grid import blocks, cell_edges, cells, doubled_bonds
-from .restate import Unroll
-
-# Both are logs of the ratio between the largest and the smallest entry of a typical tensor.
-BALANCE_FROM = 4.5  # below this no state is faint enough to be lost
-BLIND_FROM = 9.0  # a cell multiplies such ratios, and the weights that matter then fall below what a fit resolves
-MOST_SWEEPS = 40
-CUBE_SLACK = 4
-SAMPLE = 512  # tensors that are looked at
 
 
 class Strength(NamedTuple):
@@ -34,16 +26,14 @@ class Strength(NamedTuple):
 
     @classmethod
     def of(cls, network: Network) -> Strength:
-        tensors = [vertex.tensor for vertex in network._vertices.values()]
+        vertices = list(records(network).values())
+        tensors = [vertex.tensor for vertex in vertices[:: 1 + len(vertices) // SAMPLED_TENSORS]]
         # The small entries of a signed tensor come from chance or from cancellation, not from a weight.
-        weights = [t[t > 0] for t in tensors[:: 1 + len(tensors) // SAMPLE] if np.isrealobj(t) and t.min() >= 0]
+        weights = [t[t > 0] for t in tensors if np.isrealobj(t) and t.min() >= 0]
         spans = [math.log(w.max()) - math.log(w.min()) for w in weights if w.size > 1]
         span = float(np.median(spans)) if spans else 0.0
-        sweeps = (
-            min(MOST_SWEEPS, math.ceil(span / 2 if span > BLIND_FROM else span - BALANCE_FROM))
-            if span > BALANCE_FROM
-            else 0
-        )
+        wanted = span / 2 if span > BLIND_FROM else max(span - BALANCE_FROM, 0)
+        sweeps = min(MOST_SWEEPS, math.ceil(wanted))
         # Without disorder, balancing alone brings the weights that matter back into view.
         return cls(sweeps, span > BLIND_FROM and not is_repeated(network))
 
@@ -53,7 +43,7 @@ def coarsen(
 ) -> Schedule:
     """Halve the lattice along `axes`. The projectors come first, so that the large merged tensor never exists."""
     narrow = Sequence() if project is None else project(doubled_bonds(axes, spare), width)
-    return Sequence(Unroll([*axes, *spare]), narrow, Merge(blocks(axes)))
+    return Sequence(narrow, Merge(blocks(axes)))
 
 
 def merge_blocks(dimension: int, width: int, project: type[Project] | None = Project) -> Schedule:
@@ -65,20 +55,11 @@ def merge_blocks(dimension: int, width: int, project: type[Project] | None = Pro
 
 def narrow_cells(parities: list[int], chi: int, gain: float = GAIN) -> Schedule:
     """Skeletonize the plaquettes or cubes whose first corner has these parities."""
-    axes = range(len(parities))
-    if len(axes) <= 2:
-        return Sequence(Unroll(axes), Skeletonize(cells(parities), chi, gain=gain))
-    # A cube's fit costs the twelfth power of its edges, so those are projected a little further first.
-    project = Project(cell_edges(cells(parities)), chi + CUBE_SLACK)
-    return Sequence(
-        Unroll(axes), project, Merge(projectors), Unroll(axes), Skeletonize(cells(parities), chi, gain=gain)
-    )
+    fit = Skeletonize(cells(parities), chi, gain=gain)
+    if len(parities) <= 2:
+        return fit
+    return Sequence(Project(cell_edges(parities), chi + CUBE_SLACK), Merge(projectors), fit)
 
 
 def balance(sweeps: int) -> Schedule:
-    return Repeat(Sequence(Unroll([]), Balance(doubled_bonds([])), Merge(projectors)), times=sweeps)
-
-
-def halve(dimension: int, width: int, sweeps: int) -> Schedule:
-    """One level of projection alone, axis by axis."""
-    return Sequence(*(coarsen([axis], width) for axis in range(dimension)), balance(sweeps))
+    return Repeat(Sequence(Balance(doubled_bonds([])), Merge(projectors)), times=sweeps)

@@ -1,22 +1,19 @@
 """Ways to put schedules together."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 from ..errors import InputError, RuleError, whole_number
+from ..limits import allowed_memory
+from ..network.exact import Contraction
+from ..network.graph import edge_ends, is_repeated
 from ..network.network import Network
-from ..rewrite.engine import Run, advance
-from ..rewrite.rule import Schedule
+from ..network.unroll import unroll
+from ..rewrite.engine import Run, Schedule, require_schedule
+from ..rewrite.margins import Margins
 from ..rewrite.trace import Step
+from ..tuning import ALWAYS_SMALL, FEW_VERTICES, MARGIN
 
 PATIENCE = 1000  # rounds that a loop may run without making the network any smaller
-
-
-def _checked(schedule: Schedule) -> Schedule:
-    if not isinstance(schedule, Schedule):
-        raise InputError(f"expected a rule or a schedule, not {schedule!r}")
-    return schedule
 
 
 class Sequence(Schedule):
@@ -28,11 +25,20 @@ class Sequence(Schedule):
     """
 
     def __init__(self, *schedules: Schedule) -> None:
-        self.schedules = tuple(map(_checked, schedules))
+        self.schedules = tuple(map(require_schedule, schedules))
 
     def apply(self, run: Run) -> Iterator[Step]:
         for schedule in self.schedules:
             yield from schedule.apply(run)
+
+
+class IfNeeded(Sequence):
+    """Steps for which there may well be nothing to do, so that matching nothing is no news."""
+
+    def apply(self, run: Run) -> Iterator[Step]:
+        before = set(run.tried)
+        yield from super().apply(run)
+        run.tried = {rule: found for rule, found in run.tried.items() if found or rule in before}
 
 
 class Choose(Schedule):
@@ -49,7 +55,7 @@ class Choose(Schedule):
         self.choice = choice
 
     def apply(self, run: Run) -> Iterator[Step]:
-        return advance(self.choice(run.network), run)
+        return require_schedule(self.choice(run.network)).apply(run)
 
 
 class Repeat(Schedule):
@@ -63,42 +69,38 @@ class Repeat(Schedule):
     2
     """
 
-    _counts_levels = True
-
     def __init__(
         self, schedule: Schedule, times: int | None = None, until: Callable[[Network], bool] | None = None
     ) -> None:
         if times is None and until is None:
             raise InputError("Repeat needs `times` or `until`; Fixpoint repeats until nothing matches")
-        self.schedule = _checked(schedule)
+        self.schedule = require_schedule(schedule)
         self.times = None if times is None else whole_number("times", times, least=0)
         self.until = until
 
     def apply(self, run: Run) -> Iterator[Step]:
-        outermost = self._counts_levels and not run._level
+        outer = run.level, run.may_grow
         rounds = stalled = 0
         smallest = None
         while rounds != self.times and not (self.until and self.until(run.network)):
             rounds += 1
-            if outermost:
-                run._level = rounds
+            self._begin(run, rounds, outer[0])
             last = None
             for last in self.schedule.apply(run):
                 yield last
             if last is None:
                 break
-            size = (
-                sum(a.full_length / a.length for a in run.network._axes),
-                len(run.network.vertices),
-                len(run.network._ends),
-            )
+            cells = sum(axis.full_length / axis.length for axis in run.network.axes)
+            size = cells, len(run.network.vertices), len(edge_ends(run.network))
             smallest, stalled = (size, 0) if smallest is None or size < smallest else (smallest, stalled + 1)
             if self.times is None and stalled > PATIENCE + 10 * smallest[1]:
                 raise RuleError(
                     f"rule {last.rule} still matches after {rounds} rounds, and the network is not shrinking"
                 )
-        if outermost:
-            run._level = 0
+        run.level, run.may_grow = outer
+
+    def _begin(self, run: Run, round: int, outer_level: int) -> None:
+        run.level = outer_level or round
 
 
 class Fixpoint(Repeat):
@@ -109,7 +111,47 @@ class Fixpoint(Repeat):
     1
     """
 
-    _counts_levels = False
-
     def __init__(self, schedule: Schedule) -> None:
         super().__init__(schedule, until=lambda network: False)
+
+    def _begin(self, run: Run, round: int, outer_level: int) -> None:
+        """Its rounds are no levels, and it would not end if a uniform lattice's cell grew to offer more."""
+        run.may_grow = run.may_grow and round == 1
+
+
+class Restate(Schedule):
+    """Change how a network is stored or placed, by a function that edits it in place."""
+
+    def __init__(self, name: str, edit: Callable[[Network], None]) -> None:
+        self.name, self.edit = name, edit
+
+    def apply(self, run: Run) -> Iterator[Step]:
+        return run.restate(self.name, self.edit)
+
+
+class Unroll(Restate):
+    """Write out all of a uniform lattice; with `axes`, only what blocks along them need, as the engine does unasked.
+
+    >>> net = tg.models.Ising(tg.lattices.square(8)).network(0.4)
+    >>> tg.run(tg.schedules.Unroll([0]), net).network.repeats
+    (4, 8)
+    """
+
+    def __init__(self, axes: Collection[int] | None = None, margin: int = MARGIN) -> None:
+        super().__init__("Unroll", unroll if axes is None else Margins(axes, margin).restore)
+
+
+def is_small(entries: float) -> Callable[[Network], bool]:
+    """The condition that the rest can be contracted exactly, with no tensor larger than `entries`. For `until`.
+
+    >>> tg.schedules.is_small(10**4)(tg.models.Ising(tg.lattices.square(4), "gaussian").network(0.4))
+    True
+    """
+
+    def check(network: Network) -> bool:
+        if len(network.vertices) > FEW_VERTICES or is_repeated(network):
+            return False
+        plan = Contraction(network, network.boundary_edges).plan(thorough=False)
+        return plan.largest <= max(entries, ALWAYS_SMALL) and plan.memory <= allowed_memory()
+
+    return check

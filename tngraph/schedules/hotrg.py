@@ -1,15 +1,18 @@
 """The higher-order tensor renormalization group: TNS without the skeletonization."""
 
-from __future__ import annotations
-
 from ..errors import whole_number
 from ..network.network import Network
-from ..rewrite.rule import Schedule
+from ..rewrite.engine import Schedule
+from ..rules import Merge, Project
+from ..selectors import blocks, doubled_bonds
 from .cartesian import cartesian
-from .coarsen import Strength, halve
-from .combinators import Choose, Repeat, Sequence
-from .restate import Shift
-from .stopping import is_small
+from .coarsen import Strength, balance
+from .combinators import Choose, IfNeeded, Repeat, Sequence, is_small
+
+
+def hotrg_level(dimension: int, chi: int, strength: Strength) -> Schedule:
+    halvings = [Sequence(Project(doubled_bonds([axis]), chi), Merge(blocks([axis]))) for axis in range(dimension)]
+    return Sequence(*halvings, balance(strength.sweeps))
 
 
 def hotrg(chi: int, shift: bool = False) -> Schedule:
@@ -21,8 +24,8 @@ def hotrg(chi: int, shift: bool = False) -> Schedule:
     """
     whole_number("chi", chi)
 
-    def levels(network: Network) -> Schedule:
-        dimension = len(network._axes)
-        return Repeat(halve(dimension, chi, Strength.of(network).sweeps), until=is_small(float(chi) ** (2 * dimension)))
+    def levels(start: Network) -> Schedule:
+        dimension = len(start.axes)
+        return Repeat(hotrg_level(dimension, chi, Strength.of(start)), until=is_small(float(chi) ** (2 * dimension)))
 
-    return Sequence(cartesian(), *[Shift()] * shift, Choose(levels))
+    return IfNeeded(cartesian(shift), Choose(levels))

@@ -1,27 +1,25 @@
 """Rewrite a ground state's hierarchy as a tree of isometries, in which expectation values are exact and cheap."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator
 
+from ..network.graph import records, swap
 from ..network.network import Network
 from ..network.tiling import unit
+from ..rewrite.engine import Schedule
 from ..rewrite.match import Match
-from ..rewrite.rule import Schedule
 from ..rules import Merge, Project, Split
+from ..selectors.blocks import wires
+from ..selectors.graph import attached
+from ..selectors.grid import Grid
 from .coarsen import coarsen
-from .combinators import Repeat, Sequence
-from .grid import Grid, attached, wires
-from .restate import Restate
+from .combinators import Repeat, Restate, Sequence
 
 
-class _Start(Restate):
+def _start(network: Network) -> None:
     """The bottom layer becomes the grid that is coarse-grained."""
-
-    def _restate(self, network: Network) -> None:
-        for name, vertex in network._vertices.items():
-            if vertex.position and not vertex.position[-1]:
-                network._vertices[name] = vertex._replace(kind="tensor")
+    for name, vertex in records(network).items():
+        if vertex.position and not vertex.position[-1]:
+            swap(network, name, vertex._replace(kind="tensor"))
 
 
 def _with_parent(network: Network, name: Hashable) -> tuple[Hashable, ...]:
@@ -34,7 +32,8 @@ def _stacked_bonds(network: Network) -> Iterator[Match]:
     for name, index in grid.index.items():
         for axis, n in enumerate(grid.shape):
             cell, x = divmod(index[axis] + 1, n)
-            near, far = (_with_parent(network, v) for v in (name, grid.at[(*index[:axis], x, *index[axis + 1 :])]))
+            (other,) = grid.at[(*index[:axis], x, *index[axis + 1 :])]
+            near, far = _with_parent(network, name), _with_parent(network, other)
             if n > 1 and (bundle := wires(network, near, far, unit(axis, len(index), cell))):
                 yield Match((), (near, far), bundle)
 
@@ -51,8 +50,8 @@ def tree(dimension: int, rank: int, bond: int) -> Schedule:
 
     def downward(network: Network) -> Iterator[Match]:
         for name in Grid(network).index:
-            ends = [(axis, network._across(name, axis)) for axis in range(len(network.edges_of(name)))]
-            down = [axis for axis, (u, far, _) in ends if far < 0 or network._vertices[u].kind == "isometry"]
+            others = [axis for axis, (u, _, _) in network.across(name).items() if network.kind(u) != "isometry"]
+            down = [axis for axis in range(len(network.edges_of(name))) if axis not in others]
             yield Match((name,), marked=tuple((name, axis) for axis in down))
 
     split = Split(downward, rank, form="ur")
@@ -61,6 +60,5 @@ def tree(dimension: int, rank: int, bond: int) -> Schedule:
         Project(_stacked_bonds, bond),
         Merge(_stacks),
     )
-    return Sequence(
-        _Start(), split, Repeat(level, until=lambda net: all(v.kind != "layer" for v in net._vertices.values()))
-    )
+    levels = Repeat(level, until=lambda network: "layer" not in map(network.kind, network.vertices))
+    return Sequence(Restate("Start", _start), split, levels)

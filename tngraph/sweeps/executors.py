@@ -1,9 +1,8 @@
 """Run jobs on local processes, a Dask cluster or any executor, and survive the loss of a worker."""
 
-from __future__ import annotations
-
 import itertools
 import os
+import pickle
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -20,18 +19,18 @@ CONNECT_SECONDS = 10
 
 
 class ByValue:
-    """Lets a lambda, or a function from a notebook, travel to another process."""
+    """Lets a lambda, or a function or a class from a notebook, travel to another process."""
 
-    def __init__(self, function: Callable[[int], Any]) -> None:
-        self.function = function
+    def __init__(self, value: Any) -> None:
+        self.value = value
 
-    def __call__(self, seed: int) -> Any:
-        return self.function(seed)
-
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> bytes:
         import cloudpickle
 
-        return cloudpickle.loads, (cloudpickle.dumps(self.function),)
+        return bytes(cloudpickle.dumps(self.value))
+
+    def __setstate__(self, state: bytes) -> None:
+        self.value = pickle.loads(state)
 
 
 def cores() -> int:

@@ -1,7 +1,5 @@
 """The outcome of a sweep, and its disorder averages."""
 
-from __future__ import annotations
-
 import math
 import statistics
 from dataclasses import dataclass
@@ -70,7 +68,7 @@ class Sweep:
         return table
 
     def __repr__(self) -> str:
-        resumed = [f"{self.resumed} of {len(self.rows)} rows were in the file already."] * bool(self.resumed)
+        resumed = [f"{self.resumed} of {len(self.rows)} rows were in the file already."] if self.resumed else []
         return "\n".join([text_table(self._table()), *resumed, *self._remarks()])
 
     def _repr_html_(self) -> str:

@@ -1,7 +1,5 @@
 """Temperatures times seeds, or temperatures times files."""
 
-from __future__ import annotations
-
 import dataclasses
 import hashlib
 import itertools
@@ -13,18 +11,19 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..analysis.methods import METHODS
 from ..analysis.partition import check_accuracy
-from ..analysis.result import AccuracyWarning
 from ..analysis.solve import observable_names, solve
-from ..errors import Error, InputError, one_of, positive_number, whole_number
+from ..errors import AccuracyWarning, Error, InputError, positive_number, whole_number
 from ..io.read import read
 from ..io.text import PathLike
 from ..limits import MAX_FILE, allowed_memory, parse_memory
+from ..methods.custom import MethodLike
 from ..models.model import Model
 from ..models.spins import SpinModel
+from ..network.graph import records
 from ..progress import bar, show_progress
 from .executors import ByValue, cores, on_dask, on_executor, on_processes
+from .fingerprint import fingerprint
 from .summary import Sweep
 from .table import Row, Table, protected
 
@@ -49,11 +48,9 @@ def _work(job: Job) -> Row:
     try:
         with threadpool_limits(1), show_progress(False), warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)
-            source = job.source
-            model = (
-                read(source, *job.reading) if job.file else source if isinstance(source, Model) else source(job.seed)
-            )
-            result = solve(model, 1 / job.temperature, **job.options)
+            model = read(job.source, *job.reading) if job.file else job.source
+            model = model if isinstance(model, Model) else model.value(job.seed)
+            result = solve(model, 1 / job.temperature, **job.options | {"method": job.options["method"].value})
     except Exception as error:  # one job must not end the sweep
         return _failure(error)
     row = {key: value for key, value in vars(result).items() if not isinstance(value, list | dict)}
@@ -88,9 +85,9 @@ def _described(source: Any) -> object:
     except Exception:  # then the jobs will report it
         return getattr(source, "__qualname__", type(source).__name__)
     summary = hashlib.sha256()
-    for vertex in network._vertices.values():  # single precision, so that another machine's last digits do not count
+    for vertex in records(network).values():  # single precision, so that another machine's last digits do not count
         summary.update(repr(vertex.edges).encode() + vertex.tensor.astype("complex64").tobytes())
-    return type(model).__name__, network._axes, f"{network.log_scale:.8g}", summary.hexdigest()
+    return type(model).__name__, network.axes, f"{network.log_scale:.8g}", summary.hexdigest()
 
 
 def _outcomes(jobs: list[Job], executor: Executor | str | None, workers: int) -> Iterator[tuple[Job, Any]]:
@@ -145,7 +142,7 @@ def sweep(
     executor: Executor | str | None = None,
     workers: int | None = None,
     observe: str | Iterable[str] = (),
-    method: str = "auto",
+    method: MethodLike = "auto",
     chi: int | None = None,
     tol: float | None = None,
     estimate: bool = True,
@@ -166,7 +163,7 @@ def sweep(
     """
     names = observable_names(observe)
     observed = _quantities(names, pairs)
-    check_accuracy(chi, tol, estimate)
+    check_accuracy(method, chi, tol, estimate)
     if executor is not None and (workers is not None or not (isinstance(executor, str) or hasattr(executor, "submit"))):
         raise InputError("give either workers, or an executor or the address of a Dask scheduler")
     workers = cores() if workers is None else whole_number("workers", workers)
@@ -174,7 +171,7 @@ def sweep(
     memory = parse_memory(max_memory or allowed_memory())
     options = {
         "observe": names,
-        "method": one_of("method", method, METHODS),
+        "method": method if isinstance(method, str) else fingerprint(method),
         "chi": chi,
         "tol": tol,
         "estimate": estimate,
@@ -184,18 +181,19 @@ def sweep(
     if not 0 < len(sources) * len(heats) <= MAX_JOBS:
         raise InputError(f"a sweep needs 1 to {MAX_JOBS} jobs, and this one has {len(sources) * len(heats)}")
     reading = sign, evidence and os.path.abspath(evidence)
+    sent = options | {"method": ByValue(method), "max_memory": memory}
     jobs = {
-        _key(file, seed, t): Job(
-            ByValue(what) if callable(what) else what, file, seed, t, options | {"max_memory": memory}, reading
-        )
+        _key(file, seed, t): Job(ByValue(what) if callable(what) else what, file, seed, t, sent, reading)
         for what, file, seed in sources
         for t in heats
     }
     files = {protected(file): _contents(path) for path, file, _ in sources if file}
     settings = "s" + _digest(options, sign, _contents(evidence), None if files else _described(sources[0][0]))
     errors = [f"{name}_error" for name in observed if estimate and not name.startswith("correlation_")]
-    columns = [*["file"] * bool(files), "seed", "temperature", *ALWAYS, *observed, *errors, "warnings", "failure"]
-    table = Table(output or "", [*columns, *["file_hash"] * bool(files), "settings"], settings)
+    columns = ["seed", "temperature", *ALWAYS, *observed, *errors, "warnings", "failure"]
+    table = Table(
+        output or "", ["file", *columns, "file_hash", "settings"] if files else [*columns, "settings"], settings
+    )
 
     def key_of(row: Row) -> tuple[object, ...]:
         return _key(row.get("file", ""), row["seed"], row["temperature"])

@@ -1,7 +1,5 @@
 """The CSV file of a sweep: one whole line per finished job, so that a killed sweep can resume."""
 
-from __future__ import annotations
-
 import csv
 import io
 import os

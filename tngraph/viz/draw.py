@@ -1,7 +1,5 @@
 """Networks and rules, with matplotlib."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -11,13 +9,13 @@ from ..errors import InputError
 from ..limits import require_sites
 from ..linalg.einsum import Array
 from ..network.network import Network
-from ..rewrite.engine import steps
+from ..rewrite.engine import Schedule, steps
 from ..rewrite.match import Match
-from ..rewrite.rule import Schedule
 from .player import hints_after
 from .scene import COLOURS, DIAMONDS, HIGHLIGHT, SIZES, Scene, line_width, scene
 
 LABELS_UP_TO = 16  # vertices
+SMALL = 100  # vertices, up to which there is room for solid lines, however close two of them lie
 FAINT = 0.36
 INK = "#444444"
 
@@ -28,6 +26,22 @@ def new_axes(ax: Any, size: tuple[float, float] = (6.0, 4.0)) -> Any:
     import matplotlib.pyplot as plt
 
     return plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def two_axes(axes: Any, ax: Any, rows: int, size: tuple[float, float]) -> Any:
+    """A pair as it was given, or the two halves of one Axes, side by side or in two rows."""
+    given = ax if axes is None else axes
+    if given is None:
+        import matplotlib.pyplot as plt
+
+        return plt.subplots(rows, 2 // rows, figsize=size, layout="constrained")[1]
+    if not hasattr(given, "inset_axes"):
+        if np.shape(given) != (2,):
+            raise InputError(f"this picture needs one matplotlib Axes or a pair of them, not {given!r}")
+        return given
+    given.set_axis_off()
+    boxes = [(0, 0.55, 1, 0.45), (0, 0, 1, 0.45)] if rows == 2 else [(0, 0, 0.48, 1), (0.52, 0, 0.48, 1)]
+    return np.array([given.inset_axes(box) for box in boxes])
 
 
 def figure_size(picture: Scene) -> tuple[float, float]:
@@ -41,7 +55,9 @@ def frame(ax: Any, low: Array, high: Array) -> float:
     """Fit the axes to a box, and return about how many points one unit then takes."""
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     ax.set_axis_off()
-    return float(min(ax.get_position(original=True).size * ax.figure.get_size_inches() * 72 / (high - low)))
+    locate = ax.get_axes_locator()  # of an inset
+    box = locate(ax, None) if locate else ax.get_position(original=True)
+    return float(min(box.size * ax.figure.get_size_inches() * 72 / (high - low)))
 
 
 def _paint(ax: Any, picture: Scene, highlight: set[Hashable], labels: bool, box: tuple[Array, Array]) -> None:
@@ -54,7 +70,9 @@ def _paint(ax: Any, picture: Scene, highlight: set[Hashable], labels: bool, box:
     network, faint, radius = picture.network, picture.faint, picture.radius
     scale = frame(ax, *box)
     widest = line_width(max((line.dimension for line in picture.lines), default=2))
-    thickness = min(1.6, radius * scale * min(0.3, 1.1 / widest))
+    thickness = min(1.6, radius * scale * min(0.3, 1.1 / widest))  # no line is much wider than a vertex's radius
+    if len(picture.points) <= SMALL:
+        thickness = max(thickness, 1.1)
     groups: dict[tuple[bool, bool, bool], list[Any]] = {}
     for line in picture.lines:
         lit = len(line.ends) == 2 and highlight.issuperset(line.ends)
@@ -68,16 +86,12 @@ def _paint(ax: Any, picture: Scene, highlight: set[Hashable], labels: bool, box:
 
     kinds: dict[tuple[bool, bool, str], list[Array]] = {}
     for name, point in picture.points.items():
-        kinds.setdefault((name not in faint, name in highlight, network._vertices[name].kind), []).append(point)
+        kinds.setdefault((name not in faint, name in highlight, network.kind(name)), []).append(point)
     for (solid, lit, kind), points in sorted(kinds.items()):
         corners = 4 if kind in DIAMONDS else 28 if len(picture.points) < 3000 else 8
         angles = np.linspace(0, 2 * np.pi, corners, endpoint=False)
-        shape = (
-            radius
-            * SIZES.get(kind, 1)
-            * (1.3 if corners == 4 else 1)
-            * np.stack([np.cos(angles), np.sin(angles)], axis=1)
-        )
+        size = radius * SIZES.get(kind, 1) * (1.3 if kind in DIAMONDS else 1)
+        shape = size * np.stack([np.cos(angles), np.sin(angles)], axis=1)
         colour = tint(HIGHLIGHT if lit else COLOURS[kind], not solid)
         ax.add_collection(
             PolyCollection(np.array(points)[:, None] + shape, facecolors=[colour], linewidths=0, zorder=3)
@@ -100,7 +114,7 @@ def _label(ax: Any, picture: Scene) -> None:
 
     for name, point in picture.points.items():
         if name not in picture.faint and not str(name).startswith("#"):
-            inside = len(str(name)) <= 2 and picture.network._vertices[name].kind in ("tensor", "layer", "isometry")
+            inside = len(str(name)) <= 2 and picture.network.kind(name) in ("tensor", "layer", "isometry")
             write(
                 name, point + (0, 0 if inside else 1.7 * picture.radius), "white" if inside else "black", 9, not inside
             )
@@ -111,7 +125,7 @@ def _label(ax: Any, picture: Scene) -> None:
 
 
 def _wants_labels(picture: Scene, labels: bool | None) -> bool:
-    return len(picture.points) <= LABELS_UP_TO and not picture.network._axes if labels is None else labels
+    return len(picture.points) <= LABELS_UP_TO and not picture.network.axes if labels is None else labels
 
 
 def checked_scene(network: Network) -> Scene:
@@ -143,39 +157,34 @@ def draw(
     picture = checked_scene(network)
     lit = list((highlight.vertices or highlight.members) if isinstance(highlight, Match) else highlight)
     for name in lit:
-        network._vertex(name)
+        network.kind(name)  # which refuses a name that is no vertex
     return paint(picture, new_axes(ax, figure_size(picture)), lit, labels)
 
 
-def draw_rule(rule: Schedule, network: Network, axes: Any = None) -> Any:
+def draw_rule(rule: Schedule, network: Network, axes: Any = None, ax: Any = None) -> Any:
     """Draw a network before and after one sweep of a rule, with what changes lit up. Return the two Axes.
+
+    It draws into a pair of `axes`, or into the halves of one `ax`.
 
     >>> before, after = tg.draw_rule(tg.rules.Merge(), tg.from_einsum("ab,bc->ac", np.eye(2), np.eye(2)))
     >>> after.get_title()
     'after Merge'
     """
     before = checked_scene(network)
-    step = next(steps(rule, network), None)
-    if step is None or step.network is None:
+    for step in steps(rule, network):
+        assert step.network is not None
+        if step.matched:
+            break
+        before = scene(step.network)  # the engine wrote out more of a lattice
+    else:
         raise InputError("the rule matches nothing in this network")
     after = scene(step.network, hints_after(before.points, step))
-    if axes is None:
-        import matplotlib.pyplot as plt
-
-        width, height = figure_size(before)
-        axes = plt.subplots(1, 2, figsize=(2 * min(width, 6), min(height, 6.5)), layout="constrained")[1]
-    lows, highs = zip(before.box(), after.box(), strict=True)
-    radius = min(before.radius, after.radius)
-    for ax, picture, groups, title in zip(
-        axes, (before, after), (step.matched, step.created), ("before", f"after {step.rule}"), strict=True
-    ):
-        lit = {name for group in groups for name in group}
-        _paint(
-            ax,
-            picture._replace(radius=radius),
-            lit,
-            _wants_labels(picture, None),
-            (np.minimum(*lows), np.maximum(*highs)),
-        )
-        ax.set_title(title)
+    width, height = np.maximum(figure_size(before), figure_size(after))
+    axes = two_axes(axes, ax, 1, (2 * min(width, 6), min(height, 6.5)))
+    halves = (before, step.matched, "before"), (after, step.created, f"after {step.rule}")
+    reach = np.maximum(*(np.ptp(picture.box(), axis=0) for picture, _, _ in halves)) / 2  # one scale for both
+    for own, (picture, groups, title) in zip(axes, halves, strict=True):
+        lit, middle = {name for group in groups for name in group}, np.mean(picture.box(), axis=0)
+        _paint(own, picture, lit, _wants_labels(picture, None), (middle - reach, middle + reach))
+        own.set_title(title)
     return axes

@@ -1,7 +1,5 @@
 """Pictures as files. None of this needs a display."""
 
-from __future__ import annotations
-
 from io import BytesIO
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """A run as one web page that needs no network."""
 
-from __future__ import annotations
-
 import html
 import json
 from collections.abc import Hashable
@@ -12,9 +10,13 @@ import numpy as np
 
 from ..io.text import PathLike, replacing, require_writable
 from ..linalg.einsum import Array
+from ..network.graph import (
+    emptied,
+    put,
+    records,
+)
 from ..network.network import Network
-from ..rewrite.engine import Run, advance
-from ..rewrite.rule import Schedule
+from ..rewrite.engine import Run, Schedule, advance
 from ..rewrite.trace import Step
 from .layout import Points
 from .scene import COLOURS, DIAMONDS, SIZES, Scene, line_width, scene
@@ -40,6 +42,8 @@ def hints_after(points: Points, step: Step) -> Points:
     """Where there are no positions, a merged vertex appears in the middle of those that it came from."""
     hints = dict(points)
     for matched, created in zip(step.matched, step.created, strict=True):
+        if len(created) > len(matched):  # new pieces need room, so all is laid out afresh
+            return {}
         if len(created) == 1 and (known := [points[name] for name in matched if name in points]):
             hints[created[0]] = sum(known[1:], known[0]) / len(known)
     return hints
@@ -49,18 +53,19 @@ def _corner(network: Network) -> Network:
     """A copy with at most MAX_VERTICES: those nearest to one corner, or to one vertex, and what hangs on them."""
     if len(network.vertices) <= MAX_VERTICES:
         return network.copy()
-    placed = {name: v.position for name, v in network._vertices.items() if v.position}
+    placed = {name: v.position for name, v in records(network).items() if v.position}
     if placed and len(set(map(len, placed.values()))) == 1:
         xs, names = np.array(list(placed.values())), list(placed)
         queue = [names[i] for i in np.argsort((xs - xs.min(axis=0)).max(axis=1), kind="stable")[:MAX_VERTICES]]
     else:
         placed, queue = {}, [next(iter(network.vertices))]
-    part = network._blank()
+    part = emptied(network)
     for name in queue:
         for other in (name, *(u for u in network.neighbors(name) if u not in placed)):
             if other not in part.vertices and len(part.vertices) < MAX_VERTICES:
-                part._put(other, network._vertices[other])
-                queue += [other] * (not placed)
+                put(part, other, records(network)[other])
+                if not placed:
+                    queue.append(other)
     return part
 
 
@@ -72,7 +77,7 @@ def _picture(picture: Scene, stored: int) -> dict[str, Any]:
     number = {name: i for i, name in enumerate(picture.points)}
     vertices = []
     for name, point in picture.points.items():
-        vertex = picture.network._vertices[name]
+        vertex = records(picture.network)[name]
         vertices.append(
             [*_rounded(point, picture.radius), str(name), vertex.kind, vertex.tensor.shape, name in picture.faint]
         )
@@ -151,7 +156,8 @@ def player(schedule: Schedule, network: Network, path: PathLike | None = None) -
                 "matches": [match for match in visible if match[0] or match[1]],
             }
         )
-    notes = [f"showing {len(kept)} of {total} steps"] * (len(kept) < total)
+    notes = [f"showing {len(kept)} of {total} steps"] if len(kept) < total else []
+    notes += run.warnings
     if any(picture["stored"] > MAX_VERTICES for picture in pictures):
         notes.append(f"large networks are cut down to {MAX_VERTICES} vertices at one corner")
     style = {kind: [colour, SIZES.get(kind, 1), kind in DIAMONDS] for kind, colour in COLOURS.items()}

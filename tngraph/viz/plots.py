@@ -1,7 +1,6 @@
 """Plots of runs and results. Each returns its matplotlib Axes, and draws into `ax` if that is given."""
 
-from __future__ import annotations
-
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,11 +11,10 @@ from ..models.model import real_values
 from ..models.pairwise import lattice_network
 from ..models.spins import SpinModel
 from ..network.network import Network
-from ..rewrite.engine import steps
-from ..rewrite.rule import Schedule
-from ..rewrite.trace import Trace
+from ..rewrite.engine import Schedule, steps
+from ..rewrite.trace import Step, Trace
 from ..sweeps.summary import Sweep
-from .draw import frame, new_axes
+from .draw import frame, new_axes, two_axes
 from .scene import scene
 
 __all__ = ["averages", "curve", "levels", "singular_values", "spin_map"]
@@ -28,20 +26,20 @@ def _whole_ticks(ax: Any) -> None:
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
 
 
-def levels(trace: Trace, axes: Any = None) -> Any:
+def levels(trace: Trace, axes: Any = None, ax: Any = None) -> Any:
     """The largest error of each rule, and the bond dimensions that it leaves, level by level. Returns two Axes.
 
     >>> done = tg.run(tg.schedules.tns(chi=2), tg.models.Ising(tg.lattices.square(256)).network(0.44))
     >>> errors, bonds = tg.plots.levels(done.trace)
     """
-    if axes is None:
-        import matplotlib.pyplot as plt
-
-        axes = plt.subplots(2, 1, sharex=True, figsize=(6, 5), layout="constrained")[1]
-    for rule in dict.fromkeys(step.rule for step in trace if step.error) or dict.fromkeys(
-        s.rule for s in trace if s.matched
-    ):
-        own = [step for step in trace if step.rule == rule]
+    axes = two_axes(axes, ax, 2, (6, 5))
+    axes[0].sharex(axes[1])
+    by_rule: dict[str, list[Step]] = {}
+    for step in trace:
+        by_rule.setdefault(step.rule, []).append(step)
+    shown = [step for step in trace if step.error] or [step for step in trace if step.matched]
+    for rule in dict.fromkeys(step.rule for step in shown):
+        own = by_rule[rule]
         xs = sorted({step.level for step in own})
         errors = [max(step.error for step in own if step.level == x) for x in xs]
         axes[0].plot(xs, [error if error > FAINTEST else np.nan for error in errors], "o-", label=rule)
@@ -63,14 +61,13 @@ def singular_values(schedule: Schedule, network: Network, count: int = 16, ax: A
     """
     spectra = {}
     for step in steps(schedule, network):
-        if step.rule == "Merge" and step.level and step.network is not None:
-            name = max((made[0] for made in step.created), key=lambda v: step.network.tensor(v).size)  # type: ignore[union-attr]
-            tensor = step.network.tensor(name)
+        after, is_merge = step.network, {len(made) for made in step.created} == {1}
+        if is_merge and step.level and after is not None:
+            name = max((made[0] for made in step.created), key=lambda v: after.tensor(v).size)
+            tensor, left = after.tensor(name), _one_side(after, name)
             if tensor.ndim >= 2:
-                left = _one_side(step.network, name)
-                matrix = np.moveaxis(tensor, left, range(len(left))).reshape(
-                    int(np.prod([tensor.shape[i] for i in left])), -1
-                )
+                rows = math.prod(tensor.shape[i] for i in left)
+                matrix = np.moveaxis(tensor, left, range(len(left))).reshape(rows, -1)
                 values = np.linalg.svd(matrix, compute_uv=False)[:count]
                 spectra[step.level] = np.pad(values / (values[0] or 1), (0, count - len(values)))
     ax = new_axes(ax)
@@ -86,9 +83,8 @@ def _one_side(network: Network, name: Any) -> list[int]:
     """The axes that lead forwards on a lattice; elsewhere, the first half."""
     count, here = len(network.edges_of(name)), network.position(name) or ()
     forwards = []
-    for axis in range(count):
-        other, far, cell = network._across(name, axis)
-        if far >= 0 and (sum(cell) > 0 if cell else (network.position(other) or ()) > here):
+    for axis, (other, _, cell) in network.across(name).items():
+        if sum(cell) > 0 if cell else (network.position(other) or ()) > here:
             forwards.append(axis)
     return forwards if 0 < len(forwards) < count else list(range(count // 2))
 

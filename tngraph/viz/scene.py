@@ -1,7 +1,5 @@
 """A network as points and lines on the page, for matplotlib and for the player alike."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple
@@ -9,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..linalg.einsum import Array
+from ..network.graph import (
+    edge_ends,
+    far_end,
+    is_stretched,
+)
 from ..network.network import Network
+from ..network.sites import copies
 from ..network.unroll import enlarge
 from .layout import is_hierarchy, layout
 
@@ -69,9 +73,9 @@ def _with_repeats(network: Network) -> tuple[Network, set[Hashable], str]:
             enlarge(shown, index, count)
         captions.append("one cell, repeated " + " × ".join(map(str, network.repeats)))
     faint = set(shown.vertices) - set(network.vertices)
-    if any(axis.stretches for axis in network._axes):
-        faint |= {v for v in network.vertices if network._copies_at(network.position(v)) > math.prod(network.repeats)}
-        captions.append("faint columns repeat, to " + " × ".join(f"{axis.full_length:.0f}" for axis in network._axes))
+    if is_stretched(network):
+        faint |= {name for name, count in copies(network).items() if count > math.prod(network.repeats)}
+        captions.append("faint columns repeat, to " + " × ".join(f"{axis.full_length:.0f}" for axis in network.axes))
     return shown, faint, "; ".join(captions)
 
 
@@ -79,6 +83,7 @@ def _unmarked_wraps(steps: Array, xy: Array) -> Array:
     """A torus that was built by hand has no cells, only a set of edges that run right across it."""
     extent, typical = np.ptp(xy, axis=0), np.median(np.hypot(*steps.T))
     across = (np.abs(steps) > 0.999 * extent) & (extent > 1.9 * typical)
+    across &= np.abs(steps[:, ::-1]) < 1e-9 * extent.max()  # and straight
     return -np.sign(steps) * (across & (across.sum(axis=0) >= 3)) * (extent + typical)
 
 
@@ -89,15 +94,16 @@ def _arc(start: Array, end: Array, bulge: float) -> Array:
     return start + _T * step + 4 * _T * (1 - _T) * bulge * np.array([-step[1], step[0]]) / (np.hypot(*step) or 1)
 
 
-def _free_directions(taken: list[float], count: int) -> list[float]:
-    """Angles that share out the gaps between those in use."""
+def _free_directions(taken: list[float], count: int, outwards: float) -> list[float]:
+    """Angles that share out the gaps between those in use. Of gaps that are about as wide, the outer one wins."""
     if not taken:
         return [math.pi + 2 * math.pi * i / count for i in range(count)]
     taken = sorted(taken)
     gaps = [b - a for a, b in zip(taken, [*taken[1:], taken[0] + 2 * math.pi], strict=True)]
+    worths = [gap * (1 + 0.2 * math.cos(a + gap / 2 - outwards)) for a, gap in zip(taken, gaps, strict=True)]
     shares = [0] * len(gaps)
     for _ in range(count):
-        shares[max(range(len(gaps)), key=lambda i: gaps[i] / (shares[i] + 1))] += 1
+        shares[max(range(len(gaps)), key=lambda i: worths[i] / (shares[i] + 1))] += 1
     return [a + gap * (k + 1) / (n + 1) for a, gap, n in zip(taken, gaps, shares, strict=True) for k in range(n)]
 
 
@@ -108,15 +114,24 @@ def _loose_ends(
     wanted: dict[Hashable, list[Hashable]] = {}
     for edge in (*network.boundary_edges, *loops):
         wanted.setdefault(network.ends(edge)[0], []).append(edge)
+    if not wanted:
+        return []
     taken: dict[Hashable, list[float]] = {name: [] for name in wanted}
     for line in lines:
         for name, (a, b) in zip(line.ends, (line.points[:2], line.points[:-3:-1]), strict=False):
             if name in taken:
                 taken[name].append(math.atan2(b[1] - a[1], b[0] - a[0]))
-    found, hanging = [], bool(wanted) and is_hierarchy(network)
+    found, hanging, xy = [], is_hierarchy(network), np.array(list(points.values()))
+    middle, is_chain = xy.mean(axis=0), len(xy) > 1 and not np.ptp(xy[:, 1])
     for name, edges in wanted.items():
-        down = [-math.pi / 2 + 0.3 * (i - (len(edges) - 1) / 2) for i in range(len(edges))]
-        for edge, angle in zip(edges, down if hanging else _free_directions(taken[name], len(edges)), strict=True):
+        if hanging:
+            angles = [-math.pi / 2 + 0.3 * (i - (len(edges) - 1) / 2) for i in range(len(edges))]
+        elif is_chain and len(edges) <= 2:  # as a matrix product state or operator is drawn
+            angles = [math.pi / 2, -math.pi / 2][-len(edges) :]
+        else:
+            x, y = points[name] - middle
+            angles = _free_directions(taken[name], len(edges), math.atan2(y, x))
+        for edge, angle in zip(edges, angles, strict=True):
             out, ends = unit * LEG * np.array([math.cos(angle), math.sin(angle)]), network.ends(edge)
             if len(ends) == 1:
                 found.append(Line(edge, ends, points[name] + np.array([0 * out, out]), network.dimension(edge), "leg"))
@@ -140,15 +155,15 @@ def scene(network: Network, hints: Mapping[Hashable, Array] | None = None) -> Sc
     xy = np.array(list(points.values())).reshape(-1, 2)
     order = {name: i for i, name in enumerate(network.vertices)}
     bundles: dict[tuple[Hashable, Hashable, object], list[Hashable]] = {}
-    for edge, ends in network._ends.items():
+    for edge, ends in edge_ends(network).items():
         if len(ends) == 2:
-            u = ends[order[ends[0]] > order[ends[1]]]
-            v, _, cell = network._across(u, network._vertices[u].edges.index(edge))
+            u = min(ends, key=order.__getitem__)
+            v, _, cell = far_end(network, u, network.edges_of(u).index(edge))
             bundles.setdefault((u, v, cell), []).append(edge)
     loops = [edge for key in list(bundles) if key[0] == key[1] and not key[2] for edge in bundles.pop(key)]
     steps = np.array([points[v] - points[u] for u, v, _ in bundles]).reshape(-1, 2)
     wraps = np.array([np.dot(cell, periods) if cell else (0.0, 0.0) for _, _, cell in bundles]).reshape(-1, 2)  # type: ignore[call-overload]
-    if len(steps) and not network._axes and all(vertex.position for vertex in network._vertices.values()):
+    if len(steps) and not network.axes:
         wraps = _unmarked_wraps(steps, xy)
     lengths = np.hypot(*(steps + wraps).T)
     unit = float(np.quantile(lengths[lengths > 0], 0.3)) if lengths.any() else 1.0
@@ -175,5 +190,5 @@ def scene(network: Network, hints: Mapping[Hashable, Array] | None = None) -> Sc
             )
             lines.append(Line(edge, (u,), np.array([points[u], points[u] + stub + aside]), dim, "stub"))
             lines.append(Line(edge, (v,), np.array([points[v], points[v] - stub + aside]), dim, "stub"))
-    reach = unit if network._axes or not lengths.any() else max(unit, float(np.quantile(lengths, 0.7)))
+    reach = unit if network.axes or not lengths.any() else max(unit, float(np.quantile(lengths, 0.7)))
     return Scene(network, points, lines + _loose_ends(network, points, lines, loops, reach), faint, radius, caption)

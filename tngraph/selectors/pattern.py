@@ -1,13 +1,11 @@
 """Matching by example."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 from ..errors import InputError
 from ..network.network import Network
-from .match import Selector
+from ..rewrite.match import Selector
 
 
 def pattern(graph: Any, predicate: Callable[[Network, dict[Any, Hashable]], bool] | None = None) -> Selector:

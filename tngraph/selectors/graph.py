@@ -1,32 +1,67 @@
 """Selectors that need nothing but the graph."""
 
-from __future__ import annotations
-
 import math
 import random
 from collections.abc import Hashable, Iterator
 
+from ..errors import RuleError, quote
+from ..network.graph import edge_ends, records
 from ..network.network import Network
+from ..rewrite.margins import on_lattice
 from ..rewrite.match import Match, Selector
-from ..rewrite.rule import Schedule
-from ..rules import Merge
-from ..rules.split import Share
-from .combinators import Sequence
-from .grid import attached, on_lattice
+from ..tuning import LONGEST_CYCLE
 
-LONGEST_CYCLE = 6  # a hexagon; longer loops carry too little to be worth a fit
 MOST_AXES = 30  # well inside what NumPy allows
+
+
+def side(network: Network, vertex: Hashable, edges: list[Hashable]) -> Match:
+    """The match that splits `edges` off a vertex.
+
+    >>> net = tg.from_einsum("abc->abc", np.ones((2, 2, 2)))
+    >>> split = tg.rules.Split(lambda network: [tg.selectors.side(network, 0, ["a", "c"])])
+    >>> tg.run(split, net).network.edges_of(0)[:2]
+    ('a', 'c')
+    """
+    own = network.edges_of(vertex)
+    for edge in edges:
+        if own.count(edge) != 1:
+            raise RuleError(f"edge {quote(edge)} must stand on exactly one axis of {quote(vertex)} to be split off")
+    return Match((vertex,), marked=tuple((vertex, own.index(edge)) for edge in edges))
+
+
+def through(network: Network, edge: Hashable, vertex: Hashable) -> Match:
+    """The match that threads an interior edge through a vertex.
+
+    >>> net = tg.from_einsum("i,i,j->j", [1, 2], [3, 4], [5, 6])
+    >>> route = tg.rules.Route(lambda network: [tg.selectors.through(network, "i", 2)])
+    >>> tg.run(route, net).network.neighbors(0)
+    [2]
+    """
+    if len(network.ends(edge)) != 2:
+        raise RuleError(f"edge {quote(edge)} is a boundary edge, and only an interior one can be routed")
+    u, v = network.ends(edge)
+    return Match((vertex,), ((u,), (v,)), ((u, network.edges_of(u).index(edge)),))
+
+
+def attached(network: Network, members: tuple[Hashable, ...], kind: str) -> tuple[Hashable, ...]:
+    """The vertices of one kind that hang on the members."""
+    vertices, ends = records(network), edge_ends(network)
+    return tuple({u: None for v in members for e in vertices[v].edges for u in ends[e] if vertices[u].kind == kind})
 
 
 def widths(network: Network) -> dict[Hashable, dict[Hashable, int]]:
     """For each vertex and each neighbour, the dimension of all the edges between them together."""
     result: dict[Hashable, dict[Hashable, int]] = {name: {} for name in network.vertices}
-    for name, vertex in network._vertices.items():
+    for name, vertex in records(network).items():
         for edge, dim in zip(vertex.edges, vertex.tensor.shape, strict=True):
-            for other in network._ends[edge]:
+            for other in edge_ends(network)[edge]:
                 if other != name:
                     result[name][other] = result[name].get(other, 1) * dim
     return result
+
+
+def widest_bond(network: Network) -> int:
+    return max((width for own in widths(network).values() for width in own.values()), default=1)
 
 
 def merge_candidates(network: Network, max_entries: float) -> list[tuple[int, Hashable, Hashable]]:
@@ -35,7 +70,7 @@ def merge_candidates(network: Network, max_entries: float) -> list[tuple[int, Ha
     found = []
     for u, own in widths(network).items():
         for v, width in own.items():
-            a, b = network._vertices[u], network._vertices[v]
+            a, b = records(network)[u], records(network)[v]
             size = a.tensor.size * b.tensor.size // width**2
             if order[u] < order[v] and size <= max(max_entries, a.tensor.size, b.tensor.size):
                 if len(set(a.edges) ^ set(b.edges)) <= max(MOST_AXES, len(a.edges), len(b.edges)):
@@ -88,14 +123,14 @@ def short_cycles(wider_than: int, max_entries: float = math.inf) -> Selector:
         wide = [(width, u, v) for u, own in near.items() for v, width in own.items() if width > wider_than]
         for _, u, v in sorted(wide, key=lambda entry: -entry[0]):
             cycle = _shortest_cycle(near, u, v)
-            corners = [math.prod(near[a].get(b, 1) for b in cycle) for a in cycle]
-            if cycle and max(*corners, *(near[a].get(b, 1) ** 2 for a in cycle for b in cycle)) ** 2 <= max_entries:
+            inner = [[near[a].get(b, 1) for b in cycle] for a in cycle]  # for each corner, its bonds in the cycle
+            if cycle and all(max(math.prod(own), max(own) ** 2) ** 2 <= max_entries for own in inner):
                 yield cycle
 
     return select
 
 
-@on_lattice
+@on_lattice(margin=0)
 def projectors(network: Network) -> Iterator[Match]:
     """Each vertex with the projectors that hang on it. For `Merge`, after `Project`.
 
@@ -104,45 +139,13 @@ def projectors(network: Network) -> Iterator[Match]:
     >>> tg.run(narrow, net).network.tensor(0).shape
     (4, 1)
     """
-    hosts = {
-        u: None for v, vertex in network._vertices.items() if vertex.kind == "projector" for u in network.neighbors(v)
-    }
-    for name in hosts:
-        if network._vertices[name].kind != "projector":
-            members = (name, *attached(network, (name,), "projector"))
-            yield Match(members, position=network.position(name))
+    hanging = [name for name, vertex in records(network).items() if vertex.kind == "projector"]
+    for name in {host: None for projector in hanging for host in network.neighbors(projector)}:
+        if network.kind(name) != "projector":
+            yield Match((name, *attached(network, (name,), "projector")), position=network.position(name))
 
 
 def unit_bonds(network: Network) -> Iterator[Match]:
-    for edge, ends in network._ends.items():
+    for edge, ends in edge_ends(network).items():
         if len(set(ends)) == 2 and network.dimension(edge) == 1:
             yield Match((), (ends[:1], ends[1:]), ((ends[0], network.edges_of(ends[0]).index(edge)),))
-
-
-def _factors(network: Network, arity: int) -> Iterator[tuple[Hashable, ...]]:
-    """Factors that lie between `arity` different variables, each after those variables."""
-    copies = [name for name, vertex in network._vertices.items() if vertex.kind == "copy"]
-    for name in {u: None for copy in copies for u in network.neighbors(copy)}:
-        near = network.neighbors(name)
-        if network._vertices[name].kind != "copy" and len(network.edges_of(name)) == len(near) == arity:
-            if all(network._vertices[u].kind == "copy" for u in near):
-                yield (*near, name)
-
-
-def absorb_factors() -> Schedule:
-    """Leave one tensor per variable of a pairwise model: share each bond between its ends, and merge in the fields."""
-
-    @on_lattice
-    def bonds(network: Network) -> Iterator[Match]:
-        return (Match(found[-1:]) for found in _factors(network, 2))
-
-    @on_lattice
-    def variables(network: Network) -> Iterator[Match]:
-        fields: dict[Hashable, list[Hashable]] = {}
-        for variable, field in _factors(network, 1):
-            fields.setdefault(variable, []).append(field)
-        for name, vertex in network._vertices.items():
-            if vertex.kind == "copy" and (rest := (*fields.get(name, ()), *attached(network, (name,), "projector"))):
-                yield Match((name, *rest), position=vertex.position)
-
-    return Sequence(Share(bonds), Merge(variables))

@@ -8,10 +8,10 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+from ..tuning import MIN_FILL
+
 Index = tuple[int, ...]
 Edges = Sequence[tuple[Hashable, Hashable]]
-
-MIN_FILL = 0.25  # bonds per site and axis: a sparser graph fits some grid by accident, and gains nothing from it
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,14 @@ class Embedding:
 
     def holds(self, edges: Edges) -> bool:
         return all(sum(map(abs, self.step(u, v))) == 1 for u, v in edges)
+
+    def in_layers(self) -> Embedding:
+        """A slab two sites thick, such as a state on top of its conjugate, is a plane with two layers."""
+        if len(self.shape) < 3 or min(self.shape) > 2:
+            return self
+        thin = self.shape.index(min(self.shape))
+        index = {node: at[:thin] + at[thin + 1 :] for node, at in self.index.items()}
+        return Embedding(self.shape[:thin] + self.shape[thin + 1 :], index)
 
 
 def indices(shape: Sequence[int]) -> Iterator[Index]:

@@ -1,0 +1,92 @@
+"""The methods that have names."""
+
+from collections.abc import Callable, Hashable
+
+from ..limits import allowed_memory
+from ..linalg.einsum import Array
+from ..network import exact
+from ..network.graph import records
+from ..network.network import Network, join
+from ..network.sites import full_size
+from ..progress import bar
+from ..rewrite.engine import Schedule, run
+from ..schedules.bonds import widest_intermediate
+from ..schedules.boundary import absorb, boundary, into_rows, rows_of
+from ..selectors.graph import widest_bond
+from ..tuning import BYTES_PER_ENTRY, CHEAP_SECONDS, PLANNED_UP_TO, SWEPT_BOND, SWEPT_UP_TO
+from .method import Method, Problem, Setting, Variants
+
+
+def _fitting_chi(power: float) -> int:
+    """For a method whose largest tensor has chi to this power entries."""
+    return max(1, int((allowed_memory() / BYTES_PER_ENTRY) ** (1 / power)))
+
+
+class Exact(Method):
+    coarse_grains = False
+
+    def suits(self, problem: Problem) -> bool:
+        if full_size(problem.network) > PLANNED_UP_TO or exact.is_too_wide(problem.network):
+            return False
+        contraction = exact.Contraction(exact.written_out(problem.network), [])
+        plan = contraction.plan()
+        kept = contraction.kept_bytes() if problem.backward else 0
+        return plan.seconds <= CHEAP_SECONDS and plan.memory + kept <= allowed_memory()
+
+
+class Renormalization(Method):
+    def __init__(self, name: str, default_chis: tuple[int, int, int], build: Callable[..., Schedule]) -> None:
+        super().__init__(name, default_chis)
+        self.build = build
+
+    def schedule(self, setting: Setting, purpose: str) -> Schedule:
+        return self.build(setting.chi, shift=setting.shift)
+
+    def fitting_chi(self, dimension: int) -> int:
+        return _fitting_chi(4 * max(dimension, 2) - 3)
+
+
+class Skeletonization(Renormalization):
+    def schedule(self, setting: Setting, purpose: str) -> Schedule:
+        return self.build(setting.chi, purpose=purpose, shift=setting.shift)
+
+    def fitting_chi(self, dimension: int) -> int:
+        return max(1, widest_intermediate(dimension) // (2 if dimension > 2 else 4))
+
+
+class Boundary(Method):
+    coarse_grains = False
+
+    def suits(self, problem: Problem) -> bool:
+        placed = problem.placed
+        is_open_plane = len(placed.axes) == 2 and not any(vertex.shifts for vertex in records(placed).values())
+        return is_open_plane and full_size(placed) <= SWEPT_UP_TO and widest_bond(placed) <= SWEPT_BOND
+
+    def schedule(self, setting: Setting, purpose: str) -> Schedule:
+        return into_rows() if purpose == "impurities" else boundary(setting.chi or 1, setting.shift)
+
+    def fitting_chi(self, dimension: int) -> int:
+        return _fitting_chi(2.4)
+
+    def can_shift(self, network: Network) -> bool:
+        return True  # it then sweeps in the other direction
+
+    def ratios_at_end(self, network: Network, setting: Setting, variants: Variants) -> dict[Hashable, Array]:
+        """Each row lies between a boundary from above and one from below, and that strip is contracted exactly."""
+        rows = rows_of(network, setting.shift)
+        sides = []
+        for order in (rows, rows[::-1]):
+            states, current = [[], [network.subnetwork(order[0])]], network
+            for row in order[1:-1]:
+                current = run(absorb([(order[0], row)], setting.chi or 1), current).network
+                states.append([current.subnetwork(order[0])])
+            sides.append(states)
+        result: dict[Hashable, Array] = {}
+        with bar("observables") as show:
+            for i, row in enumerate(rows):
+                if own := {name: variants[name] for name in row if name in variants}:
+                    result |= exact.ratios(
+                        join(network.subnetwork(row), *sides[0][i], *sides[1][len(rows) - 1 - i]), own
+                    )
+                show(i / len(rows))
+        return result

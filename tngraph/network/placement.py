@@ -1,0 +1,126 @@
+"""Exact changes to where the vertices lie. They edit the network in place, and touch no tensor."""
+
+import itertools
+import math
+from collections.abc import Hashable
+
+import numpy as np
+
+from ..errors import InputError
+from ..tuning import LONGEST_EDGE, MOST_LAYERS, SPARSEST_GRID
+from .graph import OFF_GRID, Graph, Vertex, fresh_name, put, swap
+from .recognise import Embedding, recognise
+from .sites import anchors, coordinates
+from .tiling import Axis, plus, tidy, unit
+from .unroll import set_axis
+
+ONE = np.ones(())
+
+
+def _on_grid(kind: str) -> str:
+    return "tensor" if kind in OFF_GRID else kind
+
+
+def _binned(network: Graph, bins: float) -> Embedding | None:
+    """The rank of each coordinate among the distinct ones, coarsened to at most `bins` per axis."""
+    positions = {name: network.position(name) for name in network.vertices}
+    if not all(positions.values()):
+        positions.update((name, positions[name] or anchor.position) for name, anchor in anchors(network).items())
+    if not all(positions.values()) or len({len(p or ()) for p in positions.values()}) != 1:
+        return None
+    columns = []
+    for xs in np.array(list(positions.values())).T:
+        values, ranks = np.unique(np.round((xs - xs.min()) / (np.ptp(xs) or 1), 9), return_inverse=True)
+        columns.append((ranks * min(1, bins / len(values))).astype(int).tolist())
+    shape = tuple(max(column) + 1 for column in columns)
+    return Embedding(shape, dict(zip(positions, zip(*columns, strict=True), strict=True)))
+
+
+def _place(network: Graph, embedding: Embedding, periodic: bool) -> None:
+    network.axes, network.vectors = tuple(Axis(float(n)) for n in embedding.shape), None
+    for name, vertex in network._vertices.items():
+        cells = [embedding.crossing(name, network._ends[edge][0]) if periodic else () for edge in vertex.edges]
+        shifts = tidy([cell if any(cell) else None for cell in cells])
+        position = tuple(map(float, embedding.index[name]))
+        swap(network, name, Vertex(vertex.tensor, vertex.edges, position, shifts, _on_grid(vertex.kind)))
+
+
+def place(network: Graph) -> None:
+    """Put a network on the lattice that its positions or its graph show, if they show one."""
+    if network.axes:
+        return
+    edges = [(ends[0], ends[1]) for ends in network._ends.values() if len(ends) == 2]
+    found = _binned(network, math.inf)
+    if found and len(found.shape) > 1:
+        points, count = math.prod(found.shape), len(network.vertices)
+        bonds = [(u, v) for u, v in edges if found.index[u] != found.index[v]]
+        fills_grid = points / SPARSEST_GRID <= count <= points * MOST_LAYERS
+        if fills_grid and all(max(map(abs, found.step(u, v))) <= LONGEST_EDGE for u, v in bonds):
+            _place(network, found, periodic=min(found.shape) > 2 * LONGEST_EDGE or found.holds(bonds))
+            return
+    if found := recognise(network.vertices, edges):
+        _place(network, found.in_layers(), periodic=True)
+
+
+def force_onto_grid(network: Graph) -> None:
+    """Like `place`, but positions that lie on no grid are sorted into the cells of one."""
+    place(network)
+    if not network.axes:
+        dimension = max((len(v.position or ()) for v in network._vertices.values()), default=0)
+        found = _binned(network, math.ceil(len(network.vertices) ** (1 / max(dimension, 1))))
+        if found is None:
+            raise InputError("this method needs a lattice, but the network has no positions and is not a grid; use tns")
+        _place(network, found, periodic=False)
+
+
+def _fill_holes(network: Graph) -> None:
+    """Put the number 1 on every point of the grid that has no vertex."""
+    taken = {v.position for v in network._vertices.values() if v.kind not in OFF_GRID}
+    for position in itertools.product(*coordinates(network)):
+        if position not in taken:
+            put(network, fresh_name(network), Vertex(ONE, (), position))
+
+
+def align(network: Graph) -> None:
+    """Move the one vertex of each cell to the cell's corner, and give the empty cells one."""
+    for name, vertex in network._vertices.items():
+        corner = tuple(x // 1 for x in vertex.position or ())
+        swap(network, name, vertex._replace(position=corner, kind=_on_grid(vertex.kind)))
+    _fill_holes(network)
+
+
+def pad_to_even(network: Graph) -> None:
+    """Add a column of ones to each odd side."""
+    for index, axis in enumerate(network.axes):
+        columns = coordinates(network)
+        if len(columns[index]) % 2:
+            corner = [axis.length if i == index else xs[0] for i, xs in enumerate(columns)]
+            put(network, fresh_name(network), Vertex(ONE, (), tuple(corner)))
+            set_axis(network, index, axis._replace(length=axis.length + axis.length // len(columns[index]) + 1))
+            _fill_holes(network)
+
+
+def wraps(network: Graph, index: int) -> bool:
+    """Whether any edge leaves the cell along this axis."""
+    shifted: list[Hashable] = [name for name, vertex in network._vertices.items() if vertex.shifts]
+    return any(cell and cell[index] for name in shifted for _, _, cell in network.across(name).values())
+
+
+def shift_origin(network: Graph) -> None:
+    """Move the origin of the blocks by one column, along every axis of a Cartesian network that is written out."""
+    for index, axis in enumerate(network.axes):
+        xs = coordinates(network)[index]
+        if axis.is_repeated or len(xs) <= 2:
+            continue
+        gap, step, is_ring = xs[1] - xs[0], unit(index, len(network.axes)), wraps(network, index)
+        for name, vertex in list(network._vertices.items()):
+            at = list(vertex.position or ())
+            if at[index] == xs[0] and is_ring:  # the first column becomes the last
+                at[index] += axis.length
+                vertex = vertex._replace(shifts=tidy([plus(cell, step) for cell in network.shifts(name)]))
+            elif at[index] == xs[0]:  # a column of ones goes before it
+                put(network, fresh_name(network), Vertex(ONE, (), tuple(at)))
+            at[index] += -gap if is_ring else gap
+            swap(network, name, vertex._replace(position=tuple(at)))
+        if not is_ring:
+            set_axis(network, index, Axis(axis.length + gap))

@@ -1,0 +1,21 @@
+"""Where the rules apply. A selector is a function from a network to its matches."""
+
+from ..rewrite.margins import on_lattice
+from .blocks import blocks, cells, diagonals, doubled_bonds, layers
+from .graph import matching, projectors, short_cycles, side, through
+from .grid import Grid
+
+__all__ = [
+    "Grid",
+    "blocks",
+    "cells",
+    "diagonals",
+    "doubled_bonds",
+    "layers",
+    "matching",
+    "on_lattice",
+    "projectors",
+    "short_cycles",
+    "side",
+    "through",
+]

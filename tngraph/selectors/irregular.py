@@ -1,0 +1,80 @@
+"""Selectors for what keeps a lattice from being Cartesian: factors, cells of several vertices, and long edges."""
+
+import math
+from collections.abc import Hashable, Iterator
+
+from ..network.graph import records
+from ..network.network import Network
+from ..network.sites import anchors
+from ..network.tiling import minus, unit
+from ..rewrite.margins import on_lattice
+from ..rewrite.match import Match
+from .graph import attached
+from .grid import Grid
+
+
+def _of_kind(network: Network, kind: str) -> list[Hashable]:
+    return [name for name, vertex in records(network).items() if vertex.kind == kind]
+
+
+def _factors(network: Network, arity: int) -> Iterator[tuple[Hashable, ...]]:
+    """Factors that lie between `arity` different variables, each after those variables."""
+    for name in {u: None for copy in _of_kind(network, "copy") for u in network.neighbors(copy)}:
+        near = network.neighbors(name)
+        if network.kind(name) != "copy" and len(network.edges_of(name)) == len(near) == arity:
+            if all(network.kind(u) == "copy" for u in near):
+                yield (*near, name)
+
+
+@on_lattice(margin=0)
+def bond_factors(network: Network) -> Iterator[Match]:
+    return (Match(found[-1:]) for found in _factors(network, 2))
+
+
+@on_lattice(margin=0)
+def weights(network: Network) -> Iterator[Match]:
+    return (Match((name,)) for name in _of_kind(network, "weight"))
+
+
+@on_lattice(margin=0)
+def variables(network: Network) -> Iterator[Match]:
+    """Each variable with its fields, and with its halves of the bonds."""
+    fields: dict[Hashable, list[Hashable]] = {}
+    for variable, field in _factors(network, 1):
+        fields.setdefault(variable, []).append(field)
+    for name in _of_kind(network, "copy"):
+        if rest := (*fields.get(name, ()), *attached(network, (name,), "projector")):
+            yield Match((name, *rest), position=network.position(name))
+
+
+@on_lattice(margin=0)
+def unit_cells(network: Network) -> Iterator[Match]:
+    """All that lies in one unit of the lattice. What has no place at all goes with the first."""
+    found, cells = anchors(network), dict[tuple[float, ...], list[Hashable]]()
+    for name in sorted(found, key=lambda name: ([round(x % 1, 6) for x in found[name].position], found[name].tag)):
+        cells.setdefault(tuple([x // 1 for x in found[name].position]), []).append(name)
+    lost = [name for name in network.vertices if name not in found]
+    for corner, names in cells.items():
+        shifts = (*(found[name].shift for name in names), *[None] * len(lost))
+        if len(shifts) > 1 or shifts[0]:
+            yield Match((*names, *lost), shifts=shifts, position=corner)
+        lost = []
+
+
+@on_lattice(margin=0)
+def long_edges(network: Network) -> Iterator[Match]:
+    """Each edge that does not join nearest neighbours, with the first vertex on its way."""
+    grid, found = Grid(network), []
+    for name, index in grid.index.items():
+        for leg, (other, _, cell) in network.across(name).items():
+            if cell is None and math.dist(index, grid.index[other]) <= 1:  # the common case, quickly
+                continue
+            step = grid.steps(name)[leg]
+            if sum(map(abs, step)) > 1 and step > (0,) * len(step):
+                axis, via = next(i for i, x in enumerate(step) if x), list(index)
+                copy, via[axis] = divmod(via[axis] + 1, grid.shape[axis])
+                shifts = None, minus(None, unit(axis, len(step), copy)), None
+                match = Match(grid.at[tuple(via)], ((name,), (other,)), ((name, leg),), shifts=shifts)
+                found.append(((step, leg), match))
+    # Edges that compete for a vertex take turns in the same order everywhere.
+    return (match for _, match in sorted(found, key=lambda entry: entry[0]))

@@ -1,0 +1,57 @@
+"""The numbers that were chosen by experiment, each with its reason. They cost time or accuracy, never correctness."""
+
+# Recognising a lattice
+MIN_FILL = 0.25  # bonds per site and axis: a sparser graph fits some grid by accident, and gains nothing from it
+SPARSEST_GRID = 4  # points of a grid per vertex, up to which positions count as lying on that grid
+MOST_LAYERS = 8  # vertices per point: a site of more would be too large to merge
+LONGEST_EDGE = 2  # columns that an edge may span on such a grid
+
+# Writing out a uniform lattice
+MARGIN = 3  # equal columns beside a stretch: one for the next rule to spoil, and a pair to show that it spoilt no more
+GROWN_CELL = 256  # vertices, up to which a cell grows for a selector that finds nothing: 4 x 4 copies hold any motif
+IMPURITY_MARGIN = 4  # cells around an impurity: room for the exact steps that make a lattice Cartesian
+REPLAYED_CELLS = 1024  # of a uniform lattice, up to which writing it out and replaying is the quicker way
+
+# The bonds of TNS. TAPER has the levels that run at full chi, and the chi that later ones fall to, in 2D and in 3D:
+# each step down in chi multiplies a level's error by about as much as each level divides its weight.
+TAPER = {2: (4, 4), 3: (1, 2)}
+WHOLE_BLOCK = 16  # the sites of a block of 4 x 4 spins, and the width of its bonds
+BYTES_PER_ENTRY = 256  # of a level's largest tensor: eight, times the working copies and the tensors beside it
+LEVEL_BYTES = 1.6e9  # beyond this a large lattice gets a narrower intermediate bond, down to 2 chi
+CUBE_SLACK = 4  # over chi, on a cube's edges: their fit costs the twelfth power of the width
+GAIN = 0.02  # a fit ends with the first sweep that gains less: smaller gains no longer move log Z
+DISORDERED_GAIN = 0.3  # the errors of unlike cells mostly cancel, so there is little in polishing each
+LONGEST_CYCLE = 6  # a hexagon; longer loops of a graph carry too little to be worth a fit
+BOND_WEIGHT = -0.5  # of btrg: the singular values of a scale-invariant lattice then reproduce themselves
+
+# Strong couplings. The first two are logs of the ratio between the largest and the smallest entry of a typical tensor.
+BALANCE_FROM = 4.5  # below this no state is faint enough to be lost
+BLIND_FROM = 9.0  # a cell multiplies such ratios, and the weights that matter then fall below what a fit resolves
+MOST_SWEEPS = 40  # of balancing, per level: each halves an imbalance at best, and a double holds no larger one
+SAMPLED_TENSORS = 512  # enough for a median
+
+# Ending in exact contraction
+FEW_VERTICES = 64  # above this it is not worth looking for an order
+ALWAYS_SMALL = 2**10  # entries: no further level is quicker than contracting such tensors
+LAST_SLACK = 4.0  # the exact end may make tensors this much larger than a level does, since it makes few
+COLD_LAST_SLACK = 20.0  # frustration around a small torus makes the last truncations the worst, so end sooner
+
+# The choice of method. A default chi takes seconds on some thousand sites; these are for 2D, 3D and graphs.
+TNS_CHI, HOTRG_CHI, TRG_CHI, BOUNDARY_CHI = (6, 2, 8), (12, 5, 8), (20, 20, 20), (24, 24, 24)
+CHEAP_SECONDS = 15.0  # up to which an exact contraction is preferred
+PLANNED_UP_TO = 30000  # vertices; planning more would itself take long
+SWEPT_UP_TO = 2**17  # vertices; TNS is quicker than the boundary sweep beyond
+SWEPT_BOND = 8  # the sweep costs the fourth power of the lattice's bonds
+
+# Ground states. The tables go by the dimension of space.
+GROUND_STATE_CHI = {1: 6, 2: 2}  # each takes seconds
+SLICES = 5  # merges along time that make a slice about as long as a spin is wide
+TROTTER_STEP = 1 / 64  # in units of the strongest term; the energy's error goes with its fourth power
+TREE = {1: (24, 16), 2: (24, 6)}  # states kept for a block and for a bond between blocks: what seconds can pay for
+
+# The error estimate. The weights turn the distance to another run into a share of the error; docs/errors.md has how.
+CRUDE_CHI = 4  # a smaller chi is too far off to judge another by
+NEXT_CHI_WEIGHT, SHIFT_WEIGHT = 3.5, 3.0
+SLOW_WEIGHT = 7.0  # errors fall slowly with chi in 3D and on graphs, so two runs there share more of their error
+HIGHER_CHI_WEIGHT, LOWER_CHI_WEIGHT, LEAST_CHI_WEIGHT = 2.5, 0.7, 0.02  # of a third chi, where a shift shows nothing
+EXACT_STEP, TRUNCATED_STEP = 1e-5, 2e-3  # of central differences: a truncated run is not smooth, so it needs a long one
