@@ -75,10 +75,8 @@ def memory_limit(size: str | float | None) -> Iterator[None]:
 
 def require_memory(size: float, what: str, advice: str = "") -> None:
     if size > allowed_memory():
-        raise LimitError(
-            f"{what} would need {show_memory(size)} of memory, and the limit is {show_memory(allowed_memory())}"
-            + (f"; {advice}" if advice else "")
-        )
+        need = f"{what} would need {show_memory(size)} of memory, and the limit is {show_memory(allowed_memory())}"
+        raise LimitError(f"{need}; {advice}" if advice else need)
 
 
 def require_sites(count: int, what: str) -> None:

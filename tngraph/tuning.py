@@ -33,8 +33,9 @@ SAMPLED_TENSORS = 512  # enough for a median
 # Ending in exact contraction
 FEW_VERTICES = 64  # above this it is not worth looking for an order
 ALWAYS_SMALL = 2**10  # entries: no further level is quicker than contracting such tensors
-LAST_SLACK = 4.0  # the exact end may make tensors this much larger than a level does, since it makes few
-COLD_LAST_SLACK = 20.0  # frustration around a small torus makes the last truncations the worst, so end sooner
+# The exact end may make tensors this much larger than a level does, since it makes few. Frustration around a small
+# torus makes the last truncations the worst, so a cold run ends sooner.
+LAST_SLACK = {"warm": 4.0, "cold": 20.0}
 
 # The choice of method. A default chi takes seconds on some thousand sites; these are for 2D, 3D and graphs.
 TNS_CHI, HOTRG_CHI, TRG_CHI, BOUNDARY_CHI = (6, 2, 8), (12, 5, 8), (20, 20, 20), (24, 24, 24)
@@ -51,7 +52,6 @@ TREE = {1: (24, 16), 2: (24, 6)}  # states kept for a block and for a bond betwe
 
 # The error estimate. The weights turn the distance to another run into a share of the error; docs/errors.md has how.
 CRUDE_CHI = 4  # a smaller chi is too far off to judge another by
-NEXT_CHI_WEIGHT, SHIFT_WEIGHT = 3.5, 3.0
-SLOW_WEIGHT = 7.0  # errors fall slowly with chi in 3D and on graphs, so two runs there share more of their error
-HIGHER_CHI_WEIGHT, LOWER_CHI_WEIGHT, LEAST_CHI_WEIGHT = 2.5, 0.7, 0.02  # of a third chi, where a shift shows nothing
+# Errors fall slowly with chi in 3D and on graphs, so two runs there share more of their error.
+WEIGHTS = {"next": 3.5, "slow": 7.0, "shift": 3.0, "higher": 2.5, "lower": 0.7, "least": 0.02}
 EXACT_STEP, TRUNCATED_STEP = 1e-5, 2e-3  # of central differences: a truncated run is not smooth, so it needs a long one

@@ -46,10 +46,8 @@ def flow(network: Network, setting: Setting) -> Iterator[Array]:
             block = step.network
         if level > DEEPEST:
             return
-    raise InputError(
-        "conformal data and the critical temperature need a schedule that repeats levels, each of which merges 2 x 2 "
-        f"cells into one vertex; level {level} of {setting.method.name} does not"
-    )
+    need = "conformal data and the critical temperature need levels, each of which merges 2 x 2 cells into one vertex"
+    raise InputError(f"{need}; level {level} of {setting.method.name} does not")
 
 
 def _block(network: Network) -> Array:
@@ -118,9 +116,7 @@ def critical_temperature(model: Model, setting: Setting, guess: float) -> float:
                 break
             guess = other
         else:
-            raise InputError(
-                f"found no symmetry-breaking transition on the way to T = {guess:.3g}; a field would remove it"
-            )
+            raise InputError(f"found no symmetry-breaking transition up to T = {guess:.3g}; a field would remove it")
         low, high = sorted((guess, other))
         while high - low > PRECISION * high:
             middle = (low + high) / 2

@@ -73,16 +73,11 @@ def _impossible(network: Network, value: Value) -> Iterator[str]:
 
 def unmeasured(network: Network, setting: Setting, value: Value | None) -> Iterator[str]:
     """One sentence for each truncation that no other run can test."""
+    guide = "which is only a rough guide to the error; for an estimate, pass a function from chi to a schedule"
     if network.discarded:
-        yield (
-            f"An earlier run truncated this network, and discarded {network.discarded:.2g} in all. That is only a "
-            "rough guide to its error; for an estimate, pass its schedule as the method, as a function of chi."
-        )
+        yield f"An earlier run truncated this network. It discarded {network.discarded:.2g} in all, {guide}."
     if value and value.discarded and setting.chi is None:
-        yield (
-            f"The schedule discarded {value.discarded:.2g} in all, which is only a rough guide to its error. One "
-            "schedule has no second chi to compare with; for an estimate, pass a function from chi to a schedule."
-        )
+        yield f"One schedule has no second chi to compare with. It discarded {value.discarded:.2g} in all, {guide}."
 
 
 def doubts(network: Network, setting: Setting, value: Value, error: float | None) -> Iterator[str]:

@@ -43,7 +43,5 @@ def estimated_error(network: Network, setting: Setting, known: dict[Setting, Val
                 known[other] = evaluate(network, other, "error estimate")
             distances.append(factor * value.distance(known[other]))
         except LimitError:
-            warnings.append(
-                f"The error estimate lacks a run at chi = {other.chi}, which did not fit the memory allowed."
-            )
+            warnings.append(f"The error estimate lacks a run at chi = {other.chi}, which did not fit the memory.")
     return floor + (sum(distances) or value.discarded)  # runs that did the very same are no evidence

@@ -36,9 +36,7 @@ class Value(NamedTuple):
 def require_closed(network: Network) -> None:
     require_network(network)
     if edges := network.boundary_edges:
-        raise InputError(
-            f"the network has boundary edge {quote(edges[0])}, so its value is not one number; use .contract()"
-        )
+        raise InputError(f"the network has boundary edge {quote(edges[0])}, so it is no number; use .contract()")
 
 
 def _progress(network: Network) -> Callable[[Network], float]:

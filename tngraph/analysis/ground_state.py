@@ -61,10 +61,8 @@ class GroundState(Report):
         done = run(tree(dimension, *TREE[dimension]), self.network)
         self._reach = min((2**step.level for step in done.trace if step.error > COARSE_BLOCK), default=math.inf)
         if sum(float((step.errors**2).sum()) for step in done.trace) > COARSE_ENERGY * self.sites:
-            self.warnings.append(
-                "The state was compressed to be measured, and lost detail. The energy is an upper bound, and the "
-                "hierarchy's own may be lower."
-            )
+            bound = "The energy is an upper bound, and the hierarchy's own may be lower."
+            self.warnings.append(f"The state was compressed to be measured, and lost detail. {bound}")
         return done.network
 
     def _site(self, site: int) -> int:
@@ -77,9 +75,7 @@ class GroundState(Report):
         # Around the torus, the sites span everything but the widest gap between them.
         spans = [n - np.diff([*sorted(xs), min(xs) + n]).max() for xs, n in zip(places, self._size, strict=True)]
         if 2 * max(spans) >= self._reach:
-            announce(
-                [f"The state was compressed to be measured, so answers across {self._reach // 2} sites are rough."]
-            )
+            announce([f"The state was compressed, so answers across {self._reach // 2} sites are rough."])
 
     def expectation(self, operators: Mapping[int, str | ArrayLike]) -> complex:
         """The expectation value of a product of operators, each "X", "Y", "Z" or a 2 x 2 matrix on its site."""
@@ -106,9 +102,7 @@ class GroundState(Report):
     def vector(self) -> Array:
         """All 2^n amplitudes, with site 0 as the most significant bit. For small systems."""
         if self.sites > VECTOR_UP_TO:
-            raise LimitError(
-                f"the dense vector would have 2^{self.sites} entries; up to {VECTOR_UP_TO} spins would fit"
-            )
+            raise LimitError(f"the dense vector has 2^{self.sites} entries; up to {VECTOR_UP_TO} spins would fit")
         vector = self.network.contract(self._leaves).reshape(-1)
         return vector / np.linalg.norm(vector)
 

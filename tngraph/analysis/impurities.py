@@ -161,10 +161,8 @@ def _checked(network: Network, given: Sequence[Any]) -> Operator:
     if not isinstance(given, tuple | list) or len(given) not in (2, 3):
         raise InputError("an operator is (vertex, tensor), or (vertex, tensor, cell) on a uniform lattice")
     vertex, tensor = given[0], as_tensor(given[1], f"the operator on {quote(given[0])}")
-    if tensor.shape != network.tensor(vertex).shape:
-        raise InputError(
-            f"the operator on {quote(vertex)} has shape {tensor.shape}, not {network.tensor(vertex).shape}"
-        )
+    if tensor.shape != (shape := network.tensor(vertex).shape):
+        raise InputError(f"the operator on {quote(vertex)} has shape {tensor.shape}, not {shape}")
     cell = given[2] if len(given) == 3 else [0] * len(network.repeats)
     if np.shape(cell) != (len(network.repeats),) or np.any(np.mod(cell, 1)):
         raise InputError(f"a cell of this network is {len(network.repeats)} whole numbers, not {cell!r}")

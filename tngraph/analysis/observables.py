@@ -21,9 +21,7 @@ from .impurities import NoReplay, Operator, product, ratios, replayed_ratios
 class Averages:
     """One model at one beta, by one setting. Each average is computed when it is first asked for."""
 
-    def __init__(
-        self, model: Model, beta: float, setting: Setting, exact: bool, pairs: Sequence[Sequence[int]] = ()
-    ) -> None:
+    def __init__(self, model: Model, beta: float, setting: Setting, exact: bool, pairs: Sequence[Any] = ()) -> None:
         self.model, self.beta, self.setting, self.pairs = model, beta, setting, pairs
         self.exact, self.step = exact, EXACT_STEP if exact else TRUNCATED_STEP
 
@@ -44,13 +42,11 @@ class Averages:
     def is_symmetric(self) -> bool:
         return isinstance(self.model, SpinModel) and not self.model.fields.any()
 
-    def _ratios(self, variants: dict[Hashable, Array]) -> dict[Hashable, Array]:
-        return {name: values.real for name, values in ratios(self.operators.network, self.setting, variants).items()}
-
     def _per_site(self, rows: Sequence[Array]) -> list[Array]:
         names = self.operators.names
-        found = self._ratios({names[i]: self.operators.site(i, own) for i, own in enumerate(rows) if len(own)})
-        return [found.get(name, np.zeros(0)) for name in names]
+        variants = {names[i]: self.operators.site(i, own) for i, own in enumerate(rows) if len(own)}
+        found = ratios(self.operators.network, self.setting, variants)
+        return [found.get(name, np.zeros(0)).real for name in names]
 
     def _listed(self, stored: list[Any]) -> list[Any]:
         """A uniform lattice stores one cell."""
@@ -110,8 +106,9 @@ class Averages:
             if bond is not None:
                 where[bond] = name, len(stacks.setdefault(name, []))
                 stacks[name].append(tensor)
-        found = self._ratios({name: np.stack(stack) for name, stack in stacks.items()}) if count else {}
-        return self._listed([float(found[name][row]) for _, (name, row) in sorted(where.items())])
+        variants = {name: np.stack(stack) for name, stack in stacks.items()}
+        found = ratios(self.operators.network, self.setting, variants) if count else {}
+        return self._listed([float(found[name][row].real) for _, (name, row) in sorted(where.items())])
 
     def specific_heat(self) -> float:
         """-beta^2 dE/dbeta, by a central difference."""

@@ -22,22 +22,13 @@ def _answer(network: Network, setting: Setting, estimate: bool, known: dict[Sett
     warnings: list[str] = []
     error = estimated_error(network, setting, known, warnings) if estimate else None
     warnings += doubts(network, setting, value, error)
-    per_site = value.log_z / network.sites if network.sites else None
-    free_energy = -per_site / network.beta if per_site is not None and network.beta else None
-    return Result(
-        value.log_z,
-        value.sign,
-        None if error is None else error + network.discarded,
-        network.sites,
-        per_site,
-        free_energy,
-        setting.method.name,
-        setting.chi,
-        0.0,
-        warnings,
-        trace=value.trace,
-        exact=not (value.discarded or network.discarded),
-    )
+    error = None if error is None else error + network.discarded
+    result = Result(value.log_z, value.sign, error, network.sites, None, None, setting.method.name, setting.chi, 0, [])
+    result.warnings, result.trace, result.exact = warnings, value.trace, not (value.discarded or network.discarded)
+    if network.sites:
+        result.log_z_per_site = value.log_z / network.sites
+        result.free_energy = -result.log_z_per_site / network.beta if network.beta else None
+    return result
 
 
 def _to_tolerance(network: Network, setting: Setting, tol: float) -> Result:

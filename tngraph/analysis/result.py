@@ -83,11 +83,8 @@ class Result(Report):
     exact: bool = False
 
     def _observed(self) -> dict[str, Any]:
-        return {
-            f.name: getattr(self, f.name)
-            for f in fields(self)
-            if f.default is None and getattr(self, f.name) is not None
-        }
+        optional = {f.name: getattr(self, f.name) for f in fields(self) if f.default is None}
+        return {name: value for name, value in optional.items() if value is not None}
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. An observable is a key only if it was asked for."""

@@ -18,18 +18,8 @@ from .observables import Averages
 from .partition import partition
 from .result import Result
 
-AVERAGES = (
-    "energy",
-    "entropy",
-    "specific_heat",
-    "magnetization",
-    "susceptibility",
-    "overlap",
-    "spins",
-    "marginals",
-    "bond_energies",
-    "correlations",
-)
+PER_SITE = ("energy", "entropy", "specific_heat", "magnetization", "susceptibility", "overlap")
+AVERAGES = (*PER_SITE, "spins", "marginals", "bond_energies", "correlations")
 OBSERVABLES = (*AVERAGES, "cft", "critical_temperature")
 DRIFT = 0.03  # of the central charge from level to level, beyond which the flow is not at a fixed point
 UNSETTLED = 0.05  # an observable's error, relative to the larger of 1 and its size, that earns a warning
@@ -56,10 +46,6 @@ def _distance(a: Any, b: Any) -> float:
     return float(abs(a - b))
 
 
-def _second_opinions(result: Result, network: Network, setting: Setting) -> list[tuple[Setting, float]]:
-    return [] if result.error is None else setting.method.second_opinions(network, setting)
-
-
 def _averages(result: Result, model: Model, network: Network, setting: Setting, names: list[str]) -> dict[str, float]:
     beta = network.beta or 0.0
 
@@ -75,12 +61,11 @@ def _averages(result: Result, model: Model, network: Network, setting: Setting, 
     values = measure(averages)
     vars(result).update(values)
     if averages.is_symmetric and {"magnetization", "spins", "overlap"} & set(names):
-        result.warnings.append(
-            f"With no field every spin averages to {averages.magnetization():.3g} by symmetry. For the spontaneous "
-            "magnetization, add a small one, such as --field 1e-5."
-        )
+        advice = "For the spontaneous magnetization, add a small one, such as --field 1e-5."
+        mean = averages.magnetization()
+        result.warnings.append(f"With no field every spin averages to {mean:.3g} by symmetry. {advice}")
     errors: dict[str, float] = {}
-    for other, factor in _second_opinions(result, network, setting):
+    for other, factor in setting.method.second_opinions(network, setting) if result.error is not None else ():
         for name, value in measure(Averages(model, beta, other, False, averages.pairs)).items():
             errors[name] = errors.get(name, 0.0) + factor * _distance(values[name], value)
     for name, error in errors.items():
@@ -107,7 +92,7 @@ def _flow(result: Result, model: Model, network: Network, setting: Setting, name
     if "critical_temperature" in names:
         found = critical_temperature(model, setting, 1 / positive_number("beta", network.beta))
         result.critical_temperature = found
-        for other, factor in _second_opinions(result, network, setting)[:1]:
+        for other, factor in setting.method.second_opinions(network, setting)[:1] if result.error is not None else ():
             distance = abs(critical_temperature(model, other, found) - found)
             errors["critical_temperature"] = factor * distance + PRECISION * found
     return errors

@@ -43,9 +43,7 @@ def numbers(text: str) -> list[float]:
             else:
                 values.append(float(part))
     except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"expected numbers such as 1.0,1.5 or first:last:count, not {text!r}"
-        ) from None
+        raise argparse.ArgumentTypeError(f"expected numbers such as 1,1.5 or first:last:count, not {text!r}") from None
     return values
 
 
@@ -74,12 +72,9 @@ def pairs(text: str) -> list[list[int]]:
 
 def _add_model(parser: argparse.ArgumentParser, many: bool) -> None:
     group = parser.add_argument_group("the model: a file, or an Ising lattice")
-    group.add_argument(
-        "file", nargs="*" if many else "?", help="bond list, QUBO, UAI or saved network; - is standard input"
-    )
-    group.add_argument(
-        "--sign", choices=("minus", "plus"), help="minus (default): E = -sum Jss - sum hs; plus flips both"
-    )
+    files = "bond list, QUBO, UAI or saved network; - is standard input"
+    group.add_argument("file", nargs="*" if many else "?", help=files)
+    group.add_argument("--sign", choices=("minus", "plus"), help="minus (default): E = -Jss - hs; plus flips both")
     group.add_argument("--evidence", metavar="FILE", help="UAI evidence")
     group.add_argument("--lattice", choices=LATTICES)
     group.add_argument("--size", type=size, help="unit cells, such as 64 or 100x8")
@@ -95,9 +90,7 @@ def _add_model(parser: argparse.ArgumentParser, many: bool) -> None:
 
 def _add_method(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the method")
-    group.add_argument(
-        "--method", type=method, default="auto", help=f"{', '.join(METHODS)} or MODULE:NAME (default: auto)"
-    )
+    group.add_argument("--method", type=method, default="auto", help=f"{', '.join(METHODS)} or MODULE:NAME")
     accuracy = group.add_mutually_exclusive_group()
     accuracy.add_argument("--chi", type=int, help="bond dimension")
     accuracy.add_argument("--tol", type=float, help="raise chi until the relative error of log Z is below this")
@@ -129,9 +122,7 @@ def parser() -> argparse.ArgumentParser:
     ground.add_argument("--couplings", choices=(*UNIFORM, *RANDOM), default="ferro")
     ground.add_argument("--seed", type=int, default=0, help="of random couplings")
     ground.add_argument("--chi", type=int, help="bond dimension (default: 6 for a chain, 2 in 2D)")
-    ground.add_argument(
-        "-o", "--output", metavar="FILE", help="save the state, or draw it if FILE is .png, .svg or .pdf"
-    )
+    ground.add_argument("-o", "--output", metavar="FILE", help="save the state, or draw it into a .png, .svg or .pdf")
     _add_common(ground)
 
     draw = commands.add_parser("draw", help="a picture of the network, or a page that plays the schedule")
@@ -146,7 +137,5 @@ def parser() -> argparse.ArgumentParser:
     where = sweep.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, help="local processes (default: one per core)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
-    sweep.add_argument(
-        "-o", "--output", required=True, metavar="FILE", help="rows are added as they finish; run again to resume"
-    )
+    sweep.add_argument("-o", "--output", required=True, metavar="FILE", help="a CSV file; run again to resume it")
     return top

@@ -34,12 +34,15 @@ def _report(args: Namespace, data: dict[str, Any], text: str) -> None:
     print(json.dumps(data) if args.json else text)
 
 
+def _complain(message: object) -> None:
+    print(f"tngraph: {message}", file=sys.stderr)
+
+
 def _saved_network(args: Namespace) -> Network | None:
     if not args.file or not is_saved_network(args.file):
         return None
-    refuse(
-        args, (*FOR_LATTICES, *FOR_FILES, "beta", "temperature", "observe", "mar"), "does not apply to a saved network"
-    )
+    for_models = (*FOR_LATTICES, *FOR_FILES, "beta", "temperature", "observe", "mar")
+    refuse(args, for_models, "does not apply to a saved network")
     return load(args.file)
 
 
@@ -83,9 +86,8 @@ def _ground_state(args: Namespace) -> int:
     if args.output:
         require_writable(args.output)
     lattice = lattices.chain(args.size) if len(args.size) == 1 else lattices.square(args.size)
-    state = ground_state(
-        TransverseIsing(lattice, args.couplings, args.field, args.seed), args.chi, not args.no_estimate
-    )
+    model = TransverseIsing(lattice, args.couplings, args.field, args.seed)
+    state = ground_state(model, args.chi, not args.no_estimate)
     _report(args, state.to_dict(), f"model: H = -sum J ZZ - h sum X, h = {args.field:g}\n\n{state}")
     if args.output:
         (write_picture if Path(args.output).suffix.lower() in PICTURES else save)(state.network, args.output)
@@ -127,26 +129,14 @@ def _sweep(args: Namespace) -> int:
         refuse(args, ("seed",), "cannot be combined with --seeds")
     if args.file:
         refuse(args, FOR_LATTICES, "describes a lattice, and cannot be combined with a file")
-    done = sweep(
-        args.file or lattice_source(args),
-        args.temperature or [1 / positive_number("--beta", beta) for beta in args.beta],
-        None if args.file else args.seeds or [args.seed or 0],
-        args.output,
-        executor=args.scheduler,
-        workers=args.workers,
-        observe=args.observe,
-        pairs=args.pairs,
-        sign=args.sign,
-        evidence=args.evidence,
-        max_memory=args.max_memory,
-        **method_options(args),
-    )
+    temperatures = args.temperature or [1 / positive_number("--beta", beta) for beta in args.beta]
+    seeds = None if args.file else args.seeds or [args.seed or 0]
+    options = {name: getattr(args, name) for name in ("workers", "observe", "pairs", "sign", "evidence", "max_memory")}
+    source = args.file or lattice_source(args)
+    done = sweep(source, temperatures, seeds, args.output, args.scheduler, **options, **method_options(args))
     _report(args, done.to_dict(), str(done))
     if done.failures:
-        print(
-            f"tngraph: {len(done.failures)} of {len(done.rows)} jobs failed; see the failure column of {args.output}",
-            file=sys.stderr,
-        )
+        _complain(f"{len(done.failures)} of {len(done.rows)} jobs failed; see the failure column of {args.output}")
     return 2 if len(done.failures) == len(done.rows) else 0
 
 
@@ -162,13 +152,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
             return status
     except Error as error:
-        print(f"tngraph: {error}", file=sys.stderr)
+        _complain(error)
     except MemoryError:
-        print(
-            "tngraph: out of memory; pass --max-memory to have such a job refused, with what would fit", file=sys.stderr
-        )
+        _complain("out of memory; pass --max-memory to have such a job refused, with what would fit")
     except KeyboardInterrupt:
-        print("tngraph: interrupted", file=sys.stderr)
+        _complain("interrupted")
         return 130
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -30,9 +30,8 @@ def _entries(text: Text, body: list[Row]) -> list[tuple[int, int, int, float]]:
     entries = []
     for line, fields in body:
         if len(fields) != 3:
-            raise text.fault(
-                line, f"expected a bond as three numbers, i j J, but found {excerpt(text.lines[line - 1])}"
-            )
+            found = excerpt(text.lines[line - 1])
+            raise text.fault(line, f"expected a bond as three numbers, i j J, but found {found}")
         i, j = (text.whole(line, field, "a site") for field in fields[:2])
         entries.append((line, i, j, text.real(line, fields[2], "the coupling")))
     return entries
@@ -44,17 +43,14 @@ def _terms(text: Text, entries: list[tuple[int, int, int, float]], count: int, b
     couplings: dict[tuple[int, int], float] = {}
     for line, i, j, value in entries:
         if max(i, j) - base >= count:
-            raise text.fault(
-                line, f"site {max(i, j)} is out of range: the header announces {count}, counted from {base}"
-            )
+            raise text.fault(line, f"site {max(i, j)} is out of range: the header announces {count}, from {base} on")
         if i == j:
             fields[i - base] += value
         else:
             pair = min(i, j) - base, max(i, j) - base
             couplings[pair] = couplings.get(pair, 0.0) + value
-    return Terms(
-        np.array(list(couplings), dtype=int).reshape(-1, 2), np.array(list(couplings.values())), np.array(fields)
-    )
+    bonds = np.array(list(couplings), dtype=int).reshape(-1, 2)
+    return Terms(bonds, np.array(list(couplings.values())), np.array(fields))
 
 
 def _is_title(row: Row) -> bool:
@@ -85,9 +81,8 @@ def read_bonds(text: Text, found: list[Row], sign: str) -> tuple[Ising, list[str
             raise text.fault(line, "the columns must stand in the order i j J, with the coupling last")
     entries = _entries(text, body)
     if not entries and header is None:
-        raise InputError(
-            f"{text.name} holds no bond" + (f": {excerpt(text.lines[found[0].line - 1])} is not i j J" if found else "")
-        )
+        first = f": {excerpt(text.lines[found[0].line - 1])} is not i j J" if found else ""
+        raise InputError(f"{text.name} holds no bond{first}")
     base = int(all(i and j for _, i, j, _ in entries))
     count = max((max(i, j) + 1 - base for _, i, j, _ in entries), default=0)
     if header is not None:
@@ -118,18 +113,14 @@ def read_qubo(text: Text, found: list[Row], sign: str) -> SpinModel:
     entries = _entries(text, found[1:])
     actual = sum(i == j for _, i, j, _ in entries)
     if not count or (diagonals, couplers) != (actual, len(entries) - actual):
-        raise text.fault(
-            line,
-            f"the header announces {count} variables, {diagonals} diagonal entries and {couplers} couplers, "
-            f"but the file has {actual} and {len(entries) - actual}",
-        )
+        said = f"{count} variables, {diagonals} diagonal entries and {couplers} couplers"
+        raise text.fault(line, f"the header announces {said}, but the file has {actual} and {len(entries) - actual}")
     bonds, quadratic, linear = _terms(text, entries, count, base=0)
     if sign == "minus":
         quadratic, linear = -quadratic, -linear
     # x = (1 + s) / 2, with x = 0 as the first state.
     touching = np.bincount(bonds.reshape(-1), np.repeat(quadratic, 2), minlength=count)
-    model = SpinModel(
-        of_bonds(range(count), bonds), np.outer(SPIN, SPIN), -SPIN, -quadratic / 4, -linear / 2 - touching / 4, 0
-    )
+    couplings, pulls = -quadratic / 4, -linear / 2 - touching / 4
+    model = SpinModel(of_bonds(range(count), bonds), np.outer(SPIN, SPIN), -SPIN, couplings, pulls, 0)
     model._offset = float(linear.sum() / 2 + quadratic.sum() / 4)
     return model

@@ -1,6 +1,7 @@
 """Networks from and to einsum, quimb, tensornetwork and networkx."""
 
 import math
+from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -9,12 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, LimitError, quote
 from ..models.star import add_variable
-from ..network.graph import (
-    Vertex,
-    edge_ends,
-    list_last,
-    records,
-)
+from ..network.graph import Vertex, edge_ends, list_last, records
 from ..network.network import Network, as_tensor, require_network
 
 
@@ -57,11 +53,10 @@ def _of_indices(operands: dict[Hashable, Vertex], output: list[Hashable]) -> Net
     for name, operand in operands.items():
         for axis, (index, dim) in enumerate(zip(operand.edges, operand.tensor.shape, strict=True)):
             uses.setdefault(index, []).append((name, axis, dim))
-            first, _, first_dim = uses[index][0]
-            if dim != first_dim:
-                raise InputError(
-                    f"index {quote(index)} has dimension {first_dim} on array {first} but {dim} on array {name}"
-                )
+            first, _, known = uses[index][0]
+            if dim != known:
+                dimensions = f"{known} on array {first} but {dim} on array {name}"
+                raise InputError(f"index {quote(index)} has dimension {dimensions}")
     network = Network()
     plain = {index for index, own in uses.items() if len(own) == (1 if index in output else 2)}
     for name, operand in operands.items():
@@ -120,12 +115,9 @@ def to_quimb(network: Network) -> Any:
 
 def _unique(objects: list[Any], fallback: str) -> dict[int, Hashable]:
     """Each object's name if it has one of its own, else a number."""
-    names = [item.name for item in objects]
-    counts = dict.fromkeys(names, 0)
-    for name in names:
-        counts[name] += 1
-    own = [counts[name] == 1 and not name.startswith("__") for name in names]
-    return {id(item): names[i] if own[i] else (fallback, i) for i, item in enumerate(objects)}
+    counts = Counter(item.name for item in objects)
+    own = {name for name, count in counts.items() if count == 1 and not name.startswith("__")}
+    return {id(item): item.name if item.name in own else (fallback, i) for i, item in enumerate(objects)}
 
 
 def from_tensornetwork(nodes: Iterable[Any]) -> Network:

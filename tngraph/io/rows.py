@@ -45,9 +45,7 @@ def rows(text: Text) -> list[Row]:
 
 
 def with_decimal_points(text: Text, found: list[Row]) -> list[Row]:
-    commas = [
-        (row.line, field) for row in found for field in row.fields if "," in field and _DECIMAL_COMMA.fullmatch(field)
-    ]
+    commas = [(line, f) for line, fields in found for f in fields if "," in f and _DECIMAL_COMMA.fullmatch(f)]
     if not commas:
         return found
     doubtful = [(line, field) for line, field in commas if _THOUSANDS.fullmatch(field)]
@@ -55,9 +53,6 @@ def with_decimal_points(text: Text, found: list[Row]) -> list[Row]:
     semicolons = ";" in text.lines[commas[0][0] - 1]
     if doubtful and (points or (len(doubtful) == len(commas) and not semicolons)):
         line, field = doubtful[0]
-        raise text.fault(
-            line, f"the comma in {excerpt(field)} could mark decimals or thousands; write a point, or no separator"
-        )
-    return [
-        Row(line, [f.replace(",", ".") if _DECIMAL_COMMA.fullmatch(f) else f for f in fields]) for line, fields in found
-    ]
+        raise text.fault(line, f"the comma in {excerpt(field)} could mark decimals or thousands; write a point or none")
+    points_for = {field: field.replace(",", ".") for _, field in commas}
+    return [Row(line, [points_for.get(field, field) for field in fields]) for line, fields in found]

@@ -4,19 +4,15 @@ import json
 import math
 import os
 import zipfile
-import zlib
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
-from ..errors import Error, InputError, LimitError, finite_number, positive_number, quote, whole_number
+from ..errors import InputError, LimitError, finite_number, positive_number, quote, whole_number
 from ..limits import require_memory
 from ..linalg.einsum import Array
-from ..network.graph import (
-    records,
-    swap,
-)
+from ..network.graph import records, swap
 from ..network.network import Network
 from ..network.tiling import Axis, Stretch, checked_shifts
 from .text import PathLike, opened, replacing
@@ -37,9 +33,7 @@ def _encoded(name: Hashable) -> Any:
         return {"bytes": name.hex()}
     if name is None or isinstance(name, str | int) or (isinstance(name, float) and math.isfinite(name)):
         return name
-    raise InputError(
-        f"cannot save the name {quote(name)}: use strings, numbers, bytes, None, or tuples or frozensets of them"
-    )
+    raise InputError(f"cannot save the name {quote(name)}: use strings, numbers, bytes, None, tuples or frozensets")
 
 
 def _decoded(name: Any) -> Hashable:
@@ -69,16 +63,8 @@ def save(network: Network, path: PathLike) -> None:
             tensors.append({"dtype": pool, "start": sizes.get(pool, 0), "shape": tensor.shape})
             pools.setdefault(pool, []).append(tensor.reshape(-1))
             sizes[pool] = sizes.get(pool, 0) + tensor.size
-        vertices.append(
-            {
-                "name": _encoded(name),
-                "tensor": numbers[id(tensor)],
-                "edges": _encoded(edges),
-                "position": position,
-                "shifts": shifts,
-                "kind": kind,
-            }
-        )
+        entry = {"name": _encoded(name), "tensor": numbers[id(tensor)], "edges": _encoded(edges)}
+        vertices.append(entry | {"position": position, "shifts": shifts, "kind": kind})
     index = {
         "format": FORMAT,
         "version": VERSION,
@@ -114,9 +100,8 @@ def _built(archive: zipfile.ZipFile, index: dict[str, Any]) -> Network:
     for entry in index["vertices"]:
         name, stored = _decoded(entry["name"]), index["tensors"][entry["tensor"]]
         tensor = pools[stored["dtype"]][stored["start"] : stored["start"] + math.prod(stored["shape"])]
-        network.add(
-            name, tensor.reshape(stored["shape"]), map(_decoded, entry["edges"]), entry["position"], entry["kind"]
-        )
+        edges = map(_decoded, entry["edges"])
+        network.add(name, tensor.reshape(stored["shape"]), edges, entry["position"], entry["kind"])
         vertex = records(network)[name]
         shifts = checked_shifts(name, entry["shifts"], len(vertex.edges), dimension)
         swap(network, name, vertex._replace(tensor=shared.setdefault(entry["tensor"], vertex.tensor), shifts=shifts))
@@ -126,14 +111,9 @@ def _built(archive: zipfile.ZipFile, index: dict[str, Any]) -> Network:
     if index["version"] >= 2:  # the first format did not say
         network.discarded = finite_number("what was discarded", index["discarded"], least=0)
     network.sites, network.beta = index["sites"], index["beta"]
-    network.axes = tuple(
-        Axis(
-            positive_number("a length", a["length"]),
-            whole_number("a repeat", a["repeats"]),
-            tuple(Stretch(*s) for s in a["stretches"]),
-        )
-        for a in index["axes"]
-    )
+    for axis in index["axes"]:
+        length, repeats = positive_number("a length", axis["length"]), whole_number("a repeat", axis["repeats"])
+        network.axes += (Axis(length, repeats, tuple(Stretch(*stretch) for stretch in axis["stretches"])),)
     network.vectors = index["vectors"] and tuple(map(tuple, index["vectors"]))
     return network
 
@@ -155,28 +135,15 @@ def load(path: PathLike) -> Network:
     with opened(path) as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                require_memory(
-                    3.0 * sum(member.file_size for member in archive.infolist()), f"loading {os.fspath(path)}"
-                )
+                unpacked = sum(member.file_size for member in archive.infolist())
+                require_memory(3.0 * unpacked, f"loading {os.fspath(path)}")
                 index = json.loads(archive.read(INDEX))
                 if index["format"] != FORMAT:
                     raise ValueError("its format has another name")
                 if whole_number("the version", index["version"]) <= VERSION:
                     return _built(archive, index)
-        except LimitError:
+        except (LimitError, MemoryError):
             raise
-        except (
-            Error,
-            zipfile.BadZipFile,
-            zlib.error,
-            EOFError,
-            OSError,
-            LookupError,
-            ValueError,
-            TypeError,
-            RuntimeError,
-        ) as error:
+        except Exception as error:  # zipfile, zlib, json and NumPy each have several kinds for damage
             raise InputError(f"{os.fspath(path)} is truncated, damaged or not a saved network: {error}") from None
-    raise InputError(
-        f"{os.fspath(path)} has format version {index['version']}, and this tngraph reads up to {VERSION}; upgrade it"
-    )
+    raise InputError(f"{path} has format version {index['version']}, and we read up to {VERSION}; upgrade tngraph")

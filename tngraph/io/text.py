@@ -19,18 +19,10 @@ from ..limits import MAX_FILE, allowed_memory, show_memory
 PathLike = str | os.PathLike[str]
 
 BYTES_PER_BYTE = 40  # of memory, while a file is parsed
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_LOOKALIKES = {
-    **dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d"), "-"),
-    0xFEFF: "",
-    0x200B: "",
-    0x1A: "",
-}
+_MARKS = dict.fromkeys((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32")  # first, as one starts like UTF-16's
+_MARKS |= dict.fromkeys((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16")
+_DASHES, _INVISIBLE = "\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d", "\ufeff\u200b\x1a"
+_LOOKALIKES = str.maketrans(_DASHES, "-" * len(_DASHES), _INVISIBLE)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 
 
@@ -117,14 +109,12 @@ def _bounded(file: BinaryIO | gzip.GzipFile, name: str) -> bytes:
     while chunk := file.read(2**20):
         data += chunk
         if len(data) > limit:
-            raise LimitError(
-                f"{name} is larger, unpacked, than the {show_memory(limit)} of text that would fit the memory limit"
-            )
+            raise LimitError(f"{name} is larger, unpacked, than the {show_memory(limit)} of text that would fit")
     return bytes(data)
 
 
 def _decoded(data: bytes, name: str) -> str:
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    encoding = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:4]:  # UTF-16 without its mark
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:

@@ -53,25 +53,18 @@ def read_uai(text: Text, found: list[Row], evidence: Text | None) -> FactorGraph
     count = tokens.whole("the number of variables", least=1)
     require_sites(count, f"{text.name}, which announces {count} variables,")
     states = [tokens.whole(f"the number of states of variable {i}", least=1) for i in range(count)]
-    scopes = [
-        [
-            tokens.whole(f"a variable of factor {k}", below=count)
-            for _ in range(tokens.whole(f"the size of factor {k}", below=33))
-        ]
-        for k in range(tokens.whole("the number of factors"))
-    ]
+    scopes = []
+    for k in range(tokens.whole("the number of factors")):
+        arity = tokens.whole(f"the size of factor {k}", below=33)
+        scopes.append([tokens.whole(f"a variable of factor {k}", below=count) for _ in range(arity)])
     factors = []
     for k, scope in enumerate(scopes):
         shape = [states[variable] for variable in scope]
-        if math.prod(shape) > MAX_TABLE:
-            raise LimitError(
-                f"{text.name}: factor {k} has {math.prod(shape)} entries, and tables up to {MAX_TABLE} would fit"
-            )
+        if (needed := math.prod(shape)) > MAX_TABLE:
+            raise LimitError(f"{text.name}: factor {k} has {needed} entries, and tables up to {MAX_TABLE} would fit")
         size = tokens.whole(f"the length of table {k}")
-        if size != math.prod(shape):
-            raise text.fault(
-                tokens.line, f"table {k} announces {size} entries, but its variables need {math.prod(shape)}"
-            )
+        if size != needed:
+            raise text.fault(tokens.line, f"table {k} announces {size} entries, but its variables need {needed}")
         factors.append((scope, np.reshape([tokens.weight(f"an entry of table {k}") for _ in range(size)], shape)))
     tokens.finish("the last table")
     return FactorGraph(states, factors, _evidence(evidence, states) if evidence else None)
@@ -83,9 +76,7 @@ def _evidence(text: Text, states: Sequence[int]) -> dict[int, int]:
     if not tokens.left:
         return {}
     if len(tokens.left) % 2 == 0 and (samples := tokens.whole("the number of samples")) != 1:
-        raise text.fault(
-            tokens.line, f"expected one sample, or a count and that many pairs, but the file starts with {samples}"
-        )
+        raise text.fault(tokens.line, f"expected one sample, or a count and that many pairs, but found {samples} first")
     observed: dict[int, int] = {}
     for _ in range(tokens.whole("the number of observed variables")):
         variable = tokens.whole("an observed variable", below=len(states))

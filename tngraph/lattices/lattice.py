@@ -76,10 +76,8 @@ class Lattice:
                 return int(a), int(b), steps
         except (TypeError, ValueError):
             pass
-        raise InputError(
-            f"bond {bond!r} must be (site, site, offset), with sites below {len(self._cell)} "
-            f"and an offset of {len(self.size)} whole numbers"
-        )
+        parts = f"sites below {len(self._cell)} and an offset of {len(self.size)} whole numbers"
+        raise InputError(f"bond {bond!r} must be (site, site, offset), with {parts}")
 
     @property
     def sites(self) -> int:

@@ -53,10 +53,8 @@ class Product(NamedTuple):
         )
 
     def matrices(self, left: Array, right: Array) -> tuple[Array, Array]:
-        return (
-            left.transpose(self.left_axes).reshape(self.left_shape),
-            right.transpose(self.right_axes).reshape(self.right_shape),
-        )
+        left, right = left.transpose(self.left_axes), right.transpose(self.right_axes)
+        return left.reshape(self.left_shape), right.reshape(self.right_shape)
 
     def __call__(self, left: Array, right: Array) -> Array:
         return np.matmul(*self.matrices(left, right)).reshape(self.shape)
@@ -123,9 +121,8 @@ class Slicing(NamedTuple):
 
 
 def _one_slice(legs: tuple[Legs, ...], shapes: tuple[Shape, ...], leg: int) -> tuple[Shape, ...]:
-    return tuple(
-        tuple(1 if x == leg else d for x, d in zip(*own, strict=True)) for own in zip(legs, shapes, strict=True)
-    )
+    dims = dimensions(legs, shapes) | {leg: 1}
+    return tuple(tuple(dims[x] for x in own) for own in legs)
 
 
 @lru_cache(maxsize=8192)
@@ -135,9 +132,8 @@ def slicing(legs: tuple[Legs, ...], shapes: tuple[Shape, ...], output: Legs) -> 
     if whole.peak <= max(SLICE_FROM, unavoidable) or len(legs) > OPTIMAL_UP_TO:
         return Slicing(None, whole.peak)
     parts = {leg: expression(legs, _one_slice(legs, shapes, leg), output) for leg, dim in dims.items() if dim > 1}
-    cheap = [
-        leg for leg, part in parts.items() if part.peak < whole.peak and part.flops * dims[leg] <= 1.3 * whole.flops
-    ]
+    affordable = 1.3 * whole.flops
+    cheap = [leg for leg, part in parts.items() if part.peak < whole.peak and part.flops * dims[leg] <= affordable]
     if not cheap:
         return Slicing(None, whole.peak)
     leg = min(cheap, key=lambda leg: (dims[leg] > 32, parts[leg].peak, parts[leg].flops * dims[leg]))
@@ -161,10 +157,7 @@ def contract(arrays: Sequence[Array], legs: Sequence[Legs], output: Legs) -> Arr
     if leg is not None:
         return _by_slices(arrays, legs, output, leg)
     plan = expression(*problem)
-    operands: dict[int, Array] = {
-        i: array if len(set(own)) == len(own) else _trace_loops(array, own)
-        for i, (array, own) in enumerate(zip(arrays, legs, strict=True))
-    }
+    operands = dict(enumerate(map(_trace_loops, arrays, legs)))
     for i, (left, right, product) in enumerate(plan.steps, len(arrays)):
         operands[i] = product(operands.pop(left), operands.pop(right))
     return operands.popitem()[1].transpose(plan.axes)

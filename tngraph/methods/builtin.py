@@ -85,8 +85,7 @@ class Boundary(Method):
         with bar("observables") as show:
             for i, row in enumerate(rows):
                 if own := {name: variants[name] for name in row if name in variants}:
-                    result |= exact.ratios(
-                        join(network.subnetwork(row), *sides[0][i], *sides[1][len(rows) - 1 - i]), own
-                    )
+                    strip = join(network.subnetwork(row), *sides[0][i], *sides[1][len(rows) - 1 - i])
+                    result |= exact.ratios(strip, own)
                 show(i / len(rows))
         return result

@@ -28,9 +28,7 @@ class Custom(Method):
         try:
             inspect.signature(algorithm).bind(1)
         except (TypeError, ValueError):
-            raise InputError(
-                f"method must be a name, a schedule, or a function from chi to a schedule, not {algorithm!r}"
-            ) from None
+            raise InputError(f"method must be a name, a schedule or a function from chi, not {algorithm!r}") from None
         named = getattr(algorithm, "func", algorithm)  # of a functools.partial
         super().__init__(getattr(named, "__name__", type(named).__name__), TNS_CHI)
 

@@ -14,15 +14,7 @@ from ..network.network import Network
 from ..rewrite.engine import Schedule, run
 from ..schedules.cartesian import find_lattice
 from ..schedules.combinators import Sequence
-from ..tuning import (
-    CRUDE_CHI,
-    HIGHER_CHI_WEIGHT,
-    LEAST_CHI_WEIGHT,
-    LOWER_CHI_WEIGHT,
-    NEXT_CHI_WEIGHT,
-    SHIFT_WEIGHT,
-    SLOW_WEIGHT,
-)
+from ..tuning import CRUDE_CHI, WEIGHTS
 
 Variants = Mapping[Hashable, Array]  # vertex -> a stack of tensors to put in its place, one at a time
 
@@ -93,14 +85,14 @@ class Method:
         chi, in_3d = setting.chi, setting.dimension > 2
         goes_up = chi <= (2 if in_3d else CRUDE_CHI)
         other = chi + 1 if goes_up else min(chi - 1, round(0.8 * chi))
-        first = setting._replace(chi=other), NEXT_CHI_WEIGHT if setting.dimension in (1, 2) else SLOW_WEIGHT
+        first = setting._replace(chi=other), WEIGHTS["next" if setting.dimension in (1, 2) else "slow"]
         if self.can_shift(network):
-            return [first, (setting._replace(shift=True), SHIFT_WEIGHT)]
+            return [first, (setting._replace(shift=True), WEIGHTS["shift"])]
         if in_3d:  # only the least chi is affordable
-            return [first, (setting._replace(chi=1), LEAST_CHI_WEIGHT)]
+            return [first, (setting._replace(chi=1), WEIGHTS["least"])]
         if goes_up:
-            return [first, (setting._replace(chi=chi + 2), HIGHER_CHI_WEIGHT)]
-        return [first, (setting._replace(chi=max(other - 1, CRUDE_CHI)), LOWER_CHI_WEIGHT)]
+            return [first, (setting._replace(chi=chi + 2), WEIGHTS["higher"])]
+        return [first, (setting._replace(chi=max(other - 1, CRUDE_CHI)), WEIGHTS["lower"])]
 
     def ratios_at_end(self, network: Network, setting: Setting, variants: Variants) -> dict[Hashable, Array]:
         """Z with each variant in its place, over Z, in the network that the schedule for impurities leaves."""

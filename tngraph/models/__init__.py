@@ -9,16 +9,6 @@ from .solutions import onsager_energy, onsager_log_z, yang_magnetization
 from .vertex import Dimers, Ice, SiteTensor
 
 __all__ = [
-    "Clock",
-    "Dimers",
-    "FactorGraph",
-    "Ice",
-    "Ising",
-    "Model",
-    "Potts",
-    "SiteTensor",
-    "TransverseIsing",
-    "onsager_energy",
-    "onsager_log_z",
-    "yang_magnetization",
-]
+    "Clock", "Dimers", "FactorGraph", "Ice", "Ising", "Model", "Potts", "SiteTensor", "TransverseIsing",
+    "onsager_energy", "onsager_log_z", "yang_magnetization",
+]  # fmt: skip

@@ -9,10 +9,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, LimitError, finite_number, whole_number
 from ..limits import MAX_TABLE, require_sites
 from ..linalg.einsum import Array
-from ..network.graph import (
-    Vertex,
-    put,
-)
+from ..network.graph import Vertex, put
 from ..network.network import Network, as_tensor
 from .model import Model, Operators
 from .pairwise import boltzmann, span
@@ -48,10 +45,8 @@ class FactorGraph(Model):
         self.evidence = dict(evidence or {})
         for variable, state in self.evidence.items():
             self._check_variable(variable, "the evidence")
-            if state not in range(self.states[variable]):
-                raise InputError(
-                    f"the evidence gives variable {variable} state {state}, but it has {self.states[variable]} states"
-                )
+            if state not in range(count := self.states[variable]):
+                raise InputError(f"the evidence gives variable {variable} state {state}, but it has {count} states")
 
     def _check_variable(self, variable: int, where: str) -> None:
         if not isinstance(variable, int | np.integer) or not 0 <= variable < self.sites:

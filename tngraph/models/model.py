@@ -26,12 +26,9 @@ class Model:
     (True, 16)
     """
 
-    sites: int
-    """How many spins or variables it has."""
-    convention: str = ""
-    """The energy, as a formula."""
-    notes: tuple[str, ...] = ()
-    """How its file was understood, if it came from one."""
+    sites: int  # how many spins or variables it has
+    convention: str = ""  # the energy, as a formula
+    notes: tuple[str, ...] = ()  # how its file was understood, if it came from one
 
     def network(self, beta: float = 1.0) -> Network:
         """The network whose value is Z at inverse temperature beta."""

@@ -7,10 +7,7 @@ import numpy as np
 from ..lattices.sites import Sites
 from ..linalg.bonds import halves
 from ..linalg.einsum import Array
-from ..network.graph import (
-    Vertex,
-    put,
-)
+from ..network.graph import Vertex, put
 from ..network.network import Network
 from ..network.tiling import tidy
 from .model import LOG_RANGE, Operators
@@ -76,9 +73,8 @@ class Pairwise(Operators):
         depth = beta * (span(self.bond_energies).max(initial=0) * degree / 2 + span(self.site_energies).max())
         self.dense = sites.is_repeated or (bool(sites.axes) and states**degree <= SITE_ENTRIES and depth < LOG_RANGE)
         super().__init__(self._on_lattice() if self.dense else self._on_graph(), sites.names, sites.copies())
-        self.network.log_scale = float(
-            self.copies @ site_logs[self.site_kinds] + self.copies[sites.bonds[:, 0]] @ bond_logs[self.bond_kinds]
-        )
+        of_bonds = self.copies[sites.bonds[:, 0]] @ bond_logs[self.bond_kinds]
+        self.network.log_scale = float(self.copies @ site_logs[self.site_kinds] + of_bonds)
 
     def _on_lattice(self) -> Network:
         self.halves = list(zip(*halves(self.bond_weights), strict=True)) if self.bond_kinds else []
@@ -87,10 +83,8 @@ class Pairwise(Operators):
                 self.halves[kind] = (np.ones((self.bond_weights.shape[1], 1)),) * 2
         # Equal sites share one array, and the engine then does their arithmetic once.
         known: dict[tuple[object, ...], int] = {}
-        firsts = [
-            known.setdefault((self.site_kinds[site], *[(self.bond_kinds[bond], end) for bond, end in own]), site)
-            for site, own in enumerate(self.ends)
-        ]
+        surroundings = [tuple([(self.bond_kinds[bond], end) for bond, end in own]) for own in self.ends]
+        firsts = [known.setdefault((self.site_kinds[site], bonds), site) for site, bonds in enumerate(surroundings)]
         by_shape: dict[tuple[int, ...], dict[int, list[Array]]] = {}
         for site in known.values():
             arms = self._arms(site)

@@ -9,10 +9,7 @@ from ..errors import InputError, positive_number
 from ..lattices.lattice import Lattice
 from ..linalg.bonds import halves
 from ..linalg.einsum import Array
-from ..network.graph import (
-    Vertex,
-    put,
-)
+from ..network.graph import Vertex, put
 from ..network.network import Network
 from ..network.tiling import Axis, Stretch, tidy
 from .ising import SPIN, Ising
@@ -37,9 +34,7 @@ class TransverseIsing:
         if not isinstance(lattice, Lattice) or len(lattice.size) > 2 or len(lattice._cell) > 1:
             raise InputError("the transverse-field Ising model needs tg.lattices.chain or tg.lattices.square")
         if any(sum(map(abs, offset)) != 1 for _, _, offset in lattice._bonds) or min(lattice.size) < 2:
-            raise InputError(
-                "the transverse-field Ising model needs a chain or a square lattice, at least 2 sites a side"
-            )
+            raise InputError("the transverse-field Ising model needs a chain or a square lattice, 2 or more a side")
         self.lattice, self.sites = lattice, lattice.sites
         self._sites = lattice._all_sites()
         values = Ising(self._sites, coupling, field, seed)
@@ -74,9 +69,8 @@ class TransverseIsing:
                 bulk = star(np.ones(2), [*(bond_halves[end][kinds[bond]] for bond, end in own), half_step, half_step])
                 known[key] = bulk, bulk @ [1.0, -1.0 if self.fields[site] < 0 else 1.0]
             bulk, top = known[key]
-            leaving = [
-                (*(-sites.crossings[b]).tolist(), 0) if end and sites.crossings[b].any() else None for b, end in own
-            ]
+            cells = [(*(-sites.crossings[bond]).tolist(), 0) if end else () for bond, end in own]
+            leaving = [cell if any(cell) else None for cell in cells]
             for t in range(ROWS):
                 last = t == ROWS - 1
                 below = ("time", site, t) if t else ("spin", site)

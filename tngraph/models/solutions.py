@@ -23,14 +23,11 @@ def onsager_log_z(beta: float) -> float:
     from scipy.integrate import quad
 
     k, root = _modulus(beta)
-    integral, _ = quad(
-        lambda t: math.log((1 + math.hypot(root, k * math.cos(t))) / 2),
-        0,
-        math.pi / 2,
-        epsabs=1e-13,
-        epsrel=1e-13,
-        limit=200,
-    )
+
+    def integrand(angle: float) -> float:
+        return math.log((1 + math.hypot(root, k * math.cos(angle))) / 2)
+
+    integral, _ = quad(integrand, 0, math.pi / 2, epsabs=1e-13, epsrel=1e-13, limit=200)
     return float(2 * beta + math.log1p(math.exp(-4 * beta)) + integral / math.pi)
 
 

@@ -56,9 +56,8 @@ class SpinModel(Model):
         elif isinstance(value, dict):
             names = self._sites.names
             keys: Any = names if each == "site" else [(names[u], names[v]) for u, v in self._sites.bonds.tolist()]
-            given = (
-                value if each == "site" else {**{k[::-1]: x for k, x in value.items() if isinstance(k, tuple)}, **value}
-            )
+            backwards = {key[::-1]: x for key, x in value.items() if each == "bond" and isinstance(key, tuple)}
+            given = backwards | value
             known = set(keys) | (set() if each == "site" else {key[::-1] for key in keys})
             for key in value:
                 if key not in known:
@@ -70,10 +69,8 @@ class SpinModel(Model):
         """The same uniform model, with other sites stored."""
         other = copy.copy(self)
         other._sites = sites
-        other.couplings, other.fields = (
-            np.resize(self.couplings, len(sites.bonds)),
-            np.resize(self.fields, len(sites.names)),
-        )
+        other.couplings = np.resize(self.couplings, len(sites.bonds))
+        other.fields = np.resize(self.fields, len(sites.names))
         return other
 
     def _with_extra_field(self, extra: float) -> Any:

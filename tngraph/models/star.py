@@ -6,10 +6,7 @@ import numpy as np
 
 from ..limits import require_memory
 from ..linalg.einsum import Array
-from ..network.graph import (
-    Vertex,
-    put,
-)
+from ..network.graph import Vertex, put
 from ..network.network import Network
 from ..network.tiling import Position
 

@@ -7,15 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, quote
+from ..errors import InputError
 from ..lattices.lattice import Lattice
 from ..limits import require_memory
 from ..linalg.einsum import Array
-from ..network.graph import (
-    Vertex,
-    pop,
-    put,
-)
+from ..network.graph import Vertex, pop, put
 from ..network.network import Network, as_tensor
 from .model import Model, sites_of
 from .pairwise import lattice_network
@@ -59,11 +55,8 @@ def _add_counter(network: Network, name: Any, counts: list[Array], allowed: set[
     put(network, ("count", name, -1), Vertex((sums == 0) * 1.0, (("count", name, 0),), vertex.position))
     for i, (edge, count) in enumerate(zip(vertex.edges, counts, strict=True)):
         step = (sums[:, None, None] + count[:, None] == sums) * 1.0
-        put(
-            network,
-            ("count", name, i),
-            Vertex(step, (("count", name, i), edge, ("count", name, i + 1)), vertex.position),
-        )
+        edges = ("count", name, i), edge, ("count", name, i + 1)
+        put(network, ("count", name, i), Vertex(step, edges, vertex.position))
     put(network, name, Vertex(np.isin(sums, list(allowed)) * 1.0, (("count", name, len(counts)),), vertex.position))
 
 
@@ -107,9 +100,8 @@ class SiteTensor(Model):
         self.lattice, self.sites = lattice, lattice.sites
         cell = Lattice(1, lattice._cell, lattice._bonds)._all_sites()
         self._steps = [[tuple(cell.steps()[end].tolist()) for end in own] for own in cell.ends()]
-        several = (
-            len(self._steps) > 1 and isinstance(tensor, list | tuple) and np.ndim(tensor[0]) == len(self._steps[0])
-        )
+        is_list = len(self._steps) > 1 and isinstance(tensor, list | tuple)
+        several = is_list and np.ndim(tensor[0]) == len(self._steps[0])  # type: ignore[index]
         given: Any = tensor if several else [tensor] * len(self._steps)
         if len(given) != len(self._steps):
             raise InputError(f"the unit cell has {len(self._steps)} sites, but there are {len(given)} tensors")
@@ -121,13 +113,9 @@ class SiteTensor(Model):
                 raise InputError(f"site {site} has {len(own)} bonds, but its tensor has {array.ndim} axes")
             for (bond, _), dim in zip(own, array.shape, strict=True):
                 if dims.setdefault(bond, dim) != dim:
-                    raise InputError(
-                        f"bond {quote(lattice._bonds[bond])} has dimensions {dims[bond]} and {dim} at its ends"
-                    )
+                    raise InputError(f"bond {lattice._bonds[bond]} has dimensions {dims[bond]} and {dim} at its ends")
         if self._cap is not None and {self._cap.shape} != {(dim,) for dim in dims.values()}:
-            raise InputError(
-                f"cap has shape {self._cap.shape}, but the bonds have dimension {sorted(set(dims.values()))}"
-            )
+            raise InputError(f"cap has shape {self._cap.shape}, but the bonds have dimension {set(dims.values())}")
 
     def _network(self, beta: float) -> Network:
         """The tensors are used as given, whatever beta is."""
@@ -141,9 +129,8 @@ class SiteTensor(Model):
                 tensor = self._tensors[kind]
                 for axis, step in reversed(list(enumerate(self._steps[kind]))):
                     if step not in present:
-                        tensor = np.tensordot(
-                            tensor, np.ones(tensor.shape[axis]) if self._cap is None else self._cap, (axis, 0)
-                        )
+                        cap = np.ones(tensor.shape[axis]) if self._cap is None else self._cap
+                        tensor = np.tensordot(tensor, cap, (axis, 0))
                 known[kind, present] = tensor
             tensors.append(known[kind, present])
         return lattice_network(sites, ends, tensors)

@@ -47,9 +47,8 @@ def _in_rows(network: Graph) -> Graph:
         return network
     axes = sorted(range(len(network.axes)), key=lambda i: (network.axes[i].length, i), reverse=True)
     rows = network.copy()
-    rows._vertices = dict(
-        sorted(network._vertices.items(), key=lambda item: [(item[1].position or ())[i] for i in axes])
-    )
+    names = sorted(network.vertices, key=lambda name: [(network.position(name) or ())[i] for i in axes])
+    rows._vertices = {name: network._vertices[name] for name in names}
     return rows
 
 
@@ -114,10 +113,9 @@ class Contraction:
         require_memory(need, "exact contraction", "an approximate method, such as tns, would fit")
         steps = walk(self.legs, self.open, plan.path)
         non_negative = is_non_negative(self.network)
-        operands = {
-            i: Scaled.of(self.operand(name, vertex.tensor, legs), legs, non_negative)
-            for i, ((name, vertex), legs) in enumerate(zip(self.network._vertices.items(), self.legs, strict=True))
-        }
+        operands = {}
+        for i, (name, vertex) in enumerate(self.network._vertices.items()):
+            operands[i] = Scaled.of(self.operand(name, vertex.tensor, self.legs[i]), self.legs[i], non_negative)
         fetch = operands.__getitem__ if keep else operands.pop
         for new, ((i, j), (_, _, result)) in enumerate(zip(plan.path, steps, strict=True), len(self.legs)):
             operands[new] = multiply(fetch(i), fetch(j), result, self.dims)

@@ -120,11 +120,10 @@ class Network(Graph):
                 holders = ", ".join(quote(v) for v in (*ends, *[name] * uses))
                 raise InputError(f"edge {quote(edge)} would have more than two ends ({holders}); use tg.from_einsum")
             other = ends[0] if ends else name
-            other_dim = self.dimension(edge) if ends else vertex.tensor.shape[vertex.edges.index(edge)]
-            if dim != other_dim:
-                raise InputError(
-                    f"edge {quote(edge)} has dimension {other_dim} on {quote(other)} but {dim} on {quote(name)}"
-                )
+            known = self.dimension(edge) if ends else vertex.tensor.shape[vertex.edges.index(edge)]
+            if dim != known:
+                dimensions = f"{known} on {quote(other)} but {dim} on {quote(name)}"
+                raise InputError(f"edge {quote(edge)} has dimension {dimensions}")
         put(self, name, vertex)
         if self.axes and vertex.position:  # the cell grows, in whole units, until it holds every vertex
             pairs = zip(self.axes, vertex.position, strict=True)
@@ -201,10 +200,8 @@ class Network(Graph):
         return contract(self, edges).plain()
 
     def __repr__(self) -> str:
-        text = (
-            f"{len(self._vertices)} vertices, {len(self.interior_edges)} interior and "
-            f"{len(self.boundary_edges)} boundary edges, bonds up to {widest_edge(self)}"
-        )
+        text = f"{len(self._vertices)} vertices, {len(self.interior_edges)} interior and "
+        text += f"{len(self.boundary_edges)} boundary edges, bonds up to {widest_edge(self)}"
         if math.prod(self.repeats) > 1:
             text += ", repeated " + " x ".join(map(str, self.repeats))
         if is_stretched(self):
@@ -246,20 +243,16 @@ def join(*networks: Network) -> Network:
         require_network(network)
     joined = Network()
     if len({tuple(axis[1:] for axis in network.axes) for network in networks}) == 1:
-        joined.axes, joined.vectors = (
-            tuple(map(max, zip(*(n.axes for n in networks), strict=True))),
-            networks[0].vectors,
-        )
+        joined.axes = tuple(map(max, zip(*(network.axes for network in networks), strict=True)))  # the longest
+        joined.vectors = networks[0].vectors
     elif any(map(is_repeated, networks)):
         raise InputError(f"only cells that repeat alike can be joined, not {networks}; join their unrolled()")
     boundary = [edge for network in networks for edge in network.boundary_edges]
     names, labels = set[Hashable](), set(boundary)
     wished = {name for network in networks for name in (*network.vertices, *network._ends)}
     for number, network in enumerate(networks):
-        part = network.renamed(
-            _kept_apart(network.vertices, number, names, wished),
-            _kept_apart(network.interior_edges, number, labels, wished),
-        )
+        inner = _kept_apart(network.interior_edges, number, labels, wished)
+        part = network.renamed(_kept_apart(network.vertices, number, names, wished), inner)
         for name, vertex in part._vertices.items():
             joined._insert(name, vertex if joined.axes else vertex._replace(shifts=None))
         joined.log_scale += network.log_scale

@@ -125,17 +125,12 @@ def _eliminate(legs: Sequence[Legs], order: Iterable[int]) -> Path:
     return path
 
 
-def _neighbourhoods(legs: Sequence[Legs]) -> dict[int, set[int]]:
-    near: dict[int, set[int]] = {}
-    for own in legs:
-        for leg in own:
-            near.setdefault(leg, set()).update(set(own) - {leg})
-    return near
-
-
 def _fewest_fill(legs: Sequence[Legs], output: Legs, dims: dict[int, int]) -> Path:
     """Next sum the leg that ties the fewest new pairs of legs together."""
-    near = _neighbourhoods(legs)
+    near: dict[int, set[int]] = {}
+    for held in legs:
+        for leg in held:
+            near.setdefault(leg, set()).update(set(held) - {leg})
     effort = 0
 
     def score(leg: int) -> tuple[float, int, int]:

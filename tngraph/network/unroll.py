@@ -10,7 +10,7 @@ from .graph import Graph, Vertex, fresh_edge, fresh_name, put
 from .sites import Anchor, anchors, coordinates
 from .tiling import DIGITS, Axis, Position, Shift, Stretch, minus, moved, plus, rounded, tidy, unit, wrapped
 
-Key = tuple[Position, tuple[int, ...]]  # of an anchor: its position and its tag
+Sources = dict[tuple[Position, tuple[int, ...]], tuple[Hashable, Hashable]]  # position and tag -> new and old name
 
 
 def _slid(position: Position, axis: int, distance: float) -> Position:
@@ -72,7 +72,7 @@ def pump(network: Graph, index: int, which: int, copies: int, instead: Sequence[
     found = _all_anchors(old)
     slab = [name for name in old.vertices if stretch.side_of(found[name].position[index]) == 0]
     require_sites(len(old.vertices) + len(slab) * copies, "writing out this lattice")
-    sources: dict[Key, tuple[Hashable, Hashable]] = {}  # new place -> new name, old name
+    sources: Sources = {}
     for name in old.vertices:
         position, _, tag = found[name]
         if stretch.side_of(position[index]) <= 0:
@@ -86,9 +86,7 @@ def pump(network: Graph, index: int, which: int, copies: int, instead: Sequence[
     _rewire(network, old, found, sources)
 
 
-def _rewire(
-    network: Graph, old: Graph, found: dict[Hashable, Anchor], sources: dict[Key, tuple[Hashable, Hashable]]
-) -> None:
+def _rewire(network: Graph, old: Graph, found: dict[Hashable, Anchor], sources: Sources) -> None:
     """Fill the network with copies of old vertices, each joined to what now lies where its neighbours lay."""
     across = {name: old.across(name) for name in old.vertices}
     vertices = {}

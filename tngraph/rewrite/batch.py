@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,14 +77,9 @@ class Kernel:
     needs_names = False  # whether it takes its matches one at a time, each with its `Origin`
     shares_ranks = True  # whether matches may be stacked; not if each needs its own bond dimensions
     linear = False  # whether the one piece is linear in each tensor, so that impurities just pass through
-    margins: Margins | None = None
-
-    @property
-    def name(self) -> str:
-        return type(self).__name__
-
-    def matches(self, network: Network) -> Iterable[Any]:
-        return ()
+    margins: Margins | None
+    name: str
+    matches: Callable[[Network], Iterable[Any]]
 
     def prepare(self, network: Network, match: Match) -> Match | None:
         """Complete a selector's match, or drop one that there is nothing to do for."""

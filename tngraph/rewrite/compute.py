@@ -38,9 +38,8 @@ def _per_match(rule: Kernel, values: Array | None, count: int) -> list[float]:
 
 
 def _rewrite(rule: Kernel, jobs: Sequence[Job], members: int) -> list[Outcome]:
-    stacks = [
-        np.array([job.tensors[i] for job in jobs]) if jobs[1:] else jobs[0].tensors[i][None] for i in range(members)
-    ]
+    arrays = ([job.tensors[i] for job in jobs] for i in range(members))
+    stacks = [np.array(own) if len(own) > 1 else own[0][None] for own in arrays]
     batch = Batch(jobs[0].layout, [in_double(stack) for stack in stacks], jobs[0].origin)
     replacement = rule.rewrite_batch(batch)
     check_replacement(rule.name, batch, replacement, len(jobs))
@@ -48,9 +47,8 @@ def _rewrite(rule: Kernel, jobs: Sequence[Job], members: int) -> list[Outcome]:
     if not all(np.isfinite(output).all() for output in outputs):
         raise RuleError(f"rule {rule.name} produced NaN or infinity")
     errors, scales = (_per_match(rule, values, len(jobs)) for values in (replacement.error, replacement.log_scale))
-    shell = replacement._replace(
-        pieces=[p._replace(tensor=t) for p, t in zip(replacement.pieces, outputs, strict=True)]
-    )
+    pieces = [piece._replace(tensor=output) for piece, output in zip(replacement.pieces, outputs, strict=True)]
+    shell = replacement._replace(pieces=pieces)
     return [Outcome(shell, [output[i, ...] for output in outputs], errors[i], scales[i]) for i in range(len(jobs))]
 
 
@@ -79,12 +77,8 @@ def compute(rule: Kernel, jobs: Sequence[Job], held: float = 0.0) -> tuple[list[
     need = 8.0 * min(produced, 10**300), 8.0 * WORKING_COPIES * min(largest, 10**300)
     require_memory(held + sum(need), f"the {rule.name} step")
 
-    results = parallel_map(
-        lambda item: _rewrite(rule, [jobs[i] for i in item[0]], item[1]),
-        work,
-        largest,
-        at_once=int((allowed_memory() - held - need[0]) // need[1]),
-    )
+    at_once = int((allowed_memory() - held - need[0]) // need[1])
+    results = parallel_map(lambda item: _rewrite(rule, [jobs[i] for i in item[0]], item[1]), work, largest, at_once)
     outcomes: dict[int, Outcome] = {}
     for (firsts, _), result in zip(work, results, strict=True):
         for first, outcome in zip(firsts, result, strict=True):
@@ -97,10 +91,9 @@ def shared(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> list[Outcome]:
     firsts: dict[tuple[object, ...], list[Array]] = {}
     result = []
     for job, outcome in zip(jobs, outcomes, strict=True):
-        first = firsts.setdefault((job.layout, *map(id, job.tensors)), outcome.tensors)
-        if [a.shape for a in first] != [b.shape for b in outcome.tensors] or not all(
-            np.allclose(a, b, rtol=1e-13, atol=0) for a, b in zip(first, outcome.tensors, strict=True)
-        ):
+        first, own = firsts.setdefault((job.layout, *map(id, job.tensors)), outcome.tensors), outcome.tensors
+        alike = (a.shape == b.shape and np.allclose(a, b, rtol=1e-13, atol=0) for a, b in zip(first, own, strict=True))
+        if len(first) != len(own) or not all(alike):
             return []
         result.append(outcome._replace(tensors=first))
     return result

@@ -1,19 +1,18 @@
 """Run a schedule: for each rule, find matches, compute their replacements, splice them in and record the step."""
 
-from __future__ import annotations
-
 import gc
 import time
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, RuleError, announce, quote
 from ..limits import BYTES_PER_VERTEX
-from ..network.graph import is_stretched, records, widest_edge
+from ..network.graph import is_repeated, is_stretched, records, widest_edge
 from ..network.network import Network, require_network
 from ..network.sites import copies
 from ..network.unroll import unroll
@@ -23,14 +22,6 @@ from .margins import grown
 from .match import Layout, Match, follow_edges, layout_of
 from .splice import cut_wires, splice
 from .trace import Step, Trace
-
-
-class Schedule:
-    """Anything that `tg.run` can run. Build one from rules with the combinators in `tg.schedules`."""
-
-    def apply(self, run: Run) -> Iterator[Step]:
-        """Rewrite `run.network` in place, and yield after every step that changed it."""
-        raise RuleError(f"{type(self).__name__} is neither a rule nor a combination of rules")
 
 
 class Run:
@@ -53,9 +44,9 @@ class Run:
 
     def restate(self, name: str, edit: Callable[[Network], None]) -> Iterator[Step]:
         """Change how the network is stored or placed. That is a step if it changes how much is stored."""
-        started, network = time.perf_counter(), self.network
-        before = len(network.axes), len(network.vertices)
-        edit(network)
+        started, before = time.perf_counter(), (len(self.network.axes), len(self.network.vertices))
+        edit(self.network)
+        network = self.network
         if before != (len(network.axes), len(network.vertices)):
             bond, seconds = widest_edge(network), time.perf_counter() - started
             yield Step(name, self.level, [], [], np.zeros(0), bond, bond, len(network.vertices), 0, 0, seconds)
@@ -68,6 +59,14 @@ class Run:
 
     def _repr_html_(self) -> str:
         return self.trace._repr_html_()
+
+
+class Schedule:
+    """Anything that `tg.run` can run. Build one from rules with the combinators in `tg.schedules`."""
+
+    def apply(self, run: Run) -> Iterator[Step]:
+        """Rewrite `run.network` in place, and yield after every step that changed it."""
+        raise RuleError(f"{type(self).__name__} is neither a rule nor a combination of rules")
 
 
 @contextmanager
@@ -168,8 +167,8 @@ def sweep(kernel: Kernel, run: Run) -> Iterator[Step]:
     started = time.perf_counter()
     with _no_collection():
         candidates = list(kernel.matches(run.network))
-    if not candidates and margins is None and run.may_grow and (grow := grown(run.network, kernel.matches)):
-        yield from run.restate("Unroll", grow)
+    if not candidates and margins is None and run.may_grow and is_repeated(run.network):
+        yield from run.restate("Unroll", lambda cell: setattr(run, "network", grown(cell, kernel.matches)))
         candidates = list(kernel.matches(run.network))
     run.tried[kernel.name] = run.tried.get(kernel.name) or bool(candidates)
 
@@ -188,10 +187,7 @@ def sweep(kernel: Kernel, run: Run) -> Iterator[Step]:
     with _no_collection():
         discarded = _book(network, matches, outcomes)
         cuts = [cut_wires(network, match) for match in matches]
-        created = [
-            splice(network, match, job.layout, own, outcome)
-            for match, job, own, outcome in zip(matches, jobs, cuts, outcomes, strict=True)
-        ]
+        created = list(map(partial(splice, network), matches, [job.layout for job in jobs], cuts, outcomes))
         run.record(kernel, zip(matches, jobs, outcomes, created, strict=True))
         matched = [match.vertices or match.members for match in matches]
     errors = np.array([outcome.error for outcome in outcomes])

@@ -46,21 +46,15 @@ def on_lattice(axes: Collection[int] | None = (), margin: int = MARGIN) -> Calla
     return mark
 
 
-def grown(network: Network, select: Selector) -> Callable[[Network], None] | None:
-    """The edit that enlarges a repeating cell until a selector finds something in it, if that helps."""
-    larger, factors = network.copy(), []
-
-    def grow(network: Network, factors: list[tuple[int, int]]) -> None:
-        for index, factor in factors:
-            enlarge(network, index, factor)
-
+def grown(network: Network, select: Selector) -> Network:
+    """A repeating cell, enlarged until a selector finds something in it; or as it is, if that does not help."""
+    larger = network.copy()
     for _ in range(2):  # a motif may reach across two cells
-        least = [next((f for f in range(2, GROWN_CELL) if n % f == 0), 1) for n in larger.repeats]
-        more = [(index, factor) for index, factor in enumerate(least) if factor > 1]
-        if not more or len(larger.vertices) * math.prod(least) > GROWN_CELL:
+        factors = [next((f for f in range(2, GROWN_CELL) if n % f == 0), 1) for n in larger.repeats]
+        if math.prod(factors) == 1 or len(larger.vertices) * math.prod(factors) > GROWN_CELL:
             break
-        grow(larger, more)
-        factors += more
+        for index, factor in enumerate(factors):
+            enlarge(larger, index, factor)
         if any(True for _ in select(larger)):
-            return lambda network: grow(network, factors)
-    return None
+            return larger
+    return network

@@ -20,14 +20,11 @@ class Match(NamedTuple):
     ('A', 'B', 'C')
     """
 
-    vertices: tuple[Hashable, ...] = ()
-    """The vertices that are replaced."""
-    context: tuple[tuple[Hashable, ...], ...] = ()
-    """Groups of vertices that are only read. Matches may share them."""
+    vertices: tuple[Hashable, ...] = ()  # the vertices that are replaced
+    context: tuple[tuple[Hashable, ...], ...] = ()  # groups of vertices that are only read. Matches may share them
     wires: tuple[End, ...] = ()
     """Edges that are cut open and replaced. Each runs from the first group of `context` to the second."""
-    marked: tuple[End, ...] = ()
-    """Axes that are singled out for the rule, such as one side of a split."""
+    marked: tuple[End, ...] = ()  # axes that are singled out for the rule, such as one side of a split
     shifts: tuple[Shift, ...] | None = None
     """On a periodic lattice, the copy of the cell that each member lies in. By default the edges decide."""
     position: Position | None = None

@@ -44,6 +44,10 @@ class Changed(NamedTuple):
     tensor: Array
     has_leg: bool  # if so, it is the last axis
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.tensor.shape[:-1] if self.has_leg else self.tensor.shape
+
 
 class Replay(NamedTuple):
     keys: list[Hashable]  # what index 1, 2, ... of the leg stands for
@@ -111,10 +115,9 @@ class Tape(Run):
             batch = Batch(event.job.layout, [in_double(self.tensors[i])[None] for i in event.inputs])
             stack, log_scale = rule.carry(batch, event.inputs.index(slot), stack)
             stack = stack if log_scale == event.log_scale else stack * math.exp(log_scale - event.log_scale)
-            met = stacks.get(event.outputs[0])
-            stacks[event.outputs[0]] = (
-                Stack(met.keys + keys, np.concatenate([met.variants, stack])) if met else Stack(keys, stack)
-            )
+            if met := stacks.get(event.outputs[0]):
+                keys, stack = met.keys + keys, np.concatenate([met.variants, stack])
+            stacks[event.outputs[0]] = Stack(keys, stack)
             self.replayed += 1
         return stacks.popitem()[1]
 
@@ -154,9 +157,9 @@ class Tape(Run):
         for changed in states:
             reached = {
                 id(event): event
-                for slot, (tensor, has_leg) in changed.items()
+                for slot, own in changed.items()
                 for event in readers.get(slot, ())
-                if _depends(rule, event, slot) or tensor.shape[: tensor.ndim - has_leg] != self.tensors[slot].shape
+                if _depends(rule, event, slot) or own.shape != self.tensors[slot].shape
             }
             work += [(changed, event, self._job(event, changed)) for event in reached.values()]
         if not work:
@@ -168,18 +171,14 @@ class Tape(Run):
                 changed.pop(slot, None)
             pieces = outcome.replacement.pieces
             if [{leg for leg in piece.legs if leg >= 0} for piece in pieces] != list(map(set, event.legs)):
-                raise RuleError(
-                    f"rule {rule.name} wires its replacement differently at an impurity, so it cannot be replayed"
-                )
+                raise RuleError(f"rule {rule.name} wires its replacement differently at an impurity")
             for slot, legs, piece, tensor in zip(event.outputs, event.legs, pieces, outcome.tensors, strict=True):
                 changed[slot] = _in_order(tensor, piece.legs, legs)
 
     def _job(self, event: Event, changed: dict[int, Changed]) -> Job:
         members = [changed.get(slot) or Changed(self.tensors[slot], False) for slot in event.inputs]
-        layout = event.job.layout._replace(
-            legs=tuple(own + (-1 - i,) * members[i].has_leg for i, own in enumerate(event.job.layout.legs)),
-            shapes=tuple(member.tensor.shape for member in members),
-        )
+        legs = [(*own, -1 - i) if members[i].has_leg else own for i, own in enumerate(event.job.layout.legs)]
+        layout = event.job.layout._replace(legs=tuple(legs), shapes=tuple(member.tensor.shape for member in members))
         return Job(layout, [member.tensor for member in members], event.job.origin)
 
 

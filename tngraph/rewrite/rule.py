@@ -62,20 +62,13 @@ class _OneByOne(Kernel):
     needs_names = True
 
     def __init__(self, rule: Rule) -> None:
-        self.rule, self.margins = rule, _margins(rule)
-
-    @property
-    def name(self) -> str:
-        return self.rule.name
-
-    def matches(self, network: Network) -> Iterable[Any]:
-        return self.rule.matches(network)
+        self.rule, self.name, self.matches, self.margins = rule, rule.name, rule.matches, _margins(rule)
 
     def rewrite_batch(self, batch: Batch) -> Replacement:
         return replacement_of(self.name, batch, self.rule.rewrite(patch_of(batch)))
 
 
-class StackedRule(Rule, Kernel):
+class StackedRule(Rule, Kernel):  # type: ignore[misc, override]
     """A rule that takes all matches of equal shape at once, as the built-in ones do. Define `rewrite_batch`.
 
     >>> class Halve(tg.rules.StackedRule):

@@ -10,6 +10,8 @@ from ..network.tiling import Position, Shift, minus, moved, plus, tidy, wrapped
 from .compute import Outcome
 from .match import Layout, Match
 
+Labels = dict[int, Hashable]  # of the edge that each leg stands for
+
 
 class Cut(NamedTuple):
     """An edge that was cut open: the labels of its two halves, their cell, and the cell of the far vertex."""
@@ -40,16 +42,11 @@ def _middle(network: Network, old: Sequence[Vertex], frames: Sequence[Shift]) ->
     return tuple(sum(xs) / len(points) for xs in zip(*points, strict=True))
 
 
-def _granted(
-    network: Network, layout: Layout, labels: dict[int, Hashable], wishes: dict[int, Hashable]
-) -> dict[int, Hashable]:
+def _granted(network: Network, layout: Layout, labels: Labels, wishes: Labels) -> Labels:
     """A rule's own labels stand, unless they are in use outside the patch or look like the engine's next ones."""
     vacated = set(labels.values()) - {labels[leg] for leg in layout.boundary}
-    return {
-        leg: wish
-        for leg, wish in wishes.items()
-        if wish in vacated or not (wish in edge_ends(network) or isinstance(wish, numbers.Number))
-    }
+    usable = [w for w in wishes.values() if not (w in edge_ends(network) or isinstance(w, numbers.Number))]
+    return {leg: wish for leg, wish in wishes.items() if wish in vacated or wish in usable}
 
 
 def splice(network: Network, match: Match, layout: Layout, cuts: list[Cut], outcome: Outcome) -> tuple[Hashable, ...]:

@@ -13,24 +13,19 @@ class Step:
     """One sweep of one rule. The lists have one entry per match."""
 
     rule: str
-    level: int
-    """The round of the outermost `Repeat`, from 1; 0 outside it."""
+    level: int  # the round of the outermost `Repeat`, from 1; 0 outside it
     matched: list[tuple[Hashable, ...]] = field(repr=False)
     created: list[tuple[Hashable, ...]] = field(repr=False)
-    errors: Array = field(repr=False)
-    """Each replacement's error, relative to its own patch."""
+    errors: Array = field(repr=False)  # each replacement's error, relative to its own patch
     bond_before: int
     bond_after: int
-    vertices: int
-    """How many the network stores afterwards."""
-    computed: int
-    """Matches that needed arithmetic. The others had the very same tensors as one of these."""
+    vertices: int  # how many the network stores afterwards
+    computed: int  # matches that needed arithmetic. The others had the very same tensors as one of these
     batches: int
     seconds: float
     discarded: float = 0.0
     """The sum of the errors, over every copy of a repeating cell. It is 0 only if nothing was dropped."""
-    network: Network | None = field(default=None, repr=False)
-    """The network afterwards, if it was asked for."""
+    network: Network | None = field(default=None, repr=False)  # the network afterwards, if it was asked for
 
     @property
     def error(self) -> float:

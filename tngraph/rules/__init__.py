@@ -11,14 +11,5 @@ from .skeletonize import Skeletonize
 from .split import Split
 
 __all__ = [
-    "Balance",
-    "Compress",
-    "Merge",
-    "Piece",
-    "Project",
-    "Replacement",
-    "Route",
-    "Skeletonize",
-    "Split",
-    "StackedRule",
-]
+    "Balance", "Compress", "Merge", "Piece", "Project", "Replacement", "Route", "Skeletonize", "Split", "StackedRule",
+]  # fmt: skip

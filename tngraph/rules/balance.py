@@ -52,10 +52,7 @@ class Balance(StackedRule):
 
     def rewrite_batch(self, batch: Batch) -> Replacement:
         layout = batch.layout
-        left, right = (
-            _shares(batch.tensors[side], layout.legs[side], bond)
-            for side, bond in enumerate(zip(*layout.wires, strict=True))
-        )
+        left, right = map(_shares, batch.tensors, layout.legs, zip(*layout.wires, strict=True))
         seen = (left > FAINTEST) & (right > FAINTEST)
         # The fourth root would balance one bond. All bonds of a tensor move at once, and would overshoot together.
         root = 1 / (2 * max(2, *map(len, layout.legs)))

@@ -25,12 +25,9 @@ class Compress(TruncatingRule):
         for i, (tensor, own) in enumerate(zip(batch.tensors, legs, strict=False)):
             groups = bonds[i], outers[i], bonds[i + 1]
             if sum(map(len, groups)) != len(own):
-                raise RuleError(
-                    "rule Compress needs an open chain, but an edge joins two vertices that are not in turn"
-                )
-            chain.append(
-                fuse(tensor if own == layout.legs[i] else contract([tensor], [layout.legs[i]], own), own, groups)
-            )
+                raise RuleError("rule Compress needs an open chain, but an edge joins two vertices out of turn")
+            traced = tensor if own == layout.legs[i] else contract([tensor], [layout.legs[i]], own)
+            chain.append(fuse(traced, own, groups))
         chain, log_scale, error = compress(chain, self.truncation)
         first, pieces = layout.unused_leg, []
         for i, (tensor, outer) in enumerate(zip(chain, outers, strict=True)):

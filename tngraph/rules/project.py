@@ -31,10 +31,8 @@ def inserted(layout: Layout, p: Array, q: Array) -> list[Piece]:
     near, far = zip(*layout.wires, strict=True)
     dims, bond = layout.dims, layout.unused_leg
     shape = (len(p), *(dims[leg] for leg in near), -1)
-    return [
-        Piece(p.reshape(shape), (*near, bond), layout.group(1).start, "projector"),
-        Piece(q.reshape(shape), (*far, bond), layout.group(2).start, "projector"),
-    ]
+    left = Piece(p.reshape(shape), (*near, bond), layout.group(1).start, "projector")
+    return [left, Piece(q.reshape(shape), (*far, bond), layout.group(2).start, "projector")]
 
 
 class Project(TruncatingRule):
@@ -101,9 +99,7 @@ class Prepare(Project):
     weights errs several times less.
     """
 
-    @property
-    def name(self) -> str:
-        return "Project"
+    name = "Project"
 
     def reads_context(self, layout: Layout) -> bool:
         return True

@@ -113,6 +113,5 @@ class Share(StackedRule):
     def rewrite_batch(self, batch: Batch) -> Replacement:
         (first, second), bond = batch.layout.legs[0], batch.layout.unused_leg
         left, right = halves(batch.tensors[0])
-        return Replacement(
-            [Piece(left, (first, bond), kind="projector"), Piece(right, (second, bond), kind="projector")]
-        )
+        pieces = [Piece(left, (first, bond), kind="projector"), Piece(right, (second, bond), kind="projector")]
+        return Replacement(pieces)

@@ -8,17 +8,6 @@ from .tns import tns, tns_full
 from .trg import btrg, trg
 
 __all__ = [
-    "Choose",
-    "Fixpoint",
-    "Repeat",
-    "Sequence",
-    "Unroll",
-    "boundary",
-    "btrg",
-    "cartesian",
-    "hotrg",
-    "is_small",
-    "tns",
-    "tns_full",
-    "trg",
-]
+    "Choose", "Fixpoint", "Repeat", "Sequence", "Unroll", "boundary", "btrg", "cartesian", "hotrg", "is_small", "tns",
+    "tns_full", "trg",
+]  # fmt: skip

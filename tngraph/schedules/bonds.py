@@ -10,16 +10,7 @@ from ..network.graph import is_repeated, records
 from ..network.network import Network
 from ..network.sites import full_size
 from ..rules.project import Prepare, Project
-from ..tuning import (
-    BYTES_PER_ENTRY,
-    COLD_LAST_SLACK,
-    DISORDERED_GAIN,
-    GAIN,
-    LAST_SLACK,
-    LEVEL_BYTES,
-    TAPER,
-    WHOLE_BLOCK,
-)
+from ..tuning import BYTES_PER_ENTRY, DISORDERED_GAIN, GAIN, LAST_SLACK, LEVEL_BYTES, TAPER, WHOLE_BLOCK
 from .coarsen import Strength
 
 
@@ -84,17 +75,15 @@ class LatticeBonds:
     """The bonds of one run, which starts from a Cartesian network."""
 
     def __init__(self, start: Network, wishes: Wishes) -> None:
-        self.chi, self.purpose = wishes.chi, wishes.purpose
+        self.chi, self.purpose, uniform = wishes.chi, wishes.purpose, is_repeated(start)
         self.dimension, self.size = len(start.axes), full_size(start)
-        self.width = wishes.intermediate or intermediate_bond(
-            self.chi, self.dimension, is_repeated(start), self.purpose
-        )
+        self.width = wishes.intermediate or intermediate_bond(self.chi, self.dimension, uniform, self.purpose)
         self.unfitted = wishes.intermediate or min(2 * self.chi, self.width + 1)  # where there is only projection
 
     def last_entries(self, strength: Strength) -> float:
         """The largest tensor that the exact end may make."""
         of_a_level = self.width**6 if self.dimension > 2 else (min(self.chi, 4) * self.chi) ** 4
-        return (COLD_LAST_SLACK if strength.blinds_fits else LAST_SLACK) * of_a_level
+        return LAST_SLACK["cold" if strength.blinds_fits else "warm"] * of_a_level
 
     def of_level(self, network: Network) -> Bonds:
         chi, width, dimension, uniform = self.chi, self.width, self.dimension, is_repeated(network)

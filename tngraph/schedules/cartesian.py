@@ -15,9 +15,7 @@ from .combinators import Choose, Fixpoint, IfNeeded, Restate, Sequence
 
 def is_cartesian(network: Network) -> bool:
     """Whether there is one vertex on each point of a grid, and no other."""
-    points = {
-        vertex.position for vertex in records(network).values() if vertex.position and vertex.kind not in OFF_GRID
-    }
+    points = {v.position for v in records(network).values() if v.position and v.kind not in OFF_GRID}
     return bool(network.axes) and len(network.vertices) == len(points) == math.prod(map(len, coordinates(network)))
 
 

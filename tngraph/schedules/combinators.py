@@ -94,9 +94,7 @@ class Repeat(Schedule):
             size = cells, len(run.network.vertices), len(edge_ends(run.network))
             smallest, stalled = (size, 0) if smallest is None or size < smallest else (smallest, stalled + 1)
             if self.times is None and stalled > PATIENCE + 10 * smallest[1]:
-                raise RuleError(
-                    f"rule {last.rule} still matches after {rounds} rounds, and the network is not shrinking"
-                )
+                raise RuleError(f"rule {last.rule} still matches in round {rounds}, and the network is not shrinking")
         run.level, run.may_grow = outer
 
     def _begin(self, run: Run, round: int, outer_level: int) -> None:

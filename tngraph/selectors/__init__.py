@@ -6,16 +6,6 @@ from .graph import matching, projectors, short_cycles, side, through
 from .grid import Grid
 
 __all__ = [
-    "Grid",
-    "blocks",
-    "cells",
-    "diagonals",
-    "doubled_bonds",
-    "layers",
-    "matching",
-    "on_lattice",
-    "projectors",
-    "short_cycles",
-    "side",
-    "through",
-]
+    "Grid", "blocks", "cells", "diagonals", "doubled_bonds", "layers", "matching", "on_lattice", "projectors",
+    "short_cycles", "side", "through",
+]  # fmt: skip

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from itertools import repeat
 
 from ..errors import InputError
 from ..network.graph import OFF_GRID, records
@@ -46,9 +47,7 @@ class Grid:
             if network.kind(other) == "weight" and (beyond := network.across(other).get(1 - far_axis)):
                 other, cell = beyond[0], plus(cell, beyond[2])
             if other in self.index:
-                parts = zip(
-                    self.index[vertex], self.index[other], cell or [0] * len(self.shape), self.shape, strict=True
-                )
+                parts = zip(self.index[vertex], self.index[other], cell or repeat(0), self.shape, strict=False)
                 found[axis] = tuple([b + copy * n - a for a, b, copy, n in parts])
         return found
 

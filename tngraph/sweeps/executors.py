@@ -68,10 +68,8 @@ def on_executor(
                 if not running:
                     return
             for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
-                outcome = (
-                    futures.CancelledError("cancelled") if future.cancelled() else future.exception() or future.result()
-                )
-                yield running.pop(future), outcome
+                failure = futures.CancelledError("cancelled") if future.cancelled() else future.exception()
+                yield running.pop(future), failure or future.result()
     finally:
         for future in running:
             future.cancel()

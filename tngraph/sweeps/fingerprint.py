@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+# Of code, of partial functions, of methods and properties, and of any other object.
+_CONTENTS = ("co_code", "co_names", "co_consts", "func", "args", "keywords", "__func__", "__self__", "fget", "__dict__")
 
 
 def _names(code: types.CodeType) -> list[str]:
@@ -26,29 +28,23 @@ def _is_library(thing: Any) -> bool:
 def _parts(thing: Any) -> list[Any]:
     """What its behaviour depends on. A library's code counts by its name alone, so that it may be upgraded."""
     if isinstance(thing, types.FunctionType):
-        given = [thing.__defaults__, thing.__kwdefaults__, [cell.cell_contents for cell in thing.__closure__ or ()]]
+        captured, names = [cell.cell_contents for cell in thing.__closure__ or ()], _names(thing.__code__)
         if _is_library(thing):
-            return [thing.__qualname__, given[2]]
-        used = [thing.__globals__.get(name) for name in _names(thing.__code__)]
-        own = [module for module in used if isinstance(module, types.ModuleType) and not _is_library(module)]
-        reached = [vars(module).get(name) for module in own for name in _names(thing.__code__)]
-        return [thing.__code__, given, used, reached, vars(thing)]
-    if isinstance(thing, types.CodeType):
-        return [thing.co_code, thing.co_names, thing.co_consts]
-    if isinstance(thing, types.ModuleType) or (isinstance(thing, type) and _is_library(thing)):
-        return [thing.__name__]
-    if isinstance(thing, type):
+            return [thing.__qualname__, captured]
+        used = [thing.__globals__.get(name) for name in names]
+        modules = [module for module in used if isinstance(module, types.ModuleType) and not _is_library(module)]
+        used += [vars(module).get(name) for module in modules for name in names]
+        return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, captured, used, vars(thing)]
+    if isinstance(thing, type) and not _is_library(thing):
         return [thing.__bases__, {k: v for k, v in vars(thing).items() if callable(v) or not k.startswith("__")}]
-    if isinstance(thing, dict):
-        return list(thing.items())
+    if isinstance(thing, type | types.ModuleType):
+        return [thing.__name__]
     if isinstance(thing, set | frozenset):
         return sorted(map(fingerprint, thing))
-    if isinstance(thing, np.ndarray):
-        return [thing.shape, thing.tobytes()]
-    if isinstance(thing, list | tuple):
-        return list(thing)
-    wrapped = ("func", "args", "keywords", "__func__", "__self__", "__wrapped__", "fget", "__name__", "__dict__")
-    return [type(thing), *(getattr(thing, name, None) for name in wrapped)]
+    if isinstance(thing, dict | list | tuple):
+        return list(thing.items() if isinstance(thing, dict) else thing)
+    own = thing.tobytes() if isinstance(thing, np.ndarray) else getattr(thing, "__name__", None)
+    return [type(thing), own, *(getattr(thing, name, None) for name in _CONTENTS)]
 
 
 def fingerprint(method: Any) -> str:

@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, suppress
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..analysis.partition import check_accuracy
@@ -54,9 +53,8 @@ def _work(job: Job) -> Row:
     except Exception as error:  # one job must not end the sweep
         return _failure(error)
     row = {key: value for key, value in vars(result).items() if not isinstance(value, list | dict)}
-    row.update(
-        {f"correlation_{i}_{j}": c for (i, j), c in zip(result.pairs or (), result.correlations or (), strict=True)}
-    )
+    for (i, j), correlation in zip(result.pairs or (), result.correlations or (), strict=True):
+        row[f"correlation_{i}_{j}"] = correlation
     row.update({f"{name}_error": error for name, error in (result.observable_errors or {}).items()})
     return row | {"warnings": " ".join(result.warnings)}
 
@@ -114,19 +112,15 @@ def _sources(source: Any, seeds: Iterable[int] | None) -> list[tuple[Any, str, i
     if isinstance(source, str | os.PathLike):
         source = [source]
     if callable(source):
-        return [
-            (source, "", whole_number("a seed", s, least=0))
-            for s in itertools.islice([0] if seeds is None else seeds, MAX_JOBS + 1)
-        ]
+        seeds = itertools.islice([0] if seeds is None else seeds, MAX_JOBS + 1)
+        return [(source, "", whole_number("a seed", seed, least=0)) for seed in seeds]
     if seeds is not None:
         raise InputError("seeds need a function from a seed to a model, not a fixed model or files")
     if isinstance(source, Model):
         return [(source, "", None)]
     source = list(source) if isinstance(source, Iterable) else [source]
     if not all(isinstance(path, str | os.PathLike) and path != "-" for path in source):
-        raise InputError(
-            "a sweep needs a model, a function from a seed to a model, or paths of files (not standard input)"
-        )
+        raise InputError("a sweep needs a model, a function from a seed to one, or paths of files (not standard input)")
     return [(os.path.abspath(path), os.fspath(path), None) for path in source]
 
 
@@ -169,31 +163,22 @@ def sweep(
     workers = cores() if workers is None else whole_number("workers", workers)
     # The limit shapes a run, so it must not depend on the number of workers.
     memory = parse_memory(max_memory or allowed_memory())
-    options = {
-        "observe": names,
-        "method": method if isinstance(method, str) else fingerprint(method),
-        "chi": chi,
-        "tol": tol,
-        "estimate": estimate,
-        "pairs": pairs,
-    }
+    identity = method if isinstance(method, str) else fingerprint(method)
+    options = {"observe": names, "method": identity, "chi": chi, "tol": tol, "estimate": estimate, "pairs": pairs}
     sources, heats = _sources(source, seeds), [positive_number("a temperature", t) for t in temperatures]
     if not 0 < len(sources) * len(heats) <= MAX_JOBS:
         raise InputError(f"a sweep needs 1 to {MAX_JOBS} jobs, and this one has {len(sources) * len(heats)}")
     reading = sign, evidence and os.path.abspath(evidence)
     sent = options | {"method": ByValue(method), "max_memory": memory}
-    jobs = {
-        _key(file, seed, t): Job(ByValue(what) if callable(what) else what, file, seed, t, sent, reading)
-        for what, file, seed in sources
-        for t in heats
-    }
+    jobs = {}
+    for (what, file, seed), t in itertools.product(sources, heats):
+        jobs[_key(file, seed, t)] = Job(ByValue(what) if callable(what) else what, file, seed, t, sent, reading)
     files = {protected(file): _contents(path) for path, file, _ in sources if file}
     settings = "s" + _digest(options, sign, _contents(evidence), None if files else _described(sources[0][0]))
     errors = [f"{name}_error" for name in observed if estimate and not name.startswith("correlation_")]
     columns = ["seed", "temperature", *ALWAYS, *observed, *errors, "warnings", "failure"]
-    table = Table(
-        output or "", ["file", *columns, "file_hash", "settings"] if files else [*columns, "settings"], settings
-    )
+    columns = ["file", *columns, "file_hash"] if files else columns
+    table = Table(output or "", [*columns, "settings"], settings)
 
     def key_of(row: Row) -> tuple[object, ...]:
         return _key(row.get("file", ""), row["seed"], row["temperature"])
@@ -202,9 +187,7 @@ def sweep(
         standing = stack.enter_context(table.resumed(lambda row: key_of(row) in jobs)) if output else []
         for row in standing:
             if files.get(protected(row.get("file", "")), "") not in ("", row.get("file_hash", "")[1:]):
-                raise InputError(
-                    f"{row['file']} has changed since {Path(output or '')} was made; write to another file"
-                )
+                raise InputError(f"{row['file']} has changed since {output} was made; write to another file")
         rows = {key_of(row): row for row in standing if key_of(row) in jobs}
         resumed, show = len(rows), stack.enter_context(bar("sweep"))
         todo = [job for key, job in jobs.items() if key not in rows]

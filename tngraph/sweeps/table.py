@@ -63,7 +63,7 @@ class Table:
                 rows += [(line + b"\n", self.decode(line))] if line else []
             except (ValueError, csv.Error):
                 raise InputError(
-                    f"{self.path}, line {line_number}: this row is damaged; delete it to have it redone"
+                    f"{self.path}, line {line_number}: this row is damaged; delete it to redo it"
                 ) from None
         if any(row["settings"] != self.settings for _, row in rows):
             raise self._foreign()

@@ -80,9 +80,8 @@ def _paint(ax: Any, picture: Scene, highlight: set[Hashable], labels: bool, box:
     for (solid, lit, stub), lines in sorted(groups.items()):
         widths = [max(0.15, thickness * line_width(line.dimension)) for line in lines]
         colour, dashes = tint(HIGHLIGHT if lit else INK, not solid), (0, (1.2, 0.8)) if stub else "solid"
-        ax.add_collection(
-            LineCollection([line.points for line in lines], linewidths=widths, colors=[colour], linestyles=[dashes])
-        )
+        paths = [line.points for line in lines]
+        ax.add_collection(LineCollection(paths, linewidths=widths, colors=[colour], linestyles=[dashes]))
 
     kinds: dict[tuple[bool, bool, str], list[Array]] = {}
     for name, point in picture.points.items():
@@ -93,9 +92,8 @@ def _paint(ax: Any, picture: Scene, highlight: set[Hashable], labels: bool, box:
         size = radius * SIZES.get(kind, 1) * (1.3 if kind in DIAMONDS else 1)
         shape = size * np.stack([np.cos(angles), np.sin(angles)], axis=1)
         colour = tint(HIGHLIGHT if lit else COLOURS[kind], not solid)
-        ax.add_collection(
-            PolyCollection(np.array(points)[:, None] + shape, facecolors=[colour], linewidths=0, zorder=3)
-        )
+        outlines = np.array(points)[:, None] + shape
+        ax.add_collection(PolyCollection(outlines, facecolors=[colour], linewidths=0, zorder=3))
     if labels:
         _label(ax, picture)
     if picture.caption:
@@ -108,16 +106,13 @@ def _label(ax: Any, picture: Scene) -> None:
     def write(text: object, point: Array, colour: str, size: float, boxed: bool) -> None:
         box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.9} if boxed else None
         short = str(text) if len(str(text)) <= 18 else str(text)[:17] + "…"
-        ax.text(
-            *point, short, ha="center", va="center", color=colour, fontsize=size, bbox=box, zorder=4, parse_math=False
-        )
+        ax.text(*point, short, ha="center", va="center", c=colour, size=size, bbox=box, zorder=4, parse_math=False)
 
     for name, point in picture.points.items():
         if name not in picture.faint and not str(name).startswith("#"):
             inside = len(str(name)) <= 2 and picture.network.kind(name) in ("tensor", "layer", "isometry")
-            write(
-                name, point + (0, 0 if inside else 1.7 * picture.radius), "white" if inside else "black", 9, not inside
-            )
+            above = point + (0, 1.7 * picture.radius)
+            write(name, point if inside else above, "white" if inside else "black", 9, not inside)
     for line in picture.lines:
         if isinstance(line.edge, str):
             middle = line.points[len(line.points) // 2] if len(line.points) > 2 else line.points.mean(axis=0)
@@ -130,9 +125,7 @@ def _wants_labels(picture: Scene, labels: bool | None) -> bool:
 
 def checked_scene(network: Network) -> Scene:
     if not isinstance(network, Network):
-        raise InputError(
-            f"draw takes a Network, not {type(network).__name__}; see model.network(beta) and tg.draw_rule"
-        )
+        raise InputError(f"draw takes a Network, not {type(network).__name__}; see model.network and tg.draw_rule")
     require_sites(2 * len(network.vertices), "this picture")
     return scene(network)
 

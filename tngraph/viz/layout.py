@@ -6,10 +6,7 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 
 from ..linalg.einsum import Array
-from ..network.graph import (
-    edge_ends,
-    records,
-)
+from ..network.graph import edge_ends, records
 from ..network.network import Network
 from .embed import DEPTH, embedded
 

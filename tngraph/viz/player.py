@@ -10,11 +10,7 @@ import numpy as np
 
 from ..io.text import PathLike, replacing, require_writable
 from ..linalg.einsum import Array
-from ..network.graph import (
-    emptied,
-    put,
-    records,
-)
+from ..network.graph import emptied, put, records
 from ..network.network import Network
 from ..rewrite.engine import Run, Schedule, advance
 from ..rewrite.trace import Step
@@ -78,30 +74,16 @@ def _picture(picture: Scene, stored: int) -> dict[str, Any]:
     vertices = []
     for name, point in picture.points.items():
         vertex = records(picture.network)[name]
-        vertices.append(
-            [*_rounded(point, picture.radius), str(name), vertex.kind, vertex.tensor.shape, name in picture.faint]
-        )
-    lines = [
-        [
-            _rounded(x.points, picture.radius),
-            str(x.edge),
-            x.dimension,
-            round(line_width(x.dimension), 2),
-            x.style,
-            [number[v] for v in x.ends],
-        ]
-        for x in picture.lines
-    ]
+        xy = _rounded(point, picture.radius)
+        vertices.append([*xy, str(name), vertex.kind, vertex.tensor.shape, name in picture.faint])
+    lines = []
+    for edge, ends, points, dim, style in picture.lines:
+        path, width = _rounded(points, picture.radius), round(line_width(dim), 2)
+        lines.append([path, str(edge), dim, width, style, [number[v] for v in ends]])
     low, high = picture.box()
     box = [low[0], -high[1], *(high - low)]
-    return {
-        "vertices": vertices,
-        "lines": lines,
-        "radius": picture.radius,
-        "box": box,
-        "caption": picture.caption,
-        "stored": stored,
-    }
+    frame = {"radius": picture.radius, "box": box, "caption": picture.caption}
+    return {"vertices": vertices, "lines": lines, "stored": stored, **frame}
 
 
 def _groups(picture: Scene, groups: list[tuple[Hashable, ...]]) -> list[list[int]]:
@@ -144,18 +126,9 @@ def player(schedule: Schedule, network: Network, path: PathLike | None = None) -
         latest, shown = scene(after[0], hints_after(latest.points, step)), after
         pictures.append(_picture(latest, after[1]))
         visible = zip(matched, _groups(latest, step.created), step.errors.tolist(), strict=True)
-        entries.append(
-            {
-                "number": number,
-                "rule": step.rule,
-                "level": step.level,
-                "count": len(step.matched),
-                "bonds": [step.bond_before, step.bond_after],
-                "error": step.error,
-                "after": len(pictures) - 1,
-                "matches": [match for match in visible if match[0] or match[1]],
-            }
-        )
+        facts = {"number": number, "rule": step.rule, "level": step.level, "count": len(step.matched)}
+        facts |= {"bonds": [step.bond_before, step.bond_after], "error": step.error, "after": len(pictures) - 1}
+        entries.append({**facts, "matches": [match for match in visible if match[0] or match[1]]})
     notes = [f"showing {len(kept)} of {total} steps"] if len(kept) < total else []
     notes += run.warnings
     if any(picture["stored"] > MAX_VERTICES for picture in pictures):
@@ -164,9 +137,8 @@ def player(schedule: Schedule, network: Network, path: PathLike | None = None) -
     data = {"pictures": pictures, "steps": entries, "total": total, "thinned": "; ".join(notes), "style": style}
     # With "<" escaped, no name can end the script element or start a tag.
     embedded = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-    page = Page(
-        resources.files(__package__).joinpath("player.html").read_text(encoding="utf-8").replace("{{run}}", embedded)
-    )
+    template = resources.files(__package__).joinpath("player.html").read_text(encoding="utf-8")
+    page = Page(template.replace("{{run}}", embedded))
     if path is not None:
         with replacing(path) as file:
             file.write(page.html.encode())

@@ -44,9 +44,8 @@ def levels(trace: Trace, axes: Any = None, ax: Any = None) -> Any:
         errors = [max(step.error for step in own if step.level == x) for x in xs]
         axes[0].plot(xs, [error if error > FAINTEST else np.nan for error in errors], "o-", label=rule)
         axes[1].plot(xs, [max(step.bond_after for step in own if step.level == x) for x in xs], "o-")
-    axes[0].set(
-        ylabel="largest relative error", yscale="log" if any(step.error > FAINTEST for step in trace) else "linear"
-    )
+    has_errors = any(step.error > FAINTEST for step in trace)
+    axes[0].set(ylabel="largest relative error", yscale="log" if has_errors else "linear")
     axes[1].set(xlabel="level", ylabel="bond dimension left", ylim=(0, 1.15 * axes[1].get_ylim()[1]))
     _whole_ticks(axes[1])
     if axes[0].lines:
@@ -146,10 +145,8 @@ def spin_map(model: SpinModel, spins: Sequence[float] | None = None, ax: Any = N
     bonds.set_clim(-strongest, strongest)
     ax.add_collection(bonds)
     size, xy = 2.6 * picture.radius, np.array([picture.points[name] for name in model._sites.names])
-    dots = EllipseCollection(
-        size, size, 0, units="xy", offsets=xy, offset_transform=ax.transData, cmap="gray_r", zorder=3
-    )
-    dots.set(edgecolor="black", linewidth=width / 8, clim=(-1, 1))
+    dots = EllipseCollection(size, size, 0, units="xy", offsets=xy, offset_transform=ax.transData, zorder=3)
+    dots.set(cmap="gray_r", edgecolor="black", linewidth=width / 8, clim=(-1, 1))
     ax.add_collection(dots)
     if spins is None:
         dots.set(facecolor="#888888")

@@ -7,24 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..linalg.einsum import Array
-from ..network.graph import (
-    edge_ends,
-    far_end,
-    is_stretched,
-)
+from ..network.graph import edge_ends, far_end, is_stretched
 from ..network.network import Network
 from ..network.sites import copies
 from ..network.unroll import enlarge
-from .layout import is_hierarchy, layout
+from .layout import Points, is_hierarchy, layout
 
-COLOURS = {
-    "tensor": "#3d6fb4",
-    "layer": "#3d6fb4",
-    "copy": "#222222",
-    "weight": "#8c8c8c",
-    "isometry": "#3a9d6e",
-    "projector": "#3a9d6e",
-}
+BLUE, GREEN, BLACK, GREY = "#3d6fb4", "#3a9d6e", "#222222", "#8c8c8c"
+COLOURS = {"tensor": BLUE, "layer": BLUE, "copy": BLACK, "weight": GREY, "isometry": GREEN, "projector": GREEN}
 SIZES = {"copy": 0.6, "weight": 0.6, "isometry": 0.95, "projector": 0.75}
 DIAMONDS = ("isometry", "projector")
 HIGHLIGHT = "#e8710a"
@@ -51,10 +41,8 @@ class Scene(NamedTuple):
     caption: str
 
     def box(self) -> tuple[Array, Array]:
-        xy = np.concatenate(
-            [np.zeros((0, 2)), *(line.points for line in self.lines), *(p[None] for p in self.points.values())]
-        )
-        xy = xy if len(xy) else np.zeros((1, 2))
+        parts = [line.points for line in self.lines] + [point[None] for point in self.points.values()]
+        xy = np.concatenate(parts) if parts else np.zeros((1, 2))
         return xy.min(axis=0) - 2.5 * self.radius, xy.max(axis=0) + 2.5 * self.radius
 
 
@@ -107,9 +95,7 @@ def _free_directions(taken: list[float], count: int, outwards: float) -> list[fl
     return [a + gap * (k + 1) / (n + 1) for a, gap, n in zip(taken, gaps, shares, strict=True) for k in range(n)]
 
 
-def _loose_ends(
-    network: Network, points: dict[Hashable, Array], lines: list[Line], loops: list[Hashable], unit: float
-) -> list[Line]:
+def _loose_ends(network: Network, points: Points, lines: list[Line], loops: list[Hashable], unit: float) -> list[Line]:
     """Open legs and self-loops, each in a direction that is free."""
     wanted: dict[Hashable, list[Hashable]] = {}
     for edge in (*network.boundary_edges, *loops):
@@ -144,9 +130,8 @@ def _loose_ends(
 
 def _blocked(start: Array, step: Array, xy: Array, radius: float) -> bool:
     along = (xy - start) @ step / (step @ step or 1)
-    return bool(
-        ((along > 0.05) & (along < 0.95) & (np.hypot(*(start + along[:, None] * step - xy).T) < 0.5 * radius)).any()
-    )
+    aside = np.hypot(*(start + along[:, None] * step - xy).T)
+    return bool(((along > 0.05) & (along < 0.95) & (aside < 0.5 * radius)).any())
 
 
 def scene(network: Network, hints: Mapping[Hashable, Array] | None = None) -> Scene:
@@ -175,19 +160,16 @@ def scene(network: Network, hints: Mapping[Hashable, Array] | None = None) -> Sc
         radius = max(0.25 * radius, min(radius, 0.36 * float(np.quantile(nearest, 0.1))))
 
     lines = []
-    for ((u, v, _), edges), step, wrap, length in zip(
-        bundles.items(), steps + wraps, map(any, wraps), lengths, strict=True
-    ):
+    for (u, v, _), edges, step, wrap in zip(bundles, bundles.values(), steps + wraps, map(any, wraps), strict=True):
+        length = math.hypot(*step)
         dodge = 0.16 * length if len(xy) <= DODGE_UP_TO and not wrap and _blocked(points[u], step, xy, radius) else 0
         for i, edge in enumerate(edges):
             bulge, dim = dodge + (i - (len(edges) - 1) / 2) * 0.7 * length / (len(edges) + 1.5), network.dimension(edge)
             if not wrap:
                 lines.append(Line(edge, (u, v), _arc(points[u], points[v], bulge), dim, "edge"))
                 continue
-            stub, aside = (
-                STUB * step * min(1, 1.5 * unit / (length or 1)),
-                np.array([-step[1], step[0]]) * 0.5 * bulge / (length or 1),
-            )
+            stub = STUB * step * min(1, 1.5 * unit / (length or 1))
+            aside = np.array([-step[1], step[0]]) * 0.5 * bulge / (length or 1)
             lines.append(Line(edge, (u,), np.array([points[u], points[u] + stub + aside]), dim, "stub"))
             lines.append(Line(edge, (v,), np.array([points[v], points[v] - stub + aside]), dim, "stub"))
     reach = unit if network.axes or not lengths.any() else max(unit, float(np.quantile(lengths, 0.7)))
