@@ -46,7 +46,7 @@ class Extent(NamedTuple):
 
 def _extent(network: Network) -> Extent:
     groups: dict[tuple[int, int], list[Array]] = {}
-    for name, count in copies(network).items():
+    for name, count in zip(network.vertices, copies(network, network.vertices), strict=True):
         tensor = _without_loops(network, name)
         groups.setdefault((tensor.size, count), []).append(tensor.reshape(-1))
     lower, upper, widest = network.log_scale, network.log_scale, 0.0

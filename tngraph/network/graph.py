@@ -1,6 +1,5 @@
 """How a network is stored and read. The functions at the end edit it unchecked, for the engine and the models."""
 
-import math
 from collections.abc import Hashable, KeysView, Mapping
 from typing import NamedTuple, TypeVar
 
@@ -110,8 +109,8 @@ class Graph:
         >>> tg.models.Ising(tg.lattices.chain(8)).network(0.4).across(0)
         {0: (0, 1, (-1,)), 1: (0, 0, (1,))}
         """
-        interior = (axis for axis, edge in enumerate(self._vertex(vertex).edges) if len(self._ends[edge]) == 2)
-        return {axis: far_end(self, vertex, axis) for axis in interior}
+        edges = enumerate(self._vertex(vertex).edges)
+        return {axis: far_end(self, vertex, axis) for axis, edge in edges if len(self._ends[edge]) == 2}
 
     def copy(self: G) -> G:
         """A network that can be changed on its own. The arrays, which are never written to, are shared."""
@@ -156,11 +155,6 @@ def is_repeated(network: Graph) -> bool:
 
 def is_stretched(network: Graph) -> bool:
     return any(axis.stretches for axis in network.axes)
-
-
-def copies_at(network: Graph, position: Position | None) -> int:
-    """How many vertices of the whole lattice one stored here stands for."""
-    return math.prod(network.repeats if position is None else map(Axis.copies_at, network.axes, position))
 
 
 def emptied(network: G) -> G:

@@ -112,6 +112,9 @@ class Network(Graph):
         cells = checked_shifts(name, shifts, len(edges), len(self.axes))
         vertex = Vertex(array, edges, self._checked_position(name, position), cells, one_of("kind", kind, KINDS))
         self._insert(name, vertex)
+        if self.axes and vertex.position:  # the cell grows, in whole units, until it holds every vertex
+            pairs = zip(self.axes, vertex.position, strict=True)
+            self.axes = tuple(axis._replace(length=max(axis.length, x // 1 + 1)) for axis, x in pairs)
 
     def _insert(self, name: Hashable, vertex: Vertex) -> None:
         for edge, dim in zip(vertex.edges, vertex.tensor.shape, strict=True):
@@ -125,9 +128,6 @@ class Network(Graph):
                 dimensions = f"{known} on {quote(other)} but {dim} on {quote(name)}"
                 raise InputError(f"edge {quote(edge)} has dimension {dimensions}")
         put(self, name, vertex)
-        if self.axes and vertex.position:  # the cell grows, in whole units, until it holds every vertex
-            pairs = zip(self.axes, vertex.position, strict=True)
-            self.axes = tuple(axis._replace(length=max(axis.length, x // 1 + 1)) for axis, x in pairs)
 
     def _checked_position(self, name: Hashable, position: Sequence[float] | None) -> Position | None:
         if position is None:

@@ -1,10 +1,11 @@
 """Which site of its lattice each vertex belongs to."""
 
+import math
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
-from .graph import OFF_GRID, Graph, copies_at, is_stretched
-from .tiling import Position, Shift, minus, moved, rounded, wrapped
+from .graph import OFF_GRID, Graph, far_end, is_stretched
+from .tiling import Axis, Position, Shift, minus, moved, rounded, wrapped
 
 
 class Anchor(NamedTuple):
@@ -47,29 +48,33 @@ def anchors(network: Graph) -> dict[Hashable, Anchor]:
 
     def anchor(position: Position, tag: tuple[int, ...]) -> Anchor:
         inside, cell = wrapped(position, network.axes)
-        return Anchor(rounded(inside), minus(None, cell), tag)
+        return Anchor(rounded(inside), cell and minus(None, cell), tag)
 
     sites = by_site(network, network.vertices)
     found = {name: anchor(position, (i,)) for position, layers in sites.items() for i, name in enumerate(layers)}
-    loose = [name for name in network.vertices if name not in found]
-    while loose:
-        near = {name: [end for end in network.across(name).values() if end[0] in found] for name in loose}
-        hosts = {name: ends[0] for name, ends in near.items() if ends}
-        for name, (host, axis, cell) in hosts.items():
-            position, shift, tag = found[host]
-            found[name] = anchor(moved(position, minus(cell, shift), network.axes), (*tag, axis))
-        loose = [other for name in hosts for other in network.neighbors(name) if other not in found]
+    waiting = [name for name in network.vertices if name not in found]
+    while waiting:
+        placed = set(found)  # so that the order within a round does not matter
+        for name in waiting:
+            for axis, edge in enumerate(network._vertices[name].edges):
+                if not placed.isdisjoint(network._ends[edge]):
+                    host, far_axis, cell = far_end(network, name, axis)
+                    position, shift, tag = found[host]
+                    found[name] = anchor(moved(position, minus(cell, shift), network.axes), (*tag, far_axis))
+                    break
+        waiting = [name for name in waiting if name not in found] if len(found) > len(placed) else []
     return found
 
 
-def copies(network: Graph) -> dict[Hashable, int]:
+def copies(network: Graph, names: Iterable[Hashable]) -> list[int]:
     """How many vertices of the whole lattice each stands for."""
-    counts = dict.fromkeys(network.vertices, copies_at(network, None))
-    if is_stretched(network):
-        counts.update((name, copies_at(network, anchor.position)) for name, anchor in anchors(network).items())
-    return counts
+    if not is_stretched(network):
+        return [math.prod(network.repeats)] * len(list(names))
+    positions = [(name, network._vertices[name].position) for name in names]
+    found = {} if all(position for _, position in positions) else anchors(network)
+    return [math.prod(map(Axis.copies_at, network.axes, at or found[name].position)) for name, at in positions]
 
 
 def full_size(network: Graph) -> int:
     """How many vertices the network would have if it were written out."""
-    return sum(copies(network).values()) if is_stretched(network) else len(network.vertices) * copies_at(network, None)
+    return sum(copies(network, network.vertices))

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Hashable, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ..errors import InputError, quote
@@ -25,7 +26,7 @@ class Stretch(NamedTuple):
 
     def side_of(self, x: float) -> int:
         """-1 before the slab, 0 in it and 1 after it."""
-        offset = round(x - self.start, DIGITS - 1)
+        offset = x - self.start + 10**-DIGITS
         return -1 if offset < 0 else 0 if offset < self.width else 1
 
 
@@ -59,6 +60,7 @@ class Axis(NamedTuple):
         return x
 
 
+@lru_cache(maxsize=2**16)
 def rounded(position: Position) -> Position:
     return tuple([round(x, DIGITS) for x in position])
 
@@ -99,10 +101,13 @@ def moved(position: Position, shift: Shift, axes: tuple[Axis, ...]) -> Position:
     """Where a point of the cell lies in the copy at `shift`."""
     if shift is None:
         return position
-    return tuple(x + steps * axis.length for x, steps, axis in zip(position, shift, axes, strict=True))
+    return tuple([x + steps * axis.length for x, steps, axis in zip(position, shift, axes, strict=True)])
 
 
 def wrapped(position: Position, axes: tuple[Axis, ...]) -> tuple[Position, Shift]:
     """The same point inside the cell, and the copy that it was in."""
-    shift = tuple(int(x // axis.length) for x, axis in zip(position, axes, strict=False))
-    return (moved(position, minus(None, shift), axes), shift) if any(shift) else (position, None)
+    for x, axis in zip(position, axes, strict=False):
+        if not 0 <= x < axis.length:
+            shift = tuple([int(x // axis.length) for x, axis in zip(position, axes, strict=False)])
+            return moved(position, minus(None, shift), axes), shift
+    return position, None

@@ -8,20 +8,21 @@ from ..errors import InputError, RuleError, quote
 from ..limits import require_sites
 from .graph import Graph, Vertex, fresh_edge, fresh_name, put
 from .sites import Anchor, anchors, coordinates
-from .tiling import DIGITS, Axis, Position, Shift, Stretch, minus, moved, plus, rounded, tidy, unit, wrapped
+from .tiling import Axis, Position, Shift, Stretch, minus, moved, plus, rounded, tidy, unit, wrapped
 
+Anchors = dict[Hashable, Anchor]
 Sources = dict[tuple[Position, tuple[int, ...]], tuple[Hashable, Hashable]]  # position and tag -> new and old name
 
 
 def _slid(position: Position, axis: int, distance: float) -> Position:
-    return (*position[:axis], round(position[axis] + distance, DIGITS), *position[axis + 1 :])
+    return rounded((*position[:axis], position[axis] + distance, *position[axis + 1 :]))
 
 
 def set_axis(network: Graph, index: int, axis: Axis) -> None:
     network.axes = (*network.axes[:index], axis, *network.axes[index + 1 :])
 
 
-def _all_anchors(network: Graph) -> dict[Hashable, Anchor]:
+def _all_anchors(network: Graph) -> Anchors:
     found = anchors(network)
     for name in network.vertices - found.keys():
         raise InputError(f"{quote(name)} has no position and no neighbour with one, so it has no place on the lattice")
@@ -65,7 +66,7 @@ def pump(network: Graph, index: int, which: int, copies: int, instead: Sequence[
     distance = copies * stretch.width
     later = [s._replace(start=s.start + distance) for s in axis.stretches[which + 1 :]]
     stretches = (*axis.stretches[:which], *(s for s in instead if s.count > 1), *later)
-    old = network.copy()
+    old = network.copy() if copies else network
     set_axis(network, index, Axis(axis.length + distance, 1, stretches))
     if not copies:
         return
@@ -86,7 +87,7 @@ def pump(network: Graph, index: int, which: int, copies: int, instead: Sequence[
     _rewire(network, old, found, sources)
 
 
-def _rewire(network: Graph, old: Graph, found: dict[Hashable, Anchor], sources: Sources) -> None:
+def _rewire(network: Graph, old: Graph, found: Anchors, sources: Sources) -> None:
     """Fill the network with copies of old vertices, each joined to what now lies where its neighbours lay."""
     across = {name: old.across(name) for name in old.vertices}
     vertices = {}
@@ -137,22 +138,22 @@ def unroll(network: Graph, only_stretches: bool = False) -> None:
             enlarge(network, index, network.axes[index].repeats)
 
 
-def _columns(network: Graph, index: int) -> tuple[list[float], list[set[object]]]:
+def _columns(network: Graph, found: Anchors, index: int) -> tuple[list[float], list[set[object]]]:
     """Where the columns along an axis lie, and what each holds up to the next one."""
     xs = sorted(set(rounded(tuple(coordinates(network)[index]))))
     columns: list[set[object]] = [set() for _ in xs]
-    for name, (position, _, tag) in _all_anchors(network).items():
+    for name, (position, _, tag) in found.items():
         column = max(bisect.bisect_right(xs, position[index]) - 1, 0)
         columns[column].add((_slid(position, index, -xs[column]), tag, id(network._vertices[name].tensor)))
     return xs, columns
 
 
-def _refit(network: Graph, index: int, which: int, even: bool, margin: int) -> None:
+def _refit(network: Graph, found: Anchors, index: int, which: int, even: bool, margin: int) -> None:
     """Give a stretch just `margin` equal columns on either side.
 
     With `even`, its slab also starts on an even column and has an even number of them, so that pairs fit.
     """
-    xs, columns = _columns(network, index)
+    xs, columns = _columns(network, found, index)
     axis = network.axes[index]
     stretches = axis.stretches
     start, width, count = stretches[which]
@@ -172,6 +173,10 @@ def _refit(network: Graph, index: int, which: int, even: bool, margin: int) -> N
         high += 1
     if low == inside[0] or high == inside[-1] + 1:
         raise _not_periodic()
+    is_aligned = not even or inside[0] % 2 == period % 2 == 0
+    has_room = min(inside[0] - low, high - inside[-1] - 1) >= margin - 1
+    if is_aligned and has_room and not all(vertex.position for vertex in network._vertices.values()):
+        return  # projectors have just spoilt a column, and the pair that is left is enough to merge them
 
     factor = 2 if even and period % 2 else 1
     first = low + margin
@@ -190,14 +195,17 @@ def _refit(network: Graph, index: int, which: int, even: bool, margin: int) -> N
 
 def make_room(network: Graph, pairs: Container[int], margin: int) -> None:
     """Write out an even number of columns along the axes in `pairs`, and `margin` equal ones beside every stretch."""
+    stored = None  # whatever moves a vertex below puts them all in a new dict
     for index, axis in enumerate(network.axes):
-        if index in pairs and axis.repeats > 1 and (found := coordinates(network)) and len(found[index]) % 2:
+        if index in pairs and axis.repeats > 1 and (columns := coordinates(network)) and len(columns[index]) % 2:
             if axis.repeats % 2:
                 open_seam(network, index, margin)
             else:
                 enlarge(network, index, 2)
         for which in reversed(range(len(network.axes[index].stretches))):
-            _refit(network, index, which, index in pairs, margin)
+            if stored is not network._vertices:
+                found, stored = _all_anchors(network), network._vertices
+            _refit(network, found, index, which, index in pairs, margin)
 
 
 def _expose(network: Graph, index: int, x: float, margin: int) -> None:

@@ -34,7 +34,7 @@ class Outcome(NamedTuple):
 def _per_match(rule: Kernel, values: Array | None, count: int) -> list[float]:
     if values is not None and (np.shape(values) not in ((), (count,)) or not np.isfinite(values).all()):
         raise RuleError(f"rule {rule.name} needs one finite error and log scale for each of its {count} matches")
-    return np.broadcast_to(0.0 if values is None else values, count).tolist()  # type: ignore[no-any-return]
+    return (np.zeros(count) if values is None else np.zeros(count) + values).tolist()  # type: ignore[no-any-return]
 
 
 def _rewrite(rule: Kernel, jobs: Sequence[Job], members: int) -> list[Outcome]:

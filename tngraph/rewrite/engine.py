@@ -140,9 +140,9 @@ def _bonds(jobs: list[Job], outcomes: list[Outcome]) -> tuple[int, int]:
 
 def _book(network: Network, matches: list[Match], outcomes: list[Outcome]) -> float:
     """Give the network each replacement's scale and error, once for every copy. Return the errors' sum."""
-    counts, discarded = copies(network), 0.0
-    for match, outcome in zip(matches, outcomes, strict=True):
-        count, sign = counts[(match.vertices or match.members)[0]], outcome.replacement.sign
+    counts, discarded = copies(network, [(match.vertices or match.members)[0] for match in matches]), 0.0
+    for count, outcome in zip(counts, outcomes, strict=True):
+        sign = outcome.replacement.sign
         network.log_scale += count * outcome.log_scale
         discarded += count * outcome.error
         if sign != 1:

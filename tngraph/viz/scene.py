@@ -62,7 +62,7 @@ def _with_repeats(network: Network) -> tuple[Network, set[Hashable], str]:
         captions.append("one cell, repeated " + " × ".join(map(str, network.repeats)))
     faint = set(shown.vertices) - set(network.vertices)
     if is_stretched(network):
-        faint |= {name for name, count in copies(network).items() if count > math.prod(network.repeats)}
+        faint |= {name for name in network.vertices if copies(network, [name])[0] > math.prod(network.repeats)}
         captions.append("faint columns repeat, to " + " × ".join(f"{axis.full_length:.0f}" for axis in network.axes))
     return shown, faint, "; ".join(captions)
 
