@@ -102,7 +102,7 @@ def test_the_command_line_imports_a_method_from_the_current_folder(module, capsy
 
 @pytest.mark.parametrize(
     ("method", "message"),
-    [("absent:f", "No module named 'absent'"), ("mine:f", "no attribute 'f'"), ("mine:math", "a function from chi")],
+    [("absent:f", "No module named 'absent'"), ("mine:f", "no attribute 'f'"), ("mine:math", "a function of chi")],
 )
 def test_a_method_that_cannot_be_imported_is_named(module, capsys, method, message):
     assert main(f"solve --lattice square --size 4 --beta 1 --method {method}".split()) == 2
@@ -221,3 +221,22 @@ def test_it_runs_on_odd_sides_and_gives_observables():
     result = tg.solve(Ising(square((100, 75))), 0.5, "energy", own_trg, 6, estimate=False)
     assert result.log_z == pytest.approx(torus_log_z(100, 75, 0.5), rel=1e-3)
     assert result.energy == pytest.approx(-1.7455645753, abs=0.02)
+
+
+class Fourier(tg.Rule):
+    """It turns every edge, which keeps Z since both ends do it, but would scramble the leg of an impurity."""
+
+    def rewrite(self, patch):
+        (v,), result = patch.vertices, patch.copy()
+        tensor = patch.tensor(v)
+        for _ in range(tensor.ndim):
+            tensor = np.tensordot(tensor, np.array([[1, 1], [1, -1]]) / math.sqrt(2), (0, 0))
+        result.replace(v, tensor)
+        return result, 0
+
+
+def test_a_rule_that_would_spoil_an_impurity_is_not_replayed():
+    model = Ising(square((4, 3)), field=0.2)
+    spins, energies, p, _ = enumerated(model.lattice.bonds, np.ones(24), np.full(12, 0.2), 0.4)
+    result = tg.solve(model, 0.4, "energy,magnetization", Fourier(lambda net: [(v,) for v in net.vertices]))
+    assert (result.energy, result.magnetization) == pytest.approx((p @ energies / 12, p @ spins[:, 0]), abs=1e-7)

@@ -137,3 +137,32 @@ def test_a_faulty_stacked_rule_is_named(result, message):
 
     with pytest.raises(tg.RuleError, match=f"Faulty.*{message}"):
         tg.run(Faulty(every_vertex), tg.from_einsum("i,i->", [1, 2], [3, 4]))
+
+
+def test_the_steps_that_make_a_lattice_cartesian_do_not_hide_a_dead_selector():
+    with pytest.warns(tg.AccuracyWarning, match="matched nothing"):
+        tg.run(Sequence(tg.schedules.cartesian(), Merge(lambda net: [])), Ising(tg.lattices.honeycomb(4)).network(0.4))
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: Merge(lambda net: None), "returned None"),
+        (lambda: Merge(lambda net: [tg.Match((0,), context=(1, 2))]), "tuple of tuples"),
+        (lambda: Split(lambda net: [tg.Match((0,), marked=((0, 9),))]), "axis number"),
+        (lambda: Repeat(Merge(), until=4), "a function of the network"),
+        (lambda: Repeat(Merge(), until=tg.schedules.is_small), "entries must be"),
+        (lambda: Fixpoint(Split(every_vertex)), "not shrinking"),
+    ],
+)
+def test_a_slip_in_a_schedule_is_named(build, message):
+    with pytest.raises(tg.Error, match=message):
+        tg.run(build(), tg.from_einsum("ab,bc,ca->", *[np.eye(2)] * 3))
+
+
+@pytest.mark.parametrize("method", ["tns", "hotrg", "btrg"])
+@pytest.mark.parametrize("size", [(1, 1), (1, 8), (2, 1)], ids=str)
+def test_long_edges_around_a_side_of_one(method, size):
+    lattice = tg.lattices.Lattice(size, [(0, 0)], [(0, 0, (2, 0)), (0, 0, (0, 1)), (0, 0, (1, -1))])
+    result = tg.log_partition(Ising(lattice).network(0.3), method, 64)
+    assert result.log_z == pytest.approx(ising_log_z(lattice, 1.0, 0.3))

@@ -10,8 +10,7 @@ from ..errors import InputError
 from ..linalg.einsum import Array
 from ..methods.method import Setting
 from ..models.model import Model
-from ..network.network import Network
-from ..network.tiling import Axis
+from ..network import Axis, Network
 from ..progress import bar
 from ..rewrite.engine import run, steps
 from ..schedules.trg import absorb_weights

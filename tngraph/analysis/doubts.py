@@ -9,10 +9,8 @@ import numpy as np
 from ..linalg.decompose import largest
 from ..linalg.einsum import Array, contract, without_loops
 from ..methods.method import Setting
+from ..network import Network, copies, in_double, is_repeated
 from ..network.exact import is_non_negative
-from ..network.graph import in_double, is_repeated
-from ..network.network import Network
-from ..network.sites import copies
 from ..schedules.coarsen import Strength
 from .estimate import rounding_error
 from .evaluate import Value

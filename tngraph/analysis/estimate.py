@@ -6,9 +6,8 @@ import numpy as np
 
 from ..errors import LimitError
 from ..methods.method import Setting
+from ..network import Network, in_double, records, swap
 from ..network.exact import is_non_negative
-from ..network.graph import in_double, records, swap
-from ..network.network import Network
 from .evaluate import Value, evaluate
 
 ROUNDING = 2.0**-50  # a few units in the last place

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from ..errors import InputError, LimitError, quote
 from ..methods.method import Setting
+from ..network import Network, require_network
 from ..network.exact import log_value
-from ..network.network import Network, require_network
 from ..progress import bar
 from ..rewrite.engine import Run
 from ..rewrite.trace import Trace

@@ -12,8 +12,7 @@ from ..errors import InputError, LimitError, announce, one_of, whole_number
 from ..limits import memory_limit
 from ..linalg.einsum import Array
 from ..models.quantum import TransverseIsing, X, Y, Z
-from ..network import exact
-from ..network.network import Network, as_tensor
+from ..network import Network, as_tensor, exact
 from ..progress import bar
 from ..rewrite.engine import Run, advance, run
 from ..schedules.bonds import intermediate_bond

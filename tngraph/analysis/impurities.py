@@ -13,9 +13,7 @@ from ..linalg.einsum import Array
 from ..methods import choose
 from ..methods.custom import MethodLike
 from ..methods.method import Setting, Variants
-from ..network import exact
-from ..network.graph import Vertex, is_repeated, records, swap
-from ..network.network import Network, as_tensor
+from ..network import Network, Vertex, as_tensor, exact, is_repeated, records, swap
 from ..network.unroll import locate
 from ..progress import bar
 from ..rewrite.engine import Run

@@ -7,7 +7,7 @@ from ..limits import memory_limit
 from ..methods import candidates, choose
 from ..methods.custom import MethodLike
 from ..methods.method import Setting
-from ..network.network import Network
+from ..network import Network
 from .doubts import doubts
 from .estimate import estimated_error, rounding_error
 from .evaluate import Value, evaluate, require_closed

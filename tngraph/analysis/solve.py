@@ -12,7 +12,7 @@ from ..methods import choose
 from ..methods.custom import MethodLike
 from ..methods.method import Setting
 from ..models.model import Model
-from ..network.network import Network
+from ..network import Network
 from .criticality import PRECISION, conformal, critical_temperature
 from .observables import Averages
 from .partition import partition

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 
 from ..linalg.einsum import Array
-from ..network.network import Network
+from ..network import Network
 
 
 def _applied(tensor: Array, operators: Mapping[int, Array]) -> Array:

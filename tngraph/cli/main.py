@@ -21,8 +21,8 @@ from ..io.uai import format_marginals
 from ..limits import memory_limit
 from ..methods import candidates, choose
 from ..models import Model, TransverseIsing
+from ..network import Network
 from ..network.exact import plan
-from ..network.network import Network
 from ..progress import show_progress
 from ..sweeps.sweep import sweep
 from ..viz import PICTURES, player, write_picture

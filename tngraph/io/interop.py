@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, LimitError, quote
 from ..models.star import add_variable
-from ..network.graph import Vertex, edge_ends, list_last, records
-from ..network.network import Network, as_tensor, require_network
+from ..network import Network, Vertex, as_tensor, edge_ends, list_last, records, require_network
 
 
 def _subscripts(equation: str, arrays: list[Any]) -> tuple[list[str], str]:

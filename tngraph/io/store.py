@@ -12,9 +12,7 @@ import numpy as np
 from ..errors import InputError, LimitError, finite_number, positive_number, quote, whole_number
 from ..limits import require_memory
 from ..linalg.einsum import Array
-from ..network.graph import records, swap
-from ..network.network import Network
-from ..network.tiling import Axis, Stretch, checked_shifts
+from ..network import Axis, Network, Stretch, checked_shifts, records, swap
 from .text import PathLike, opened, replacing
 
 FORMAT = "tngraph network"

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError, LimitError, finite_number, whole_number
 from ..limits import MAX_SIDE, require_sites
-from ..network.tiling import Axis, Position, Stretch
+from ..network import Axis, Position, Stretch
 from .sites import Sites
 
 Size = int | Sequence[int]

@@ -8,8 +8,8 @@ import numpy as np
 from ..errors import InputError
 from ..limits import require_sites
 from ..linalg.einsum import Array
+from ..network import Axis, Position
 from ..network.recognise import recognise
-from ..network.tiling import Axis, Position
 
 
 class Sites(NamedTuple):

@@ -1,7 +1,7 @@
 """The table of methods, and the choice among them."""
 
 from ..errors import InputError, one_of, whole_number
-from ..network.network import Network
+from ..network import Network
 from ..rewrite.engine import Schedule
 from ..schedules import btrg, hotrg, tns, tns_full, trg
 from ..tuning import BOUNDARY_CHI, HOTRG_CHI, TNS_CHI, TRG_CHI

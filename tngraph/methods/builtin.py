@@ -4,10 +4,7 @@ from collections.abc import Callable, Hashable
 
 from ..limits import allowed_memory
 from ..linalg.einsum import Array
-from ..network import exact
-from ..network.graph import records
-from ..network.network import Network, join
-from ..network.sites import full_size
+from ..network import Network, exact, full_size, join, records
 from ..progress import bar
 from ..rewrite.engine import Schedule, run
 from ..schedules.bonds import widest_intermediate

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 
 from ..errors import InputError
-from ..network.network import Network
+from ..network import Network
 from ..network.placement import shift_origin, wraps
 from ..rewrite.engine import Schedule
 from ..schedules.cartesian import is_cartesian
@@ -28,7 +28,9 @@ class Custom(Method):
         try:
             inspect.signature(algorithm).bind(1)
         except (TypeError, ValueError):
-            raise InputError(f"method must be a name, a schedule or a function from chi, not {algorithm!r}") from None
+            raise InputError(
+                f"method must be a name, a schedule or a function of chi alone, not {algorithm!r}"
+            ) from None
         named = getattr(algorithm, "func", algorithm)  # of a functools.partial
         super().__init__(getattr(named, "__name__", type(named).__name__), TNS_CHI)
 

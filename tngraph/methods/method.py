@@ -8,9 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..linalg.einsum import Array
-from ..network import exact
-from ..network.graph import is_repeated
-from ..network.network import Network
+from ..network import Network, exact, is_repeated
 from ..rewrite.engine import Schedule, run
 from ..schedules.cartesian import find_lattice
 from ..schedules.combinators import Sequence

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, LimitError, finite_number, whole_number
 from ..limits import MAX_TABLE, require_sites
 from ..linalg.einsum import Array
-from ..network.graph import Vertex, put
-from ..network.network import Network, as_tensor
+from ..network import Network, Vertex, as_tensor, put
 from .model import Model, Operators
 from .pairwise import boltzmann, span
 from .spins import require_range

@@ -13,7 +13,7 @@ from ..errors import InputError, finite_number
 from ..lattices.lattice import Lattice
 from ..lattices.sites import Sites, of_graph
 from ..linalg.einsum import Array
-from ..network.network import Network, as_tensor
+from ..network import Network, as_tensor
 
 LOG_RANGE = 680.0  # the largest log of a weight, or of its inverse; a double ends at 708
 

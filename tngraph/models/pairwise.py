@@ -7,9 +7,7 @@ import numpy as np
 from ..lattices.sites import Sites
 from ..linalg.bonds import halves
 from ..linalg.einsum import Array
-from ..network.graph import Vertex, put
-from ..network.network import Network
-from ..network.tiling import tidy
+from ..network import Network, Vertex, put, tidy
 from .model import LOG_RANGE, Operators
 from .star import add_variable, copy_tensor, star
 

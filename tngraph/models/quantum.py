@@ -9,9 +9,7 @@ from ..errors import InputError, positive_number
 from ..lattices.lattice import Lattice
 from ..linalg.bonds import halves
 from ..linalg.einsum import Array
-from ..network.graph import Vertex, put
-from ..network.network import Network
-from ..network.tiling import Axis, Stretch, tidy
+from ..network import Axis, Network, Stretch, Vertex, put, tidy
 from .ising import SPIN, Ising
 from .star import star
 

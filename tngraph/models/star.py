@@ -6,9 +6,7 @@ import numpy as np
 
 from ..limits import require_memory
 from ..linalg.einsum import Array
-from ..network.graph import Vertex, put
-from ..network.network import Network
-from ..network.tiling import Position
+from ..network import Network, Position, Vertex, put
 
 COPY_ENTRIES = 2**8  # a variable whose copy tensor would be larger becomes a chain of smaller ones
 

@@ -11,8 +11,7 @@ from ..errors import InputError
 from ..lattices.lattice import Lattice
 from ..limits import require_memory
 from ..linalg.einsum import Array
-from ..network.graph import Vertex, pop, put
-from ..network.network import Network, as_tensor
+from ..network import Network, Vertex, as_tensor, pop, put
 from .model import Model, sites_of
 from .pairwise import lattice_network
 

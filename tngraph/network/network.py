@@ -131,7 +131,8 @@ class Network(Graph):
 
     def _checked_position(self, name: Hashable, position: Sequence[float] | None) -> Position | None:
         if position is None:
-            return (0.0,) * len(self.axes) if is_repeated(self) else None
+            is_one_cell = {axis.length for axis in self.axes} == {1}
+            return (0.0,) * len(self.axes) if is_repeated(self) or is_one_cell else None
         if np.ndim(position) != 1 or not len(position):
             raise InputError(f"the position of {quote(name)} must be a list of coordinates, not {position!r}")
         if self.axes and len(position) != len(self.axes):
@@ -184,6 +185,8 @@ class Network(Graph):
         """These vertices alone, without the scale and the sign. Edges to the others become boundary edges."""
         self._require_editable()
         other = emptied(self)
+        if not isinstance(vertices, Iterable):
+            raise InputError(f"a subnetwork needs a list of vertices, not {vertices!r}")
         other.log_scale, other.sign, other.sites, other.beta = 0.0, 1, None, None
         for name, vertex in {name: self._vertex(name) for name in vertices}.items():
             put(other, name, vertex)

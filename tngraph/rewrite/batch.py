@@ -11,9 +11,7 @@ import numpy as np
 
 from ..errors import RuleError, quote
 from ..linalg.einsum import Array, Legs
-from ..network.graph import records
-from ..network.network import Network
-from ..network.tiling import Position
+from ..network import Network, Position, records
 from .margins import Margins
 from .match import Layout, Match
 
@@ -128,9 +126,9 @@ def check_replacement(rule: str, batch: Batch, replacement: Replacement, count: 
     for leg in expected:
         if counts[leg] != 1:
             raise fault("closed" if counts[leg] else "dropped", leg)
-    for tensor, legs, *_ in replacement.pieces:
-        if tensor.ndim != len(legs) + 1 or len(tensor) != count:
-            raise RuleError(f"rule {rule} made a stack of shape {tensor.shape} for {count} matches and legs {legs}")
+    for tensor, legs, home, *_ in replacement.pieces:
+        if tensor.ndim != len(legs) + 1 or len(tensor) != count or home >= len(batch.layout.legs):
+            raise RuleError(f"rule {rule} made shape {tensor.shape} for {count} matches, legs {legs} and home {home}")
         for leg, dim in zip(legs, tensor.shape[1:], strict=True):
             if counts[leg] == 1 and leg not in expected:
                 raise fault("added", leg)

@@ -9,7 +9,7 @@ from ..errors import RuleError
 from ..limits import allowed_memory, require_memory
 from ..linalg.einsum import WORKING_COPIES, Array
 from ..linalg.threads import parallel_map
-from ..network.graph import in_double
+from ..network import in_double
 from .batch import Batch, Kernel, Origin, Replacement, check_replacement
 from .match import Layout
 

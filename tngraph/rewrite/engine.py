@@ -12,9 +12,7 @@ import numpy as np
 
 from ..errors import InputError, RuleError, announce, quote
 from ..limits import BYTES_PER_VERTEX
-from ..network.graph import is_repeated, is_stretched, records, widest_edge
-from ..network.network import Network, require_network
-from ..network.sites import copies
+from ..network import Network, copies, is_repeated, is_stretched, records, require_network, widest_edge
 from ..network.unroll import unroll
 from .batch import Kernel, Origin
 from .compute import Job, Outcome, compute, shared
@@ -40,7 +38,7 @@ class Run:
     def warnings(self) -> list[str]:
         if not self.tried or any(self.tried.values()):
             return []
-        return [f"The schedule matched nothing, so the network is as it was. It tried {', '.join(self.tried)}."]
+        return [f"The schedule matched nothing. It tried {', '.join(self.tried)}."]
 
     def restate(self, name: str, edit: Callable[[Network], None]) -> Iterator[Step]:
         """Change how the network is stored or placed. That is a step if it changes how much is stored."""
@@ -88,7 +86,7 @@ def _as_match(rule: str, network: Network, found: Any) -> Match:
         found = Match(tuple(dict.fromkeys(found)))
     members, vertices = found.members, network.vertices
     if not members:
-        raise RuleError(f"rule {rule} matched no vertex at all")
+        raise RuleError(f"rule {rule} matched no vertex at all; a match is a tuple, such as (0,)")
     for name in members:
         if not isinstance(name, Hashable) or name not in vertices:
             raise RuleError(f"rule {rule} matched {quote(name)}, which is not a vertex")
@@ -174,8 +172,12 @@ def sweep(kernel: Kernel, run: Run) -> Iterator[Step]:
 
     network = run.network
     with _no_collection():
-        matches = _disjoint(kernel, network, candidates)
-        jobs = _jobs(kernel, network, matches)
+        try:
+            matches = _disjoint(kernel, network, candidates)
+            jobs = _jobs(kernel, network, matches)
+        except (TypeError, LookupError) as error:
+            form = "vertices is a tuple, context a tuple of tuples, and wires and marked hold (vertex, axis number)"
+            raise RuleError(f"rule {kernel.name} has a malformed match ({error}); {form}") from error
         inputs = {id(tensor): tensor.nbytes for job in jobs for tensor in job.tensors}
         outcomes, computed, batches = compute(kernel, jobs, sum(inputs.values()) + BYTES_PER_VERTEX * len(jobs))
     if not matches:
@@ -197,7 +199,7 @@ def sweep(kernel: Kernel, run: Run) -> Iterator[Step]:
 
 def require_schedule(schedule: Schedule) -> Schedule:
     if not hasattr(schedule, "apply") or isinstance(schedule, type):
-        raise InputError(f"expected a rule or a schedule, such as tg.schedules.tns(chi=4), not {schedule!r}")
+        raise InputError(f"expected a rule or a schedule, such as tns(4) with its chi, not {schedule!r}")
     return schedule
 
 

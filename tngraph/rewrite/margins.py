@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple, TypeVar
 
 from ..errors import InputError, whole_number
-from ..network.network import Network
+from ..network import Network
 from ..network.placement import place
 from ..network.unroll import enlarge, make_room
 from ..tuning import GROWN_CELL, MARGIN
@@ -36,7 +36,7 @@ def on_lattice(axes: Collection[int] | None = (), margin: int = MARGIN) -> Calla
     (4, 8)
     """
     if not isinstance(axes, Collection | None):
-        raise InputError(f"expected a list of axes, as in @on_lattice([0, 1]) or @on_lattice(), not {axes!r}")
+        raise InputError(f"expected a list of axes, as in blocks([0, 1]) or @on_lattice(), not {axes!r}")
     margins = Margins(axes, whole_number("margin", margin, least=0))
 
     def mark(select: F) -> F:

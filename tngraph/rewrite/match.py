@@ -6,9 +6,7 @@ from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple
 
 from ..linalg.einsum import Legs, Shape, dimensions
-from ..network.graph import far_end, records
-from ..network.network import Network
-from ..network.tiling import Position, Shift, plus
+from ..network import Network, Position, Shift, far_end, plus, records
 
 End = tuple[Hashable, int]  # a vertex and one of its axes
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from ..errors import LimitError, RuleError
 from ..linalg.decompose import LEAST_ERROR
+from ..network import Network, Vertex, edge_ends, fresh_name, in_double, put, records
 from ..network.exact import contract
-from ..network.graph import Vertex, edge_ends, fresh_name, in_double, put, records
-from ..network.network import Network
 from .batch import Batch, Piece, Replacement, check_replacement
 
 COMPARED = 2**12  # entries of a patch's value; the edges beyond that are closed with random vectors
@@ -62,7 +61,7 @@ def replacement_of(rule: str, batch: Batch, result: object) -> Replacement:
     network, error = result if isinstance(result, tuple) and len(result) == 2 else (result, None)
     is_error = error is None or (isinstance(error, int | float | np.floating) and 0 <= error < math.inf)
     if not isinstance(network, Network) or not is_error:
-        raise RuleError(f"rule {rule} must return a Network, or a Network and its error, not {result!r}")
+        raise RuleError(f"rule {rule} must return a Network, or one and its finite error >= 0, not {result!r}")
     layout, origin = batch.layout, batch.origin
     assert origin is not None
     numbers: dict[Hashable, int] = {origin.label(leg): leg for leg in layout.boundary}
@@ -74,7 +73,11 @@ def replacement_of(rule: str, batch: Batch, result: object) -> Replacement:
         legs = tuple(numbers[edge] for edge in edges)
         pieces.append(Piece(in_double(tensor)[None], legs, homes.get(name, 0), kind, name, position))
     replacement = Replacement(pieces, None, np.array([network.log_scale]), network.sign, new)
-    if error is None:
+    has_impurity = any(isinstance(edge, tuple) and edge[:1] == ("impurity",) for edge in numbers)
+    if error is None or has_impurity:
         check_replacement(rule, batch, replacement, 1)
-        error = _change(patch_of(batch), network)
+        change = _change(patch_of(batch), network)
+        if has_impurity and not layout.wires and change > 2 * (error or 0) + 1e-6:  # such as a gauge on every edge
+            raise RuleError(f"rule {rule} changes a patch with an impurity by more than it says")
+        error = change if error is None else error
     return replacement._replace(error=np.array([max(error, network.discarded)], dtype=float))

@@ -14,8 +14,7 @@ import numpy as np
 
 from ..errors import RuleError, quote
 from ..linalg.einsum import Array, Legs
-from ..network.graph import in_double, records
-from ..network.network import Network
+from ..network import Network, in_double, records
 from .batch import Batch, Kernel
 from .compute import Job, Outcome, compute
 from .engine import Run, Schedule

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import InputError, RuleError
 from ..linalg.decompose import Truncation
-from ..network.network import Network
+from ..network import Network
 from .batch import Batch, Kernel, Replacement
 from .engine import Run, Schedule, sweep
 from .margins import Margins
@@ -44,7 +44,9 @@ class Rule(Schedule):
         """Yield tuples of vertices, or `Match` objects. Of those that overlap, the first wins."""
         if self.where is None:
             raise RuleError(f"rule {self.name} has neither a selector nor a `matches` method")
-        return self.where(network)
+        if (found := self.where(network)) is None:
+            raise RuleError(f"the selector of rule {self.name} must return or yield its matches, and returned None")
+        return found
 
     def rewrite(self, patch: Patch) -> Network | tuple[Network, float]:
         """Return a network with the same boundary edges, and optionally the relative error that it makes."""

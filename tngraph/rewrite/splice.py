@@ -4,8 +4,7 @@ import numbers
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
-from ..network.graph import OFF_GRID, Vertex, cut, edge_ends, fresh_edge, fresh_name, pop, put, records
-from ..network.network import Network
+from ..network import OFF_GRID, Network, Vertex, cut, edge_ends, fresh_edge, fresh_name, pop, put, records
 from ..network.tiling import Position, Shift, minus, moved, plus, tidy, wrapped
 from .compute import Outcome
 from .match import Layout, Match

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 from ..linalg.einsum import Array
-from ..network.network import Network
+from ..network import Network
 from ..tables import html_table, text_table
 
 

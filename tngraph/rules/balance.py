@@ -6,7 +6,7 @@ import numpy as np
 
 from ..linalg.decompose import largest
 from ..linalg.einsum import Array, Legs, fuse
-from ..network.network import Network
+from ..network import Network
 from ..rewrite.batch import Batch, Replacement
 from ..rewrite.match import Layout, Match, Selector
 from ..rewrite.rule import StackedRule

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..linalg.decompose import largest
 from ..linalg.einsum import Array, contract, slicing
-from ..network.network import Network
+from ..network import Network
 from ..rewrite.batch import Batch, Piece, Replacement
 from ..rewrite.match import Layout, Selector
 from ..rewrite.rule import StackedRule

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import RuleError, one_of
 from ..linalg.einsum import Array, Legs
 from ..linalg.projectors import gauge, one_sided, side_factor, two_sided
-from ..network.network import Network
+from ..network import Network
 from ..rewrite.batch import Batch, Piece, Replacement
 from ..rewrite.match import Layout, Match, Selector
 from ..rewrite.rule import StackedRule, TruncatingRule

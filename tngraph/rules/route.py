@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..errors import RuleError
-from ..network.network import Network
+from ..network import Network
 from ..rewrite.batch import Batch, Piece, Replacement
 from ..rewrite.match import Layout, Match
 from ..rewrite.rule import StackedRule

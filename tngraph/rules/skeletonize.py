@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..errors import finite_number
 from ..linalg.einsum import Legs, slicing
 from ..linalg.skeleton import skeletonize
-from ..network.network import Network
+from ..network import Network
 from ..rewrite.batch import Batch, Piece, Replacement
 from ..rewrite.match import Layout, Match, Selector
 from ..rewrite.rule import TruncatingRule

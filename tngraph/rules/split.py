@@ -8,8 +8,7 @@ from ..errors import InputError, RuleError, finite_number, one_of
 from ..linalg.bonds import halves
 from ..linalg.decompose import power, truncated_svd
 from ..linalg.einsum import Array, contract
-from ..network.network import Network
-from ..network.tiling import moved
+from ..network import Network, moved
 from ..rewrite.batch import Batch, Piece, Replacement
 from ..rewrite.match import Match, Selector
 from ..rewrite.rule import StackedRule, TruncatingRule

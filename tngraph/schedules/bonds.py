@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 from ..errors import one_of, whole_number
 from ..limits import allowed_memory
-from ..network.graph import is_repeated, records
-from ..network.network import Network
-from ..network.sites import full_size
+from ..network import Network, full_size, is_repeated, records
 from ..rules.project import Prepare, Project
 from ..tuning import BYTES_PER_ENTRY, DISORDERED_GAIN, GAIN, LAST_SLACK, LEVEL_BYTES, TAPER, WHOLE_BLOCK
 from .coarsen import Strength

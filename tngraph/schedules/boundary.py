@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 from ..errors import InputError, whole_number
 from ..limits import require_memory
-from ..network.network import Network
+from ..network import Network
 from ..rewrite.engine import Schedule
 from ..rewrite.match import Match
 from ..rules import Compress, Merge
@@ -59,7 +59,7 @@ def into_rows() -> Schedule:
         level = Sequence(coarsen([0, 1], WHOLE_BLOCK), balance(strength.sweeps))
         return Repeat(level, times=2, until=lambda net: widest_bond(net) ** 2 > WHOLE_BLOCK)
 
-    return Sequence(Unroll(), cartesian(), Choose(merged))
+    return IfNeeded(Unroll(), cartesian(), Choose(merged))
 
 
 def boundary(chi: int, shift: bool = False) -> Schedule:
@@ -81,4 +81,4 @@ def boundary(chi: int, shift: bool = False) -> Schedule:
 
         return Repeat(Choose(next_rows), times=max(len(rows) - 1, 0) // 2)
 
-    return IfNeeded(into_rows(), Choose(sweep))
+    return Sequence(into_rows(), Choose(sweep))

@@ -2,10 +2,8 @@
 
 import math
 
-from ..network.graph import OFF_GRID, records
-from ..network.network import Network
+from ..network import OFF_GRID, Network, coordinates, records
 from ..network.placement import align, force_onto_grid, place, shift_origin
-from ..network.sites import coordinates
 from ..rewrite.engine import Schedule
 from ..rules import Merge, Route
 from ..rules.split import Share

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..network.graph import is_repeated, records
-from ..network.network import Network
+from ..network import Network, is_repeated, records
 from ..rewrite.engine import Schedule
 from ..rules import Balance, Merge, Project, Skeletonize
 from ..selectors.blocks import blocks, cell_edges, cells, doubled_bonds

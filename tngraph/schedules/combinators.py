@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Collection, Iterator
 
-from ..errors import InputError, RuleError, whole_number
+from ..errors import InputError, RuleError, positive_number, whole_number
 from ..limits import allowed_memory
+from ..network import Network, edge_ends, is_repeated
 from ..network.exact import Contraction
-from ..network.graph import edge_ends, is_repeated
-from ..network.network import Network
 from ..network.unroll import unroll
 from ..rewrite.engine import Run, Schedule, require_schedule
 from ..rewrite.margins import Margins
@@ -33,12 +32,12 @@ class Sequence(Schedule):
 
 
 class IfNeeded(Sequence):
-    """Steps for which there may well be nothing to do, so that matching nothing is no news."""
+    """Steps that prepare for others. Whether they match anything says nothing about the schedule."""
 
     def apply(self, run: Run) -> Iterator[Step]:
-        before = set(run.tried)
+        before = dict(run.tried)
         yield from super().apply(run)
-        run.tried = {rule: found for rule, found in run.tried.items() if found or rule in before}
+        run.tried = before
 
 
 class Choose(Schedule):
@@ -72,8 +71,8 @@ class Repeat(Schedule):
     def __init__(
         self, schedule: Schedule, times: int | None = None, until: Callable[[Network], bool] | None = None
     ) -> None:
-        if times is None and until is None:
-            raise InputError("Repeat needs `times` or `until`; Fixpoint repeats until nothing matches")
+        if not callable(until) and (times is None or until is not None):
+            raise InputError("Repeat needs `times`, or a function of the network as `until`; or use Fixpoint")
         self.schedule = require_schedule(schedule)
         self.times = None if times is None else whole_number("times", times, least=0)
         self.until = until
@@ -93,7 +92,8 @@ class Repeat(Schedule):
             cells = sum(axis.full_length / axis.length for axis in run.network.axes)
             size = cells, len(run.network.vertices), len(edge_ends(run.network))
             smallest, stalled = (size, 0) if smallest is None or size < smallest else (smallest, stalled + 1)
-            if self.times is None and stalled > PATIENCE + 10 * smallest[1]:
+            explodes = stalled > 3 and size[1] > 100 * (smallest[1] + 100)
+            if self.times is None and (explodes or stalled > PATIENCE + 10 * smallest[1]):
                 raise RuleError(f"rule {last.rule} still matches in round {rounds}, and the network is not shrinking")
         run.level, run.may_grow = outer
 
@@ -145,6 +145,7 @@ def is_small(entries: float) -> Callable[[Network], bool]:
     >>> tg.schedules.is_small(10**4)(tg.models.Ising(tg.lattices.square(4), "gaussian").network(0.4))
     True
     """
+    positive_number("entries", entries)
 
     def check(network: Network) -> bool:
         if len(network.vertices) > FEW_VERTICES or is_repeated(network):

@@ -5,8 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from ..linalg.decompose import TINY
-from ..network.graph import Vertex, pop, put
-from ..network.network import Network
+from ..network import Network, Vertex, pop, put
 from ..rewrite.engine import Schedule
 from ..selectors import Grid
 from .coarsen import coarsen, merge_blocks, narrow_cells

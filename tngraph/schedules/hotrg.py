@@ -1,13 +1,13 @@
 """The higher-order tensor renormalization group: TNS without the skeletonization."""
 
 from ..errors import whole_number
-from ..network.network import Network
+from ..network import Network
 from ..rewrite.engine import Schedule
 from ..rules import Merge, Project
 from ..selectors import blocks, doubled_bonds
 from .cartesian import cartesian
 from .coarsen import Strength, balance
-from .combinators import Choose, IfNeeded, Repeat, Sequence, is_small
+from .combinators import Choose, Repeat, Sequence, is_small
 
 
 def hotrg_level(dimension: int, chi: int, strength: Strength) -> Schedule:
@@ -28,4 +28,4 @@ def hotrg(chi: int, shift: bool = False) -> Schedule:
         dimension = len(start.axes)
         return Repeat(hotrg_level(dimension, chi, Strength.of(start)), until=is_small(float(chi) ** (2 * dimension)))
 
-    return IfNeeded(cartesian(shift), Choose(levels))
+    return Sequence(cartesian(shift), Choose(levels))

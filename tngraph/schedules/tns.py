@@ -2,12 +2,12 @@
 
 from collections.abc import Collection
 
-from ..network.network import Network
+from ..network import Network
 from ..rewrite.engine import Schedule
 from .bonds import LatticeBonds, Wishes
 from .cartesian import find_lattice, straighten
 from .coarsen import Strength, balance, merge_blocks, narrow_cells
-from .combinators import Choose, IfNeeded, Repeat, Sequence, is_small
+from .combinators import Choose, Repeat, Sequence, is_small
 from .hotrg import hotrg_level
 from .tns_graph import graph_tns
 
@@ -35,7 +35,7 @@ def _tns(wishes: Wishes, parities: Collection[int], shift: bool) -> Schedule:
             return graph_tns(wishes, strength, seed=int(shift))
         return Sequence(straighten(shift), Choose(lambda start: _levels(start, wishes, parities, strength)))
 
-    return IfNeeded(find_lattice(), Choose(on_lattice_or_graph))
+    return Sequence(find_lattice(), Choose(on_lattice_or_graph))
 
 
 def tns(chi: int, intermediate: int | None = None, purpose: str = "network", shift: bool = False) -> Schedule:

@@ -1,6 +1,6 @@
 """TNS on a graph without coordinates: the same three rules, along matchings and short cycles."""
 
-from ..network.network import Network
+from ..network import Network
 from ..rewrite.engine import Schedule
 from ..rules import Balance, Merge, Project, Skeletonize
 from ..rules.project import Snip

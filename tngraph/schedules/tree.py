@@ -2,9 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 
-from ..network.graph import records, swap
-from ..network.network import Network
-from ..network.tiling import unit
+from ..network import Network, records, swap, unit
 from ..rewrite.engine import Schedule
 from ..rewrite.match import Match
 from ..rules import Merge, Project, Split

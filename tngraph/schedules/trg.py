@@ -1,7 +1,7 @@
 """The tensor renormalization group of Levin and Nave, plain and bond-weighted."""
 
 from ..errors import whole_number
-from ..network.network import Network
+from ..network import Network
 from ..network.placement import pad_to_even
 from ..rewrite.engine import Schedule
 from ..rules import Merge, Split
@@ -35,7 +35,7 @@ def _trg(chi: int, weight: float, shift: bool) -> Schedule:
     # Split every vertex along a diagonal, and merge the halves on every other face. That turns the lattice by 45°.
     turn = Sequence(Split(diagonals, chi, weight=weight), Merge(layers))
     level = Sequence(Unroll([0, 1]), Choose(_even_sides), turn, turn)
-    return IfNeeded(cartesian(shift), Repeat(level, until=is_finished))
+    return Sequence(cartesian(shift), Repeat(level, until=is_finished))
 
 
 def trg(chi: int, shift: bool = False) -> Schedule:

@@ -6,10 +6,7 @@ import operator
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 
 from ..errors import InputError
-from ..network.graph import edge_ends, far_end, records
-from ..network.network import Network
-from ..network.sites import by_site
-from ..network.tiling import Shift, minus, plus, unit
+from ..network import Network, Shift, by_site, edge_ends, far_end, minus, plus, records, unit
 from ..rewrite.margins import on_lattice
 from ..rewrite.match import End, Match, Selector
 from .graph import attached

@@ -5,8 +5,7 @@ import random
 from collections.abc import Hashable, Iterator
 
 from ..errors import RuleError, quote
-from ..network.graph import edge_ends, records
-from ..network.network import Network
+from ..network import Network, edge_ends, records
 from ..rewrite.margins import on_lattice
 from ..rewrite.match import Match, Selector
 from ..tuning import LONGEST_CYCLE

@@ -5,12 +5,9 @@ from collections.abc import Hashable, Sequence
 from itertools import repeat
 
 from ..errors import InputError
-from ..network.graph import OFF_GRID, records
-from ..network.network import Network
+from ..network import OFF_GRID, Network, Position, by_site, coordinates, plus, records
 from ..network.placement import wraps
 from ..network.recognise import Index
-from ..network.sites import by_site, coordinates
-from ..network.tiling import Position, plus
 from ..tuning import SPARSEST_GRID
 
 

@@ -3,10 +3,7 @@
 import math
 from collections.abc import Hashable, Iterator
 
-from ..network.graph import records
-from ..network.network import Network
-from ..network.sites import anchors
-from ..network.tiling import minus, unit
+from ..network import Network, anchors, minus, records, unit
 from ..rewrite.margins import on_lattice
 from ..rewrite.match import Match
 from .graph import attached
@@ -65,11 +62,12 @@ def unit_cells(network: Network) -> Iterator[Match]:
 def long_edges(network: Network) -> Iterator[Match]:
     """Each edge that does not join nearest neighbours, with the first vertex on its way."""
     grid, found = Grid(network), []
+    turns = [math.inf if axis.is_repeated else n for n, axis in zip(grid.shape, network.axes, strict=True)]
     for name, index in grid.index.items():
         for leg, (other, _, cell) in network.across(name).items():
             if cell is None and math.dist(index, grid.index[other]) <= 1:  # the common case, quickly
                 continue
-            step = grid.steps(name)[leg]
+            step = tuple(map(int, map(math.fmod, grid.steps(name)[leg], turns)))  # a whole turn leads nowhere
             if sum(map(abs, step)) > 1 and step > (0,) * len(step):
                 axis, via = next(i for i, x in enumerate(step) if x), list(index)
                 copy, via[axis] = divmod(via[axis] + 1, grid.shape[axis])

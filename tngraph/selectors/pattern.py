@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 from ..errors import InputError
-from ..network.network import Network
+from ..network import Network
 from ..rewrite.match import Selector
 
 

@@ -19,7 +19,7 @@ from ..limits import MAX_FILE, allowed_memory, parse_memory
 from ..methods.custom import MethodLike
 from ..models.model import Model
 from ..models.spins import SpinModel
-from ..network.graph import records
+from ..network import records
 from ..progress import bar, show_progress
 from .executors import ByValue, cores, on_dask, on_executor, on_processes
 from .fingerprint import fingerprint

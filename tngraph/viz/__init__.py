@@ -1,6 +1,6 @@
 """Pictures. Matplotlib is imported only when one is drawn."""
 
-from ..network.network import PAINTERS
+from ..network import PAINTERS
 from .draw import draw, draw_rule
 from .files import PICTURES, png_of, write_picture
 from .player import player

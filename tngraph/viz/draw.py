@@ -8,13 +8,13 @@ import numpy as np
 from ..errors import InputError
 from ..limits import require_sites
 from ..linalg.einsum import Array
-from ..network.network import Network
+from ..network import Network
 from ..rewrite.engine import Schedule, steps
 from ..rewrite.match import Match
 from .player import hints_after
 from .scene import COLOURS, DIAMONDS, HIGHLIGHT, SIZES, Scene, line_width, scene
 
-LABELS_UP_TO = 16  # vertices
+LABELS_UP_TO = 16  # short names
 SMALL = 100  # vertices, up to which there is room for solid lines, however close two of them lie
 FAINT = 0.36
 INK = "#444444"
@@ -22,6 +22,8 @@ INK = "#444444"
 
 def new_axes(ax: Any, size: tuple[float, float] = (6.0, 4.0)) -> Any:
     if ax is not None:
+        if not hasattr(ax, "add_collection"):
+            raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
         return ax
     import matplotlib.pyplot as plt
 
@@ -120,7 +122,8 @@ def _label(ax: Any, picture: Scene) -> None:
 
 
 def _wants_labels(picture: Scene, labels: bool | None) -> bool:
-    return len(picture.points) <= LABELS_UP_TO and not picture.network.axes if labels is None else labels
+    room = sum(max(1, len(str(name)) // 3) for name in picture.points)
+    return room <= LABELS_UP_TO and not picture.network.axes if labels is None else labels
 
 
 def checked_scene(network: Network) -> Scene:
@@ -148,6 +151,8 @@ def draw(
     ['0', '1', 'a', 'b', 'c']
     """
     picture = checked_scene(network)
+    if not isinstance(highlight, Iterable):
+        raise InputError(f"highlight must be a list of vertices, not {highlight!r}")
     lit = list((highlight.vertices or highlight.members) if isinstance(highlight, Match) else highlight)
     for name in lit:
         network.kind(name)  # which refuses a name that is no vertex

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..io.text import PathLike, replacing
-from ..network.network import Network
+from ..network import Network
 from .draw import checked_scene, figure_size, paint
 from .plots import spin_map
 

@@ -6,11 +6,12 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 
 from ..linalg.einsum import Array
-from ..network.graph import edge_ends, records
-from ..network.network import Network
+from ..network import Network, Shift, edge_ends, records
 from .embed import DEPTH, embedded
 
 Points = dict[Hashable, Array]
+
+ASIDE = np.array([0.07, 0.13])  # a new piece is pushed off the line of its neighbours, which would hide it
 
 
 def is_hierarchy(network: Network) -> bool:
@@ -50,33 +51,44 @@ def _from_graph(network: Network) -> Points:
     return points
 
 
+def _offset(cell: Shift, periods: Array) -> Array:
+    return np.dot(cell, periods) if cell else np.zeros(2)  # type: ignore[no-any-return]
+
+
 def _between_neighbours(network: Network, points: Points, periods: Array) -> None:
     """A vertex without a position, such as a projector, settles at the mean of its neighbours."""
     loose = [name for name in network.vertices if name not in points]
     links = {}
     for name in loose:
-        ends = network.across(name).values()
-        links[name] = [(u, np.dot(cell, periods) if cell else 0) for u, _, cell in ends if u != name]
+        links[name] = [(u, _offset(cell, periods)) for u, _, cell in network.across(name).values() if u != name]
     for _ in range(12):
         for name in loose:
             if near := [points[u] + offset for u, offset in links[name] if u in points]:
-                points[name] = sum(near[1:], near[0]) / len(near)
+                points[name] = sum(near[1:], near[0]) / len(near) + (0 if network.kind(name) == "projector" else ASIDE)
     right = max(point[0] for point in points.values())
     for i, name in enumerate(name for name in loose if name not in points):
         points[name] = np.array([right + 1.0 + i % 8, i // 8])
 
 
-def _apart(network: Network, points: Points) -> None:
-    """The layers of a site stand one behind the other. Many on one spot spread on a small circle."""
+def _apart(network: Network, points: Points, periods: Array) -> None:
+    """Vertices on one spot move towards their neighbours, or one behind the other if those lie the same way."""
     spots: dict[tuple[float, ...], list[Hashable]] = {}
     lengths = np.array([math.dist(points[ends[0]], points[ends[-1]]) for ends in edge_ends(network).values()])
     typical = float(np.median(lengths[lengths > 0.01 * lengths.max()])) if lengths.any() else 1.0
     for name, point in points.items():
         spots.setdefault(tuple(np.round(point / typical, 2).tolist()), []).append(name)
-    for names in spots.values():
-        for i, name in enumerate(names[1:]):
-            angle = 2 * math.pi * i / (len(names) - 1) + 0.9
-            points[name] = points[name] + 0.4 * typical * np.array([math.cos(angle), math.sin(angle)])
+    before = dict(points)
+    for names in (names for names in spots.values() if len(names) > 1):
+        arms = [
+            [before[u] + _offset(cell, periods) - before[v] for u, _, cell in network.across(v).values()] for v in names
+        ]
+        ways = np.array([np.sum([np.zeros(2), *own], axis=0) for own in arms]) @ [1, 1j]
+        ways = np.round(np.exp(1j * np.angle(ways)) * 0.7, 1)
+        if len(set(ways)) < len(names) or len(names) < 3:
+            ways = np.array([0, *np.exp(2j * np.pi * np.arange(len(names) - 1) / (len(names) - 1) + 0.9j)])
+        points.update(
+            (v, before[v] + 0.4 * typical * np.array([w.real, w.imag])) for v, w in zip(names, ways, strict=True)
+        )
 
 
 def layout(network: Network, hints: Mapping[Hashable, Array]) -> tuple[Points, Array]:
@@ -91,9 +103,10 @@ def layout(network: Network, hints: Mapping[Hashable, Array]) -> tuple[Points, A
     else:
         points = {name: hints[name] for name in network.vertices if name in hints}
     periods = matrix[: len(network.axes)] * np.array([axis.length for axis in network.axes]).reshape(-1, 1)
-    if not points:
+    is_chain = len(points) < len(network.vertices) and all(len(network.neighbors(v)) <= 2 for v in network.vertices)
+    if not points or (is_chain and not placed):
         points = _from_graph(network)
     elif len(points) < len(network.vertices):
         _between_neighbours(network, points, periods)
-    _apart(network, points)
+    _apart(network, points, periods)
     return points, periods

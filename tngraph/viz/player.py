@@ -10,8 +10,7 @@ import numpy as np
 
 from ..io.text import PathLike, replacing, require_writable
 from ..linalg.einsum import Array
-from ..network.graph import emptied, put, records
-from ..network.network import Network
+from ..network import Network, emptied, put, records
 from ..rewrite.engine import Run, Schedule, advance
 from ..rewrite.trace import Step
 from .layout import Points
@@ -36,10 +35,10 @@ class Page(NamedTuple):
 
 def hints_after(points: Points, step: Step) -> Points:
     """Where there are no positions, a merged vertex appears in the middle of those that it came from."""
+    if step.vertices > len(points) and sum(map(len, step.created)) == step.vertices:
+        return {}  # every vertex is in pieces, which need room
     hints = dict(points)
     for matched, created in zip(step.matched, step.created, strict=True):
-        if len(created) > len(matched):  # new pieces need room, so all is laid out afresh
-            return {}
         if len(created) == 1 and (known := [points[name] for name in matched if name in points]):
             hints[created[0]] = sum(known[1:], known[0]) / len(known)
     return hints

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..models.model import real_values
 from ..models.pairwise import lattice_network
 from ..models.spins import SpinModel
-from ..network.network import Network
+from ..network import Network
 from ..rewrite.engine import Schedule, steps
 from ..rewrite.trace import Step, Trace
 from ..sweeps.summary import Sweep

@@ -7,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..linalg.einsum import Array
-from ..network.graph import edge_ends, far_end, is_stretched
-from ..network.network import Network
-from ..network.sites import copies
+from ..network import Network, copies, edge_ends, far_end, is_stretched
 from ..network.unroll import enlarge
 from .layout import Points, is_hierarchy, layout
 
