@@ -1,8 +1,8 @@
 """Tensor networks as graphs, local replacements as rewrite rules, and algorithms as schedules of rules."""
 
 from . import lattices, models, rules, schedules, selectors
+from .analysis.expectation import expectation
 from .analysis.ground_state import GroundState, ground_state
-from .analysis.impurities import expectation
 from .analysis.partition import log_partition
 from .analysis.result import Result
 from .analysis.solve import solve

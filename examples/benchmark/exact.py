@@ -1,5 +1,6 @@
-"""The exact log Z of square-lattice Ising models without a field, by methods that share no code with tngraph."""
+"""The exact log Z of some models, by methods that share no code with tngraph."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -58,3 +59,63 @@ def torus_log_z(width, height, beta):
             signs.append(np.prod(np.sign(half)) if sign < 0 else 1)
     total = max(logs) + np.log(np.dot(signs, np.exp(np.array(logs) - max(logs))) / 2)
     return width * height / 2 * np.log(2 * np.sinh(2 * beta)) + total
+
+
+def _product(first, second, keep):
+    (a, left), (b, right) = first, second
+    number = {v: i for i, v in enumerate(dict.fromkeys((*a, *b)))}
+    out = tuple(v for v in number if v in keep)
+    large = left.size * right.size > 2**12
+    return out, np.einsum(
+        left, [*map(number.get, a)], right, [*map(number.get, b)], [*map(number.get, out)], optimize=large
+    )
+
+
+def eliminate(factors, order):
+    """The complex log of the sum of a product of tables, each given as (variables, array), by variable elimination."""
+    factors, total = dict(enumerate(factors)), 0j
+    holders = {}
+    for key, (scope, _) in factors.items():
+        for variable in scope:
+            holders.setdefault(variable, set()).add(key)
+    for variable in order:
+        if not holders[variable]:
+            continue
+        key, *others = sorted(holders[variable], key=lambda k: factors[k][1].size)
+        for other in others or [None]:
+            pair = factors.pop(key), factors.pop(other, ((), np.ones(())))
+            for v in (*pair[0][0], *pair[1][0]):
+                holders[v] -= {key, other}
+            scope, table = _product(*pair, {v for own, _ in pair for v in own if holders[v]})
+            top = np.abs(table).max() or 1
+            factors[key], total = (scope, table / top), total + np.log(top)
+            for v in scope:
+                holders[v].add(key)
+    with np.errstate(divide="ignore"):
+        return total + sum(np.log(complex(table)) for _, table in factors.values())
+
+
+def strip_log_z(tensor, width, length):
+    """The complex log Z of a torus with one tensor [left, right, down, up], from powers of its transfer matrix."""
+    row = tensor
+    for _ in range(width - 1):
+        row = np.einsum("lmdu,mrev->lrdeuv", row, tensor).reshape(*tensor.shape[:2], len(row[0, 0]) * len(tensor), -1)
+    matrix, power, log_scale = np.trace(row), np.eye(len(row[0, 0])), 0.0
+    for bit in f"{length:b}":
+        power = power @ power @ matrix if bit == "1" else power @ power
+        top = np.abs(power).max()
+        power, log_scale = power / top, 2 * log_scale + np.log(top)
+    return log_scale + np.log(complex(np.trace(power)))
+
+
+def narrow_torus_log_z(width, couplings, beta):
+    """An Ising torus without a field, row by row. couplings[y, x] has the bonds to the right of a site and above it."""
+    spins = 1 - 2 * (np.arange(2**width)[:, None] >> np.arange(width)[::-1] & 1)
+    state, log_scale, half = np.eye(2 ** (width - 1), 2**width), np.log(2), width // 2  # the first spin is fixed
+    for across, up in np.swapaxes(couplings, 1, 2):
+        state = state * np.exp(beta * (spins * np.roll(spins, -1, axis=1)) @ across)
+        bonds = [np.exp(beta * j * np.array([[1, -1], [-1, 1]])) for j in up]
+        left, right = (functools.reduce(np.kron, part) for part in (bonds[:half], bonds[half:]))
+        state = (left @ (state.reshape(-1, len(right)) @ right).reshape(len(state), len(left), -1)).reshape(state.shape)
+        log_scale, state = log_scale + np.log(state.max()), state / state.max()
+    return log_scale + np.log(np.trace(state))

@@ -7,10 +7,10 @@ from answers import T_C, eliminated, enumerated
 
 import tngraph as tg
 from tngraph import lattices
-from tngraph.analysis import impurities
 from tngraph.lattices import square
 from tngraph.models import FactorGraph, Ising, Potts
 from tngraph.rewrite import engine
+from tngraph.rewrite.replay import Tape
 
 EVERYTHING = (
     "energy,entropy,specific_heat,magnetization,susceptibility,overlap,spins,marginals,bond_energies,correlations"
@@ -91,7 +91,7 @@ def test_an_impurity_costs_the_logarithm_of_the_lattice(monkeypatch):
 
 def test_a_replay_touches_a_few_replacements_a_level():
     net = Ising(square(64), "gaussian", "gaussian").network(0.5)
-    tape = impurities.Tape(tg.schedules.tns(2, purpose="impurities"), net)
+    tape = Tape(tg.schedules.tns(2, purpose="impurities"), net)
     list(tape.replay([tape.product({1000: 2 * net.tensor(1000)})]))
     assert 0 < tape.replayed < 200 < len(tape.tensors) / 20
 

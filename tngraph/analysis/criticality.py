@@ -1,5 +1,6 @@
 """Conformal data and the critical temperature, from the flow of a uniform 2D lattice's tensors."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -19,12 +20,14 @@ LEVEL = 5  # blocks of 32 x 32 cells: past the lattice's own scale, and before t
 DIMENSIONS = 8  # how many are reported
 DEEPEST = 20  # levels
 ORDERED_BELOW, DISORDERED_ABOVE = 0.01, 1.5  # the first dimension falls to 0 in one phase and grows in the other
+CHECKED_AT = (0.6, 0.85, 1.18)  # of the temperature found: no truncation moves a true transition that far
 PRECISION = 3e-5  # relative, of the search
 
 
 class Conformal(NamedTuple):
     central_charge: float
     scaling_dimensions: list[float]
+    anisotropy: float  # by what fraction the first dimension depends on the direction in which it is read
 
 
 def flow(network: Network, setting: Setting) -> Iterator[Array]:
@@ -66,13 +69,31 @@ def _spectrum(tensor: Array, width: int) -> Array:
         matrix = np.einsum("aadu->du", tensor)
     else:
         matrix = np.einsum("abdu,baev->deuv", tensor, tensor, optimize=True).reshape(tensor.shape[2] ** 2, -1)
+    return _log_eigenvalues(matrix)
+
+
+def _log_eigenvalues(matrix: Array) -> Array:
     values = np.sort(np.abs(np.linalg.eigvals(matrix)))[::-1]
     return np.log(values[values > 1e-14 * values[0]])
 
 
+def _sides(network: Network) -> Array:
+    return np.array(network.vectors or np.eye(2)) * [[axis.length] for axis in network.axes]
+
+
+def _anisotropy(network: Network, tensor: Array) -> float:
+    """A ring along either side of a block, or along its diagonal, has a gap that goes with its length to the -2."""
+    across, up = _sides(network)
+    diagonal = tensor.transpose(0, 2, 1, 3).reshape(tensor.shape[0] * tensor.shape[2], -1)
+    rings = (np.einsum("aadu->du", tensor), across), (np.einsum("lraa->lr", tensor), up), (diagonal, across - up)
+    spectra = [(_log_eigenvalues(matrix), ring @ ring) for matrix, ring in rings]
+    gaps = [(logs[0] - logs[1]) * square for logs, square in spectra if len(logs) > 1]
+    return float(max(gaps) / min(gaps) - 1) if gaps and min(gaps) > 0 else 0.0
+
+
 def _aspect(network: Network) -> float:
     """Height over width of a block."""
-    vectors = np.array(network.vectors or np.eye(2)) * [[axis.length] for axis in network.axes]
+    vectors = _sides(network)
     return float(abs(np.linalg.det(vectors)) / (vectors[0] @ vectors[0]))
 
 
@@ -85,28 +106,36 @@ def conformal(network: Network, setting: Setting) -> list[Conformal]:
             # log eigenvalue = bulk * width - turn * (dimension - c / 12) / width
             narrow, wide = _spectrum(tensor, 1), _spectrum(tensor, 2)
             dimensions = 2 * (wide[0] - wide[1 : DIMENSIONS + 1]) / turn
-            found.append(Conformal(float(16 * (narrow[0] - wide[0] / 2) / turn), dimensions.tolist()))
+            found.append(
+                Conformal(
+                    float(16 * (narrow[0] - wide[0] / 2) / turn), dimensions.tolist(), _anisotropy(network, tensor)
+                )
+            )
         if level > LEVEL:
             break
-    return [found[1], found[0], found[2]]
+    least = min(one.anisotropy for one in found)  # what truncation adds grows from level to level
+    return [found[1]._replace(anisotropy=least), found[0], found[2]]
 
 
 def _is_ordered(network: Network, setting: Setting) -> bool:
     turn = 2 * math.pi * _aspect(network)
-    for level, tensor in enumerate(flow(network, setting), 1):
+    was_degenerate = False  # a small ring may be degenerate by accident, so it takes two levels in a row
+    for tensor in itertools.islice(flow(network, setting), 1, None):
         logs = _spectrum(tensor, 1)
         gap = (logs[0] - logs[1]) / turn if len(logs) > 1 else math.inf
-        if level > 1 and not ORDERED_BELOW < gap < DISORDERED_ABOVE:
+        if gap >= DISORDERED_ABOVE or (was_degenerate and gap <= ORDERED_BELOW):
             return bool(gap <= ORDERED_BELOW)
+        was_degenerate = gap <= ORDERED_BELOW
     return False
 
 
 def critical_temperature(model: Model, setting: Setting, guess: float) -> float:
     """Bisect between the flow to several ground states and the flow to one."""
 
-    def ordered(temperature: float) -> bool:
+    def ordered(temperature: float, setting: Setting = setting) -> bool:
         return _is_ordered(model.network(1 / temperature), setting)
 
+    start = guess
     with bar("critical temperature") as show:
         cold = ordered(guess)
         for _ in range(6):
@@ -115,10 +144,18 @@ def critical_temperature(model: Model, setting: Setting, guess: float) -> float:
                 break
             guess = other
         else:
-            raise InputError(f"found no symmetry-breaking transition up to T = {guess:.3g}; a field would remove it")
+            raise _no_transition(f"from T = {start:.3g} to {guess:.3g}. A field or frustration may remove it")
         low, high = sorted((guess, other))
         while high - low > PRECISION * high:
             middle = (low + high) / 2
             low, high = (middle, high) if ordered(middle) else (low, middle)
             show(math.log((high - low) / high) / math.log(PRECISION))
+        # Where correlations grow without end, truncation makes up an order, at a temperature that depends on chi.
+        wider = setting._replace(factor=max(1.5, 4 / setting.bond))
+        if any(ordered(part * high, check) != (part < 1) for part in CHECKED_AT for check in (setting, wider)):
+            raise _no_transition(f"in reach. The order that seems to set in at T = {high:.3g} comes from truncation")
     return (low + high) / 2
+
+
+def _no_transition(detail: str) -> InputError:
+    return InputError(f"there is no symmetry-breaking transition {detail}")

@@ -11,7 +11,7 @@ from ..linalg.einsum import Array, contract, without_loops
 from ..methods.method import Setting
 from ..network import Network, copies, in_double, is_repeated
 from ..network.exact import is_non_negative
-from ..schedules.coarsen import Strength
+from ..rewrite.trace import Loss
 from .estimate import rounding_error
 from .evaluate import Value
 
@@ -19,6 +19,7 @@ DISAGREEMENT = 1e-2  # an error above this fraction of log Z says that the runs 
 LOSSY = 0.25  # relative error of a single replacement that leaves too little of its patch
 WEIGHTY_LEVELS = 3  # of a uniform lattice; what a later one drops is spread over many sites
 USABLE_RANGE = 300.0  # log of the range of one tensor, beyond which products of two underflow
+COLD_ERROR = 1.0  # of log Z: whole states are then missing, and there may be more
 ADVICE = "; raise chi or try another method."
 
 
@@ -69,22 +70,28 @@ def _impossible(network: Network, value: Value) -> Iterator[str]:
         yield "The weights span more than truncation can resolve, so the answer cannot be trusted; lower beta."
 
 
-def unmeasured(network: Network, setting: Setting, value: Value | None) -> Iterator[str]:
+def unmeasured(network: Network, setting: Setting, loss: Loss) -> Iterator[str]:
     """One sentence for each truncation that no other run can test."""
     guide = "which is only a rough guide to the error; for an estimate, pass a function from chi to a schedule"
     if network.discarded:
         yield f"An earlier run truncated this network. It discarded {network.discarded:.2g} in all, {guide}."
-    if value and value.discarded and setting.chi is None:
-        yield f"One schedule has no second chi to compare with. It discarded {value.discarded:.2g} in all, {guide}."
+    if setting.truncates(loss) and setting.chi is None:
+        yield f"One schedule has no second chi to compare with. It discarded {loss.discarded:.2g} in all, {guide}."
+
+
+def lost_to_rounding(setting: Setting, value: Value, error: float | None) -> bool:
+    """At strong coupling a factorization can lose weights that matter, although it cuts no bond short."""
+    return setting.is_cold and bool(value.trace) and (error is None or error > 1e-9 * abs(value.log_z))
 
 
 def doubts(network: Network, setting: Setting, value: Value, error: float | None) -> Iterator[str]:
     """One sentence for each sign."""
     yield from value.warnings
-    yield from unmeasured(network, setting, value)
+    yield from unmeasured(network, setting, value.loss)
     size = abs(value.log_z) if value.sign else 0
     unsettled = error is not None and error > DISAGREEMENT * max(size, 1)
-    if not value.discarded:
+    is_rough = setting.truncates(value.loss) or lost_to_rounding(setting, value, error)
+    if not is_rough:
         if unsettled:
             yield "Terms cancel almost to rounding, so the answer cannot be trusted."
         return
@@ -98,5 +105,7 @@ def doubts(network: Network, setting: Setting, value: Value, error: float | None
         yield f"Runs with other settings disagree, so the answer cannot be trusted{ADVICE}"
     elif dropped > LOSSY and (error is None or not setting.dimension):
         yield f"One step dropped {min(dropped, 1):.0%} of its patch, so the error may be large{ADVICE}"
-    elif error is None and Strength.of(network).blinds_fits:
+    elif error is None and setting.is_cold:
         yield "At couplings this strong the error can be large at any chi, and only the error estimate shows it."
+    elif setting.is_cold and (error or 0) > COLD_ERROR:
+        yield "At couplings this strong the runs may all miss the same states, so even this error may be too small."

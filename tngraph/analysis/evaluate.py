@@ -12,7 +12,7 @@ from ..network import Network, require_network
 from ..network.exact import log_value
 from ..progress import bar
 from ..rewrite.engine import Run
-from ..rewrite.trace import Trace
+from ..rewrite.trace import Loss, Trace
 
 
 class Value(NamedTuple):
@@ -22,9 +22,8 @@ class Value(NamedTuple):
     warnings: list[str]
 
     @property
-    def discarded(self) -> float:
-        """By this run, whatever had been discarded before it."""
-        return sum(step.discarded for step in self.trace)
+    def loss(self) -> Loss:
+        return Loss().add(self.trace)
 
     def distance(self, other: Value) -> float:
         """Between the complex logs, so that a wrong sign or phase counts too."""
@@ -57,7 +56,7 @@ def _refusal(error: LimitError, setting: Setting) -> LimitError:
         return error
     fitting = min(setting.method.fitting_chi(setting.dimension) or setting.chi, setting.chi // 2)
     advice = f"chi = {fitting} or less would fit" if fitting else "a smaller system would fit"
-    return LimitError(f"{setting.method.name} at chi = {setting.chi} is refused: {error}; {advice}")
+    return LimitError(f"{setting.method.name} at chi = {setting.bond} is refused: {error}; {advice}")
 
 
 def evaluate(network: Network, setting: Setting, purpose: str = "log Z") -> Value:

@@ -13,17 +13,23 @@ from ..linalg.einsum import Array
 from ..methods.method import Setting
 from ..models.model import Model, Operators
 from ..models.spins import SpinModel
+from ..rewrite.trace import Loss
 from ..tuning import EXACT_STEP, TRUNCATED_STEP
-from .evaluate import evaluate
-from .impurities import NoReplay, Operator, product, ratios, replayed_ratios
+from .impurities import Impurities, NoReplay, Operator
 
 
 class Averages:
     """One model at one beta, by one setting. Each average is computed when it is first asked for."""
 
-    def __init__(self, model: Model, beta: float, setting: Setting, exact: bool, pairs: Sequence[Any] = ()) -> None:
-        self.model, self.beta, self.setting, self.pairs = model, beta, setting, pairs
-        self.exact, self.step = exact, EXACT_STEP if exact else TRUNCATED_STEP
+    def __init__(self, model: Model, beta: float, setting: Setting, loss: Loss, pairs: Sequence[Any] = ()) -> None:
+        self.model, self.beta, self.setting, self.loss, self.pairs = model, beta, setting, loss, pairs
+        self.exact = setting.chi is None and not loss.largest  # `loss` starts as that of log Z
+        # A second opinion takes another step, so that the error of a difference quotient shows too.
+        self.step = EXACT_STEP if self.exact else TRUNCATED_STEP * setting.factor
+
+    @cached_property
+    def impurities(self) -> Impurities:
+        return Impurities(self.operators.network, self.setting, self.loss)
 
     @cached_property
     def operators(self) -> Operators:
@@ -45,7 +51,7 @@ class Averages:
     def _per_site(self, rows: Sequence[Array]) -> list[Array]:
         names = self.operators.names
         variants = {names[i]: self.operators.site(i, own) for i, own in enumerate(rows) if len(own)}
-        found = ratios(self.operators.network, self.setting, variants)
+        found = self.impurities.ratios(variants)
         return [found.get(name, np.zeros(0)).real for name in names]
 
     def _listed(self, stored: list[Any]) -> list[Any]:
@@ -87,10 +93,10 @@ class Averages:
             sums[name] = sums.get(name, 0) + tensor
         terms = {name: np.asarray(tensor)[None] for name, tensor in sums.items()}
         try:
-            found = replayed_ratios(self.operators.network, self.setting, terms) if terms else {}
+            found = self.impurities.replayed_ratios(terms) if terms else {}
         except NoReplay:  # the slope of log Z takes two whole runs, where the terms would take one each
             betas = self.beta * (1 - self.step), self.beta * (1 + self.step) or self.step**2
-            warm, cold = (evaluate(self.model.network(beta), self.setting, "energy").log_z for beta in betas)
+            warm, cold = (self.impurities.whole_run(self.model.network(beta)).log_z for beta in betas)
             return (warm - cold) / (betas[1] - betas[0]) / self.model.sites
         total = sum(float(values[0].real) for values in found.values()) * self.operators.copies[0]
         return float(total + getattr(self.model, "_offset", 0.0)) / self.model.sites
@@ -107,13 +113,13 @@ class Averages:
                 where[bond] = name, len(stacks.setdefault(name, []))
                 stacks[name].append(tensor)
         variants = {name: np.stack(stack) for name, stack in stacks.items()}
-        found = ratios(self.operators.network, self.setting, variants) if count else {}
+        found = self.impurities.ratios(variants) if count else {}
         return self._listed([float(found[name][row].real) for _, (name, row) in sorted(where.items())])
 
     def specific_heat(self) -> float:
         """-beta^2 dE/dbeta, by a central difference."""
         betas = self.beta * (1 - self.step), self.beta * (1 + self.step)
-        warm, cold = (Averages(self.model, beta, self.setting, self.exact).energy() for beta in betas)
+        warm, cold = (Averages(self.model, beta, self.setting, self.loss).energy() for beta in betas)
         return self.beta * (warm - cold) / (2 * self.step)
 
     def susceptibility(self) -> float:
@@ -125,7 +131,7 @@ class Averages:
         change = self.step / self.beta / min(model.sites, 1e3) * (10 if self.exact else 1)
         change = min(change, weakest / 2) if weakest and np.ptp(model.fields) == 0 else change
         nudged = model._with_extra_field(change), model._with_extra_field(-change)
-        up, down = (Averages(other, self.beta, self.setting, self.exact).magnetization() for other in nudged)
+        up, down = (Averages(other, self.beta, self.setting, self.loss).magnetization() for other in nudged)
         return float((up - down) / (2 * change))
 
     def correlations(self) -> list[float]:
@@ -136,7 +142,7 @@ class Averages:
             places = [self._locate(site) for site in dict.fromkeys(pair)]
             values = alignment[None] ** (len(pair) // len(places))
             chosen = [Operator(operators.names[i], operators.site(i, values)[0], cell) for i, cell in places]
-            found.append(product(operators.network, self.setting, chosen).real)
+            found.append(self.impurities.product(chosen).real)
         return found
 
     def _locate(self, site: int) -> tuple[int, tuple[int, ...] | None]:

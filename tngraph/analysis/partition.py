@@ -8,23 +8,23 @@ from ..methods import candidates, choose
 from ..methods.custom import MethodLike
 from ..methods.method import Setting
 from ..network import Network
-from .doubts import doubts
-from .estimate import estimated_error, rounding_error
-from .evaluate import Value, evaluate, require_closed
+from .doubts import doubts, lost_to_rounding
+from .estimate import log_z_error, rounding_error
+from .evaluate import evaluate, require_closed
 from .result import Result
 
 PATIENCE = 45.0  # seconds of one attempt, after which `tol` tries no larger chi: the next would take many times that
 LARGEST_CHI = 1024
 
 
-def _answer(network: Network, setting: Setting, estimate: bool, known: dict[Setting, Value]) -> Result:
-    value = known[setting] = evaluate(network, setting)
-    warnings: list[str] = []
-    error = estimated_error(network, setting, known, warnings) if estimate else None
+def _answer(network: Network, setting: Setting, estimate: bool) -> Result:
+    value = evaluate(network, setting)
+    error, warnings = log_z_error(network, setting, value) if estimate else (None, [])
     warnings += doubts(network, setting, value, error)
     error = None if error is None else error + network.discarded
     result = Result(value.log_z, value.sign, error, network.sites, None, None, setting.method.name, setting.chi, 0, [])
-    result.warnings, result.trace, result.exact = warnings, value.trace, not (value.discarded or network.discarded)
+    result.warnings, result.trace = warnings, value.trace
+    result.exact = not (network.discarded or setting.truncates(value.loss) or lost_to_rounding(setting, value, error))
     if network.sites:
         result.log_z_per_site = value.log_z / network.sites
         result.free_energy = -result.log_z_per_site / network.beta if network.beta else None
@@ -32,12 +32,11 @@ def _answer(network: Network, setting: Setting, estimate: bool, known: dict[Sett
 
 
 def _to_tolerance(network: Network, setting: Setting, tol: float) -> Result:
-    known: dict[Setting, Value] = {}
     best: Result | None = None
     while True:
         started = time.perf_counter()
         try:
-            result = _answer(network, setting, True, known)
+            result = _answer(network, setting, True)
         except LimitError:
             if best is None:
                 raise
@@ -81,7 +80,7 @@ def partition(
     check_accuracy(method, chi, tol, estimate)
     setting = choose(network, method, chi, backward)
     if tol is None:
-        result = _answer(network, setting, estimate, {})
+        result = _answer(network, setting, estimate)
     else:
         first_chi = None if setting.chi is None else max(2, 2 * setting.chi // 3)
         result = _to_tolerance(network, setting._replace(chi=first_chi), tol)

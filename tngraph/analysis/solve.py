@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,10 @@ from ..methods.custom import MethodLike
 from ..methods.method import Setting
 from ..models.model import Model
 from ..network import Network
+from ..rewrite.trace import Loss
+from ..tuning import ESTIMATE_WEIGHTS, TIGHTER
 from .criticality import PRECISION, conformal, critical_temperature
+from .estimate import Reading, distance, local_errors
 from .observables import Averages
 from .partition import partition
 from .result import Result
@@ -22,7 +24,8 @@ PER_SITE = ("energy", "entropy", "specific_heat", "magnetization", "susceptibili
 AVERAGES = (*PER_SITE, "spins", "marginals", "bond_energies", "correlations")
 OBSERVABLES = (*AVERAGES, "cft", "critical_temperature")
 DRIFT = 0.03  # of the central charge from level to level, beyond which the flow is not at a fixed point
-UNSETTLED = 0.05  # an observable's error, relative to the larger of 1 and its size, that earns a warning
+ISOTROPIC = 0.04  # truncation alone makes the first scaling dimension vary by up to this with direction
+UNTRUSTED = "The conformal data assume isotropy, and cannot be trusted."
 
 
 def observable_names(observe: str | Iterable[str]) -> list[str]:
@@ -40,38 +43,34 @@ def _checked_pairs(model: Model, pairs: Sequence[Sequence[int]] | None) -> list[
     return [[int(i) for i in pair] for pair in pairs]
 
 
-def _distance(a: Any, b: Any) -> float:
-    if isinstance(a, list):
-        return max(map(_distance, a, b), default=0.0)
-    return float(abs(a - b))
-
-
 def _averages(result: Result, model: Model, network: Network, setting: Setting, names: list[str]) -> dict[str, float]:
     beta = network.beta or 0.0
 
-    def measure(averages: Averages) -> dict[str, Any]:
-        def value(name: str) -> Any:
-            if name == "entropy":
-                return result.log_z / model.sites + beta * averages.energy()
-            return getattr(averages, name)()
+    def read(setting: Setting, loss: Loss | None = None) -> Reading:
+        averages, values = Averages(model, beta, setting, loss or Loss(), result.pairs or ()), {}
+        for name in names:
+            is_entropy = name == "entropy"
+            values[name] = (
+                result.log_z / model.sites + beta * averages.energy() if is_entropy else getattr(averages, name)()
+            )
+        return Reading(values, averages.loss)
 
-        return {name: value(name) for name in names}
-
-    averages = Averages(model, beta, setting, result.exact and setting.chi is None, result.pairs or ())
-    values = measure(averages)
-    vars(result).update(values)
-    if averages.is_symmetric and {"magnetization", "spins", "overlap"} & set(names):
+    first = read(setting, None if setting.chi else Loss().add(result.trace))
+    vars(result).update(first.values)
+    plain = Averages(model, beta, setting, first.loss)
+    if plain.is_symmetric and {"magnetization", "spins", "overlap"} & set(names):
         advice = "For the spontaneous magnetization, add a small one, such as --field 1e-5."
-        mean = averages.magnetization()
-        result.warnings.append(f"With no field every spin averages to {mean:.3g} by symmetry. {advice}")
-    errors: dict[str, float] = {}
-    for other, factor in setting.method.second_opinions(network, setting) if result.error is not None else ():
-        for name, value in measure(Averages(model, beta, other, False, averages.pairs)).items():
-            errors[name] = errors.get(name, 0.0) + factor * _distance(values[name], value)
-    for name, error in errors.items():
-        size = 0 if isinstance(values[name], list) else abs(values[name])
-        if error > UNSETTLED * max(1, size):
-            result.warnings.append(f"The {name.replace('_', ' ')} changed much with chi and cannot be trusted.")
+        result.warnings.append(
+            f"With no field every spin averages to {plain.magnetization():.3g} by symmetry. {advice}"
+        )
+    errors, warnings = local_errors(network, setting, first, None if result.error is None else read)
+    if setting.truncates(first.loss):
+        result.exact = False
+        if setting.chi is None:
+            warnings.append(
+                f"The observables have no error bar, and one of their steps dropped {first.loss.largest:.2g}."
+            )
+    result.warnings += [sentence for sentence in warnings if sentence not in result.warnings]
     if "entropy" in errors:
         errors["entropy"] += (result.error or 0.0) / model.sites
     return errors
@@ -81,20 +80,25 @@ def _flow(result: Result, model: Model, network: Network, setting: Setting, name
     """These belong to the infinite lattice, so they are always coarse-grained, whatever gave log Z."""
     if not setting.method.coarse_grains:
         setting = choose(network, "tns", None)
-    errors = {}
+    errors, result.exact = {}, False
     if "cft" in names:
-        (charge, dimensions), *others = conformal(network, setting)
+        (charge, dimensions, anisotropy), *others = conformal(network, setting)
         result.central_charge, result.scaling_dimensions = charge, dimensions
         errors["central_charge"] = 2 * max(abs(other[0] - charge) for other in others)
-        errors["scaling_dimensions"] = 2 * max(_distance(other[1], dimensions) for other in others)
+        errors["scaling_dimensions"] = 2 * max(distance(other[1], dimensions) for other in others)
         if errors["central_charge"] > 2 * DRIFT or charge < 3 * DRIFT:
             result.warnings.append("The flow is not at a critical fixed point, so the conformal data mean little.")
+        if anisotropy > ISOTROPIC and charge > DRIFT:
+            errors["central_charge"] += anisotropy * charge
+            errors["scaling_dimensions"] += anisotropy * max(dimensions, default=0.0)
+            varies = f"The first scaling dimension varies by {anisotropy:.0%} with direction"
+            result.warnings.append(f"{varies}: the model is anisotropic, or chi too small. {UNTRUSTED}")
     if "critical_temperature" in names:
         found = critical_temperature(model, setting, 1 / positive_number("beta", network.beta))
         result.critical_temperature = found
-        for other, factor in setting.method.second_opinions(network, setting)[:1] if result.error is not None else ():
-            distance = abs(critical_temperature(model, other, found) - found)
-            errors["critical_temperature"] = factor * distance + PRECISION * found
+        if result.error is not None and setting.chi:
+            other = critical_temperature(model, setting._replace(factor=TIGHTER), found)
+            errors["critical_temperature"] = ESTIMATE_WEIGHTS[0] * abs(other - found) + PRECISION * found
     return errors
 
 
@@ -131,6 +135,8 @@ def solve(
         averages = [name for name in names if name in AVERAGES]
         result, setting = partition(network, method, chi, tol, estimate, backward=bool(averages))
         result.pairs = checked
+        if not model.has_energy and beta != 1:
+            result.warnings.append(f"{type(model).__name__} ignores beta, so Z is the same at every temperature.")
         if names and not result.sign:
             raise InputError("Z is zero, so the model has no observables; is the evidence possible?")
         errors = _averages(result, model, network, setting, averages) if averages else {}

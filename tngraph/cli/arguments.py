@@ -10,7 +10,7 @@ from .. import __version__
 from ..analysis.solve import OBSERVABLES
 from ..errors import InputError
 from ..methods import METHODS
-from ..models.spins import RANDOM, UNIFORM
+from ..models.couplings import RANDOM, UNIFORM
 from ..sweeps.sweep import MAX_JOBS
 
 LATTICES = ("square", "cubic", "triangular", "honeycomb", "kagome")

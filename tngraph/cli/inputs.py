@@ -13,7 +13,7 @@ from .. import lattices
 from ..errors import InputError, finite_number, positive_number
 from ..io.read import read
 from ..models import FactorGraph, Ising, Model
-from ..models.spins import RANDOM
+from ..models.couplings import RANDOM
 
 FOR_LATTICES = ("lattice", "size", "open", "field", "couplings", "seed", "seeds")
 FOR_FILES = ("sign", "evidence")

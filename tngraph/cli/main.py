@@ -112,7 +112,7 @@ def _draw(args: Namespace) -> int:
             subject = model, solve(model, beta, names, **options).spins
     if suffix == ".html":
         method = method_options(args)["method"]
-        if len(candidates(method)) > 1:  # the choice is ours, and an exact contraction leaves nothing to watch
+        if len({option.name for option in candidates(method)}) > 1:  # the choice is ours, and an exact run shows little
             method = "tns"
         chi = args.chi if args.tol is None else log_partition(subject, method, tol=args.tol).chi
         player(choose(subject, method, chi).schedule(), subject, args.output)

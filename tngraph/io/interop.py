@@ -1,6 +1,7 @@
 """Networks from and to einsum, quimb, tensornetwork and networkx."""
 
 import math
+import operator
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import Any
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, LimitError, quote
 from ..models.star import add_variable
-from ..network import Network, Vertex, as_tensor, edge_ends, list_last, records, require_network
+from ..network import Network, Vertex, as_tensor, edge_ends, in_double, list_last, records, require_network
 
 
 def _subscripts(equation: str, arrays: list[Any]) -> tuple[list[str], str]:
@@ -28,22 +29,45 @@ def _subscripts(equation: str, arrays: list[Any]) -> tuple[list[str], str]:
     return inputs.split(","), output
 
 
-def from_einsum(equation: str, *arrays: ArrayLike) -> Network:
+def _spelled_out(given: tuple[Any, ...]) -> tuple[str, tuple[Any, ...], dict[str, int]]:
+    """For `array, labels, array, labels, ..., output`: the equation, the arrays, and the number of each letter."""
+    arrays, lists = given[0:-1:2], [*given[1::2], *given[-1:]] if len(given) % 2 else given[1::2]
+    try:
+        numbers = sorted({operator.index(x) for own in lists for x in own if x is not Ellipsis})
+    except TypeError:
+        raise InputError("from_einsum takes an equation and arrays, or each array and a list of its indices") from None
+    letters = {number: chr(0x100 + i) for i, number in enumerate(numbers)}  # in the same order, which NumPy goes by
+    words = ["".join(letters.get(x, "...") for x in own) for own in lists]
+    equation = "->".join([",".join(words[: len(arrays)]), *words[len(arrays) :]])
+    return equation, arrays, {letter: number for number, letter in letters.items()}
+
+
+def from_einsum(equation: str | ArrayLike, *arrays: ArrayLike) -> Network:
     """The network of an einsum. Vertices are numbered like the arrays, and output edges keep their letters.
 
-    An index that does not stand exactly twice, the output counted, becomes a copy tensor.
+    An index that does not stand exactly twice, the output counted, becomes a copy tensor. As in NumPy, an axis of
+    size 1 is broadcast, and arrays may alternate with lists of numbers, which then label the edges.
 
     >>> net = tg.from_einsum("ab,bc,bd->ad", np.eye(2), np.ones((2, 3)), np.eye(2))
     >>> net.contract(["a", "d"])
     array([[3., 0.],
            [0., 3.]])
     """
+    labels: dict[str, int] = {}
+    if not isinstance(equation, str):
+        equation, arrays, labels = _spelled_out((equation, *arrays))
     tensors = [as_tensor(array, f"array {i}") for i, array in enumerate(arrays)]
     terms, output = _subscripts(equation, tensors)
+    dims: dict[str, int] = {}
     for i, (term, tensor) in enumerate(zip(terms, tensors, strict=True)):
         if len(term) != tensor.ndim:
             raise InputError(f"array {i} has {tensor.ndim} axes, but its term {quote(term)} has {len(term)}")
-    return _of_indices({i: Vertex(tensor, tuple(terms[i])) for i, tensor in enumerate(tensors)}, list(output))
+        dims.update((letter, dim) for letter, dim in zip(term, tensor.shape, strict=True) if dim > 1)
+    operands: dict[Hashable, Vertex] = {}
+    for i, (term, tensor) in enumerate(zip(terms, tensors, strict=True)):
+        wide = [dims.get(x, 1) if dim == term.count(x) == 1 else dim for x, dim in zip(term, tensor.shape, strict=True)]
+        operands[i] = Vertex(np.broadcast_to(tensor, wide), tuple(labels.get(x, x) for x in term))
+    return _of_indices(operands, [labels.get(x, x) for x in output])
 
 
 def _of_indices(operands: dict[Hashable, Vertex], output: list[Hashable]) -> Network:
@@ -139,7 +163,7 @@ def from_tensornetwork(nodes: Iterable[Any]) -> Network:
     network = Network()
     for node in nodes:
         edges = [labels[id(edge)] for edge in node.edges]
-        if isinstance(node, tn.CopyNode):
+        if isinstance(node, tn.CopyNode) and node._tensor is None:  # it has not been given a tensor, nor made its own
             add_variable(network, names[id(node)], np.ones(node.dimension), edges)
         else:
             network.add(names[id(node)], np.asarray(node.tensor), edges)
@@ -162,13 +186,14 @@ def to_tensornetwork(network: Network) -> list[Any]:
     if not network.vertices:
         network.add("scale", 1.0, [])
     share = network.log_scale / len(network.vertices)
-    if abs(share) > 700:
+    sizes = [math.log(float(np.abs(vertex.tensor).max()) or 1) + share for vertex in records(network).values()]
+    if max(abs(share), *map(abs, sizes)) > 700:
         raise LimitError(f"tensornetwork has no log scale, and exp({network.log_scale:.6g}) does not fit its tensors")
     nodes: list[Any] = []
     halves: dict[Hashable, Any] = {}
     for name, vertex in records(network).items():
         factor = math.exp(share) * (1 if nodes else network.sign)
-        nodes.append(tn.Node(np.array(vertex.tensor * factor), name=str(name), backend="numpy"))
+        nodes.append(tn.Node(np.array(in_double(vertex.tensor) * factor), name=str(name), backend="numpy"))
         for edge, half in zip(vertex.edges, list(nodes[-1].edges), strict=True):
             half.set_name(str(edge))
             if edge in halves:

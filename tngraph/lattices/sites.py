@@ -65,6 +65,16 @@ def of_bonds(names: Sequence[Hashable], bonds: Array, positions: Array | None = 
     return Sites(names, bonds, points, crossings, tuple(Axis(float(n)) for n in grid.shape))
 
 
+def bond_numbers(graph: Any) -> list[int]:
+    """The bond of each edge. In a directed graph, an edge and its reverse are one bond."""
+    numbers: dict[tuple[Hashable, ...], int] = {}
+    found = []
+    for u, v, *key in graph.edges:
+        reverse = numbers.get((v, u, *key)) if graph.is_directed() else None
+        found.append(numbers.setdefault((u, v, *key), len(numbers)) if reverse is None else reverse)
+    return found
+
+
 def of_graph(graph: Any) -> Sites:
     """Sites and bonds in the order of `graph.nodes` and `graph.edges`, with positions from "pos" if all have one."""
     if not (hasattr(graph, "nodes") and hasattr(graph, "edges") and hasattr(graph, "is_directed")):
@@ -74,5 +84,6 @@ def of_graph(graph: Any) -> Sites:
     number = {node: i for i, node in enumerate(graph.nodes)}
     places = [data.get("pos") for _, data in graph.nodes(data=True)]
     placed = len({np.shape(place) for place in places}) == 1 and np.ndim(places[0]) == 1
-    bonds = np.array([(number[u], number[v]) for u, v in graph.edges()])
+    firsts = np.unique(bond_numbers(graph), return_index=True)[1]
+    bonds = np.array([(number[u], number[v]) for u, v in graph.edges()]).reshape(-1, 2)[firsts]
     return of_bonds(list(number), bonds, np.array(places, dtype=float) if placed else None)

@@ -3,23 +3,27 @@
 from ..errors import InputError, one_of, whole_number
 from ..network import Network
 from ..rewrite.engine import Schedule
-from ..schedules import btrg, hotrg, tns, tns_full, trg
+from ..schedules import btrg, hotrg, trg
 from ..tuning import BOUNDARY_CHI, HOTRG_CHI, TNS_CHI, TRG_CHI
-from .builtin import Boundary, Exact, Renormalization, Skeletonization
+from .builtin import Boundary, Renormalization, Skeletonization
 from .custom import Custom, MethodLike
+from .exact import Doubling, Exact
 from .method import Method, Problem, Setting
 
 _ALL = (
+    Doubling("exact"),
     Exact("exact"),
     Boundary("boundary", BOUNDARY_CHI),
-    Skeletonization("tns", TNS_CHI, tns),
-    Skeletonization("tns-full", TNS_CHI, tns_full),
+    Skeletonization("tns", TNS_CHI, parities=[1]),
+    Skeletonization("tns-full", TNS_CHI, parities=[1, 0]),
     Renormalization("hotrg", HOTRG_CHI, hotrg),
     Renormalization("trg", TRG_CHI, trg),
     Renormalization("btrg", TRG_CHI, btrg),
 )
-METHODS: dict[str, tuple[Method, ...]] = {"auto": _ALL, **{method.name: (method,) for method in _ALL}}
-"""What each name may mean. Of several methods, the first that suits the problem runs."""
+# What each name may mean. Of several methods, the first that suits the problem runs.
+METHODS: dict[str, tuple[Method, ...]] = {"auto": _ALL}
+for _method in _ALL:
+    METHODS[_method.name] = (*METHODS.get(_method.name, ()), _method)
 
 
 def candidates(method: MethodLike, chi: int | None = None, tol: float | None = None) -> tuple[Method, ...]:

@@ -1,4 +1,4 @@
-"""The methods that have names."""
+"""The built-in methods that truncate."""
 
 from collections.abc import Callable, Hashable
 
@@ -7,10 +7,12 @@ from ..linalg.einsum import Array
 from ..network import Network, exact, full_size, join, records
 from ..progress import bar
 from ..rewrite.engine import Schedule, run
-from ..schedules.bonds import widest_intermediate
+from ..rewrite.trace import Loss
+from ..schedules.bonds import Wishes, widest_intermediate
 from ..schedules.boundary import absorb, boundary, into_rows, rows_of
+from ..schedules.tns import skeletonization
 from ..selectors.graph import widest_bond
-from ..tuning import BYTES_PER_ENTRY, CHEAP_SECONDS, PLANNED_UP_TO, SWEPT_BOND, SWEPT_UP_TO
+from ..tuning import BYTES_PER_ENTRY, SWEPT_BOND, SWEPT_UP_TO
 from .method import Method, Problem, Setting, Variants
 
 
@@ -19,33 +21,25 @@ def _fitting_chi(power: float) -> int:
     return max(1, int((allowed_memory() / BYTES_PER_ENTRY) ** (1 / power)))
 
 
-class Exact(Method):
-    coarse_grains = False
-
-    def suits(self, problem: Problem) -> bool:
-        if full_size(problem.network) > PLANNED_UP_TO or exact.is_too_wide(problem.network):
-            return False
-        contraction = exact.Contraction(exact.written_out(problem.network), [])
-        plan = contraction.plan()
-        kept = contraction.kept_bytes() if problem.backward else 0
-        return plan.seconds <= CHEAP_SECONDS and plan.memory + kept <= allowed_memory()
-
-
 class Renormalization(Method):
     def __init__(self, name: str, default_chis: tuple[int, int, int], build: Callable[..., Schedule]) -> None:
         super().__init__(name, default_chis)
         self.build = build
 
     def schedule(self, setting: Setting, purpose: str) -> Schedule:
-        return self.build(setting.chi, shift=setting.shift)
+        return self.build(setting.bond, shift=setting.shift)
 
     def fitting_chi(self, dimension: int) -> int:
         return _fitting_chi(4 * max(dimension, 2) - 3)
 
 
-class Skeletonization(Renormalization):
+class Skeletonization(Method):
+    def __init__(self, name: str, default_chis: tuple[int, int, int], parities: list[int]) -> None:
+        super().__init__(name, default_chis)
+        self.parities = parities
+
     def schedule(self, setting: Setting, purpose: str) -> Schedule:
-        return self.build(setting.chi, purpose=purpose, shift=setting.shift)
+        return skeletonization(Wishes(setting.chi or 1, None, purpose, setting.factor), self.parities, setting.shift)
 
     def fitting_chi(self, dimension: int) -> int:
         return max(1, widest_intermediate(dimension) // (2 if dimension > 2 else 4))
@@ -60,7 +54,7 @@ class Boundary(Method):
         return is_open_plane and full_size(placed) <= SWEPT_UP_TO and widest_bond(placed) <= SWEPT_BOND
 
     def schedule(self, setting: Setting, purpose: str) -> Schedule:
-        return into_rows() if purpose == "impurities" else boundary(setting.chi or 1, setting.shift)
+        return into_rows() if purpose == "impurities" else boundary(setting.bond, setting.shift)
 
     def fitting_chi(self, dimension: int) -> int:
         return _fitting_chi(2.4)
@@ -68,14 +62,16 @@ class Boundary(Method):
     def can_shift(self, network: Network) -> bool:
         return True  # it then sweeps in the other direction
 
-    def ratios_at_end(self, network: Network, setting: Setting, variants: Variants) -> dict[Hashable, Array]:
+    def ratios_at_end(self, network: Network, setting: Setting, variants: Variants, loss: Loss) -> Variants:
         """Each row lies between a boundary from above and one from below, and that strip is contracted exactly."""
         rows = rows_of(network, setting.shift)
         sides = []
         for order in (rows, rows[::-1]):
             states, current = [[], [network.subnetwork(order[0])]], network
             for row in order[1:-1]:
-                current = run(absorb([(order[0], row)], setting.chi or 1), current).network
+                done = run(absorb([(order[0], row)], setting.bond), current)
+                current = done.network
+                loss.add(done.trace)
                 states.append([current.subnetwork(order[0])])
             sides.append(states)
         result: dict[Hashable, Array] = {}

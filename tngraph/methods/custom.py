@@ -37,7 +37,7 @@ class Custom(Method):
     def schedule(self, setting: Setting, purpose: str) -> Schedule:
         if isinstance(self.algorithm, Schedule):
             return self.algorithm
-        schedule = self.algorithm(setting.chi or 1)
+        schedule = self.algorithm(setting.bond)
         if not isinstance(schedule, Schedule):
             raise InputError(f"method {self.name} must return a rule or a schedule, and returned {schedule!r}")
         return Sequence(Restate("Shift", shift_origin), schedule) if setting.shift else schedule

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,9 +11,14 @@ from typing import NamedTuple
 from ..linalg.einsum import Array
 from ..network import Network, exact, is_repeated
 from ..rewrite.engine import Schedule, run
+from ..rewrite.trace import Loss
+from ..schedules.bonds import scaled
 from ..schedules.cartesian import find_lattice
+from ..schedules.coarsen import Strength
 from ..schedules.combinators import Sequence
-from ..tuning import CRUDE_CHI, WEIGHTS
+from ..tuning import REPLAYED_CELLS
+
+NEGLIGIBLE = 1e-14  # a smaller relative error is rounding
 
 Variants = Mapping[Hashable, Array]  # vertex -> a stack of tensors to put in its place, one at a time
 
@@ -34,7 +40,16 @@ class Setting(NamedTuple):
     method: Method
     chi: int | None
     dimension: int  # of the lattice; 0 for a graph
+    is_cold: bool = False  # whether the couplings are so strong that weights below rounding may matter
     shift: bool = False
+    factor: float = 1.0  # on every bond that the method truncates to
+
+    @property
+    def bond(self) -> int:
+        return scaled(self.chi or 1, self.factor)
+
+    def truncates(self, loss: Loss) -> bool:
+        return loss.largest > (0 if self.is_cold else NEGLIGIBLE)
 
     def schedule(self, purpose: str = "network") -> Schedule:
         return self.method.schedule(self, purpose)
@@ -43,7 +58,7 @@ class Setting(NamedTuple):
 class Method:
     """A schedule for each chi, after which the rest is contracted exactly."""
 
-    coarse_grains = True  # whether it halves a lattice level by level, so that a uniform one stays small
+    coarse_grains = True  # whether it halves a lattice in all directions, level by level
     is_trusted = True  # whether its rules are known to cope with the extra leg of an impurity
 
     def __init__(self, name: str, default_chis: tuple[int, int, int] | None = None) -> None:
@@ -54,12 +69,14 @@ class Method:
         return True
 
     def setting(self, problem: Problem, chi: int | None) -> Setting:
-        if self.default_chis is None:
+        if self.default_chis is None and self.is_trusted:
             return Setting(self, None, len(problem.network.axes))
-        dimension = len(problem.placed.axes)
+        dimension, is_cold = len(problem.placed.axes), Strength.of(problem.placed).blinds_fits
+        if self.default_chis is None:
+            return Setting(self, None, dimension, is_cold)
         in_plane, in_space, on_graph = self.default_chis
         default = {0: on_graph, 1: in_plane, 2: in_plane}.get(dimension, in_space)
-        return Setting(self, chi or default, dimension)
+        return Setting(self, chi or default, dimension, is_cold)
 
     def schedule(self, setting: Setting, purpose: str) -> Schedule:
         """`purpose` is "network", "value" if only log Z is wanted, or "impurities"."""
@@ -69,29 +86,14 @@ class Method:
         """About the largest chi whose tensors fit the memory allowed, if that is known."""
         return None
 
+    def keeps_compact(self, network: Network) -> bool:
+        """Whether an impurity in this uniform lattice should be run between stretches, and not written out."""
+        return self.coarse_grains and math.prod(axis.full_length for axis in network.axes) > REPLAYED_CELLS
+
     def can_shift(self, network: Network) -> bool:
         """Whether a shifted run truncates in other places. On a uniform lattice it does not."""
         return not is_repeated(network)
 
-    def second_opinions(self, network: Network, setting: Setting) -> list[tuple[Setting, float]]:
-        """Other settings, each with the weight that turns its distance from the answer into a share of the error.
-
-        A change of chi shows what truncation costs, and a shift of the blocks shows what every chi gets wrong alike.
-        """
-        if setting.chi is None:
-            return []
-        chi, in_3d = setting.chi, setting.dimension > 2
-        goes_up = chi <= (2 if in_3d else CRUDE_CHI)
-        other = chi + 1 if goes_up else min(chi - 1, round(0.8 * chi))
-        first = setting._replace(chi=other), WEIGHTS["next" if setting.dimension in (1, 2) else "slow"]
-        if self.can_shift(network):
-            return [first, (setting._replace(shift=True), WEIGHTS["shift"])]
-        if in_3d:  # only the least chi is affordable
-            return [first, (setting._replace(chi=1), WEIGHTS["least"])]
-        if goes_up:
-            return [first, (setting._replace(chi=chi + 2), WEIGHTS["higher"])]
-        return [first, (setting._replace(chi=max(other - 1, CRUDE_CHI)), WEIGHTS["lower"])]
-
-    def ratios_at_end(self, network: Network, setting: Setting, variants: Variants) -> dict[Hashable, Array]:
+    def ratios_at_end(self, network: Network, setting: Setting, variants: Variants, loss: Loss) -> Variants:
         """Z with each variant in its place, over Z, in the network that the schedule for impurities leaves."""
         return exact.ratios(network, variants)

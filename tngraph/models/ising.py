@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .couplings import ONE
 from .spins import SpinModel
 
 SPIN = np.array([1.0, -1.0])
@@ -12,9 +13,9 @@ SPIN = np.array([1.0, -1.0])
 class Ising(SpinModel):
     """E = -sum J s s' - sum h s, with s = +1 or -1, on a lattice or a networkx graph.
 
-    `coupling` is a number, "ferro", "antiferro", "gaussian", "bimodal", an array with one value per bond, or a dict
-    from pairs of sites to values. `field` is a number, "gaussian", "bimodal", an array or a dict. Random values come
-    from `seed`, couplings first.
+    `coupling` is a number, "ferro", "antiferro", "gaussian", "bimodal", an array with one value per bond, a dict
+    from pairs of sites to values, or the name of an attribute of the graph's edges, such as "weight". `field` is a
+    number, "gaussian", "bimodal", an array or a dict. Random values come from `seed`, couplings first.
 
     >>> model = tg.models.Ising(tg.lattices.square(2))
     >>> bool(np.isclose(model.network(beta=0.25).contract(), 2 * np.exp(2) + 12 + 2 * np.exp(-2)))
@@ -23,5 +24,5 @@ class Ising(SpinModel):
 
     convention = "E = -sum J s s - sum h s (sign minus)"
 
-    def __init__(self, lattice: Any, coupling: Any = 1.0, field: Any = 0.0, seed: int = 0) -> None:
+    def __init__(self, lattice: Any, coupling: Any = ONE, field: Any = 0.0, seed: int = 0) -> None:
         super().__init__(lattice, np.outer(SPIN, SPIN), SPIN, coupling, field, seed)

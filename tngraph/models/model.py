@@ -28,6 +28,7 @@ class Model:
 
     sites: int  # how many spins or variables it has
     convention: str = ""  # the energy, as a formula
+    has_energy = True  # if not, its weights are the same at every beta
     notes: tuple[str, ...] = ()  # how its file was understood, if it came from one
 
     def network(self, beta: float = 1.0) -> Network:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import whole_number
 from ..limits import require_memory
+from .couplings import ONE
 from .spins import SpinModel
 
 
@@ -22,7 +23,7 @@ class Potts(SpinModel):
     True
     """
 
-    def __init__(self, lattice: Any, q: int, coupling: Any = 1.0, field: Any = 0.0, seed: int = 0) -> None:
+    def __init__(self, lattice: Any, q: int, coupling: Any = ONE, field: Any = 0.0, seed: int = 0) -> None:
         same = np.eye(_states(q))
         super().__init__(lattice, same, same[0], coupling, field, seed)
 
@@ -34,6 +35,6 @@ class Clock(SpinModel):
     125.0
     """
 
-    def __init__(self, lattice: Any, q: int, coupling: Any = 1.0, field: Any = 0.0, seed: int = 0) -> None:
+    def __init__(self, lattice: Any, q: int, coupling: Any = ONE, field: Any = 0.0, seed: int = 0) -> None:
         angles = 2 * np.pi * np.arange(_states(q)) / q
         super().__init__(lattice, np.cos(angles[:, None] - angles), np.cos(angles), coupling, field, seed)

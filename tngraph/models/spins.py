@@ -2,19 +2,17 @@
 
 import copy
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ..errors import InputError, LimitError, finite_number, one_of, whole_number
+from ..errors import LimitError, finite_number, one_of, whole_number
 from ..lattices.lattice import Lattice
 from ..lattices.sites import Sites
 from ..linalg.einsum import Array
-from .model import LOG_RANGE, Model, real_values, sites_of
+from .couplings import RANDOM, UNIFORM, of_edges, one_each
+from .model import LOG_RANGE, Model, sites_of
 from .pairwise import Pairwise, span
-
-UNIFORM = {"ferro": 1.0, "antiferro": -1.0}
-RANDOM = ("gaussian", "bimodal")
 
 
 def require_range(beta: float, width: float, cause: str, limit: float = 2 * LOG_RANGE) -> None:
@@ -37,33 +35,21 @@ class SpinModel(Model):
         self.lattice = lattice
         self._interaction, self._alignment = interaction, alignment
         self._offset = 0.0  # a constant in the energy
+        if hasattr(lattice, "is_directed"):
+            coupling = of_edges(lattice, coupling)
         if isinstance(coupling, str):
             coupling = UNIFORM.get(one_of("coupling", coupling, (*UNIFORM, *RANDOM)), coupling)
         uniform = not any(isinstance(value, str | dict) or np.ndim(value) for value in (coupling, field))
         self._sites: Sites = sites_of(lattice, uniform)
         self.sites = lattice.sites if isinstance(lattice, Lattice) else len(self._sites.names)
         random = np.random.default_rng(whole_number("seed", seed, least=0))
-        self.couplings = self._values("coupling", coupling, len(self._sites.bonds), random)
+        names, bonds = self._sites.names, cast(Any, self._sites.bonds)
+        if isinstance(coupling, dict):
+            bonds = [(names[u], names[v]) for u, v in bonds.tolist()]
+        self.couplings = one_each("coupling", coupling, bonds, "bond", random)
         """One per stored bond, in the order of `lattice.bonds` or `graph.edges`."""
-        self.fields = self._values("field", field, len(self._sites.names), random)
+        self.fields = one_each("field", field, names, "site", random)
         """One per stored site."""
-
-    def _values(self, name: str, value: Any, count: int, random: np.random.Generator) -> Array:
-        each = "bond" if name == "coupling" else "site"
-        if isinstance(value, str):
-            gaussian = one_of(name, value, RANDOM) == "gaussian"
-            value = random.normal(size=count) if gaussian else random.choice([-1.0, 1.0], size=count)
-        elif isinstance(value, dict):
-            names = self._sites.names
-            keys: Any = names if each == "site" else [(names[u], names[v]) for u, v in self._sites.bonds.tolist()]
-            backwards = {key[::-1]: x for key, x in value.items() if each == "bond" and isinstance(key, tuple)}
-            given = backwards | value
-            known = set(keys) | (set() if each == "site" else {key[::-1] for key in keys})
-            for key in value:
-                if key not in known:
-                    raise InputError(f"{name} names {key!r}, which is not a {each}")
-            value = [given.get(key, 0.0) for key in keys]
-        return real_values(name, value, count, each)
 
     def _on(self, sites: Sites) -> Any:
         """The same uniform model, with other sites stored."""

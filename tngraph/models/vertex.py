@@ -21,6 +21,8 @@ DENSE_DEGREE = 10  # a site with more bonds becomes a chain that counts them one
 class _Counting(Model, ABC):
     """Each bond is 0 or 1, and each site wants a certain number of its bonds to count."""
 
+    has_energy = False
+
     def __init__(self, lattice: Any) -> None:
         self.lattice = lattice
         self._sites = sites_of(lattice, uniform=True)
@@ -92,6 +94,8 @@ class SiteTensor(Model):
     >>> round(float(model.network().contract())) == 2**18
     True
     """
+
+    has_energy = False
 
     def __init__(self, lattice: Lattice, tensor: ArrayLike | Sequence[ArrayLike], cap: ArrayLike | None = None) -> None:
         if not isinstance(lattice, Lattice):

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import InputError, RuleError, announce, quote
 from ..limits import BYTES_PER_VERTEX
+from ..linalg.einsum import Array
 from ..network import Network, copies, is_repeated, is_stretched, records, require_network, widest_edge
 from ..network.unroll import unroll
 from .batch import Kernel, Origin
@@ -136,17 +137,15 @@ def _bonds(jobs: list[Job], outcomes: list[Outcome]) -> tuple[int, int]:
     return before, after
 
 
-def _book(network: Network, matches: list[Match], outcomes: list[Outcome]) -> float:
-    """Give the network each replacement's scale and error, once for every copy. Return the errors' sum."""
-    counts, discarded = copies(network, [(match.vertices or match.members)[0] for match in matches]), 0.0
+def _book(network: Network, matches: list[Match], outcomes: list[Outcome]) -> Array:
+    """Give the network each replacement's scale and error, once for every copy. Return how many copies each has."""
+    counts = copies(network, [(match.vertices or match.members)[0] for match in matches])
     for count, outcome in zip(counts, outcomes, strict=True):
-        sign = outcome.replacement.sign
         network.log_scale += count * outcome.log_scale
-        discarded += count * outcome.error
-        if sign != 1:
+        network.discarded += count * outcome.error
+        if (sign := outcome.replacement.sign) != 1:
             network.sign *= sign ** (count % 2 if sign == -1 else count)
-    network.discarded += discarded
-    return discarded
+    return np.array(counts, dtype=float)
 
 
 def _write_out(run: Run, rule: str) -> Iterator[Step]:
@@ -187,14 +186,15 @@ def sweep(kernel: Kernel, run: Run) -> Iterator[Step]:
         yield from sweep(kernel, run)
         return
     with _no_collection():
-        discarded = _book(network, matches, outcomes)
+        times = _book(network, matches, outcomes)
         cuts = [cut_wires(network, match) for match in matches]
         created = list(map(partial(splice, network), matches, [job.layout for job in jobs], cuts, outcomes))
         run.record(kernel, zip(matches, jobs, outcomes, created, strict=True))
         matched = [match.vertices or match.members for match in matches]
     errors = np.array([outcome.error for outcome in outcomes])
     counts = (*_bonds(jobs, outcomes), len(network.vertices), computed, batches)
-    yield Step(kernel.name, run.level, matched, created, errors, *counts, time.perf_counter() - started, discarded)
+    sums = float(times @ errors), float(times @ errors**2)
+    yield Step(kernel.name, run.level, matched, created, errors, *counts, time.perf_counter() - started, *sums)
 
 
 def require_schedule(schedule: Schedule) -> Schedule:

@@ -19,6 +19,7 @@ from .batch import Batch, Kernel
 from .compute import Job, Outcome, compute
 from .engine import Run, Schedule
 from .match import Match
+from .trace import Step
 
 SHARED_LEG = 16  # variants on one leg: more would be cheaper still, but they compete for the same bonds
 RUNS_AT_ONCE = 8  # replays whose steps are batched together
@@ -55,7 +56,7 @@ class Replay(NamedTuple):
 
 
 class Tape(Run):
-    """A finished run, with the inputs of all its replacements."""
+    """A finished run, with the inputs of all its replacements. Its trace goes on with the sweeps of the replays."""
 
     def __init__(self, schedule: Schedule, network: Network) -> None:
         super().__init__(network)
@@ -163,8 +164,11 @@ class Tape(Run):
             work += [(changed, event, self._job(event, changed)) for event in reached.values()]
         if not work:
             return
-        outcomes, computed, _ = compute(rule, [job for _, _, job in work])
+        outcomes, computed, batches = compute(rule, [job for _, _, job in work])
         self.replayed += computed
+        errors = np.array([outcome.error for outcome in outcomes])
+        sums = float(errors.sum()), float(errors @ errors)
+        self.trace.append(Step(rule.name, 0, [], [], errors, 0, 0, 0, computed, batches, 0.0, *sums))
         for (changed, event, _), outcome in zip(work, outcomes, strict=True):
             for slot in event.inputs[: event.job.layout.replaced]:
                 changed.pop(slot, None)

@@ -1,6 +1,6 @@
 """The record of a run."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from ..linalg.einsum import Array
@@ -25,11 +25,27 @@ class Step:
     seconds: float
     discarded: float = 0.0
     """The sum of the errors, over every copy of a repeating cell. It is 0 only if nothing was dropped."""
+    weight: float = field(default=0.0, repr=False)  # the same sum of their squares
     network: Network | None = field(default=None, repr=False)  # the network afterwards, if it was asked for
 
     @property
     def error(self) -> float:
         return float(self.errors.max(initial=0.0))
+
+
+@dataclass
+class Loss:
+    """What some steps dropped."""
+
+    discarded: float = 0.0  # the sum of their errors, over every copy
+    weight: float = 0.0  # the same of their squares: an error enters Z in second order
+    largest: float = 0.0
+
+    def add(self, steps: Iterable[Step]) -> "Loss":
+        for step in steps:
+            self.discarded, self.weight = self.discarded + step.discarded, self.weight + step.weight
+            self.largest = max(self.largest, step.error)
+        return self
 
 
 class Trace(list[Step]):

@@ -19,12 +19,19 @@ class Wishes:
     chi: int
     intermediate: int | None
     purpose: str
+    factor: float = 1.0  # on every bond in the end, for a second opinion
 
     def __post_init__(self) -> None:
         whole_number("chi", self.chi)
         one_of("purpose", self.purpose, ("network", "value", "impurities"))
         if self.intermediate is not None:
             whole_number("intermediate", self.intermediate, least=self.chi)
+
+
+def scaled(bond: int, factor: float) -> int:
+    """A factor other than 1 changes the bond by at least one, down to 1."""
+    least_change = max(bond + 1, round(bond * factor)) if factor > 1 else min(bond - 1, round(bond * factor))
+    return bond if factor == 1 else max(1, least_change)
 
 
 class Bonds(NamedTuple):
@@ -56,11 +63,12 @@ def intermediate_bond(chi: int, dimension: int, uniform: bool, purpose: str = "n
     return max(chi, min(wanted, widest_intermediate(dimension)))
 
 
-def graph_bonds(wishes: Wishes) -> tuple[int, float]:
-    """The intermediate bond on a graph, and the entries that a tensor may have."""
+def graph_bonds(wishes: Wishes) -> tuple[int, int, float]:
+    """chi and the intermediate bond on a graph, and the entries that a tensor may have."""
     wanted = min(wishes.chi**2, 4 * wishes.chi)
     width = wishes.intermediate or max(wishes.chi, min(wanted, widest_intermediate(2)))
-    return width, min(float(max(width, 8)) ** 4, allowed_memory() / BYTES_PER_ENTRY)
+    entries = min(float(max(width, 8)) ** 4, allowed_memory() / BYTES_PER_ENTRY)
+    return scaled(wishes.chi, wishes.factor), scaled(width, wishes.factor), entries * wishes.factor**4
 
 
 def _all_fit(network: Network, width: int) -> bool:
@@ -74,9 +82,9 @@ class LatticeBonds:
 
     def __init__(self, start: Network, wishes: Wishes) -> None:
         self.chi, self.purpose, uniform = wishes.chi, wishes.purpose, is_repeated(start)
-        self.dimension, self.size = len(start.axes), full_size(start)
+        self.dimension, self.size, self.factor = len(start.axes), full_size(start), wishes.factor
         self.width = wishes.intermediate or intermediate_bond(self.chi, self.dimension, uniform, self.purpose)
-        self.unfitted = wishes.intermediate or min(2 * self.chi, self.width + 1)  # where there is only projection
+        self.unfitted = scaled(wishes.intermediate or min(2 * self.chi, self.width + 1), self.factor)  # without fits
 
     def last_entries(self, strength: Strength) -> float:
         """The largest tensor that the exact end may make."""
@@ -97,5 +105,6 @@ class LatticeBonds:
         if dimension == 2 and not uniform:  # a level holds the merged tensors of all its blocks at once
             entries_per_block = min(allowed_memory() / 2, LEVEL_BYTES) / 8 / (len(network.vertices) / 4)
             width = min(width, max(2 * chi, int(entries_per_block**0.25)))
+        chi, width = scaled(chi, self.factor), scaled(width, self.factor)
         project = Project if uniform else Prepare
         return Bonds(chi, width, None if _all_fit(network, chi) else project, GAIN if uniform else DISORDERED_GAIN)

@@ -28,7 +28,7 @@ def _levels(start: Network, wishes: Wishes, parities: Collection[int], strength:
     return Repeat(Choose(level), until=is_small(plan.last_entries(strength)))
 
 
-def _tns(wishes: Wishes, parities: Collection[int], shift: bool) -> Schedule:
+def skeletonization(wishes: Wishes, parities: Collection[int], shift: bool) -> Schedule:
     def on_lattice_or_graph(network: Network) -> Schedule:
         strength = Strength.of(network)
         if not network.axes:
@@ -49,7 +49,7 @@ def tns(chi: int, intermediate: int | None = None, purpose: str = "network", shi
     >>> round(tg.run(tg.schedules.tns(chi=4), net).network.log_scale / 2**30, 5)
     1.02579
     """
-    return _tns(Wishes(chi, intermediate, purpose), [1], shift)
+    return skeletonization(Wishes(chi, intermediate, purpose), [1], shift)
 
 
 def tns_full(chi: int, intermediate: int | None = None, purpose: str = "network", shift: bool = False) -> Schedule:
@@ -59,4 +59,4 @@ def tns_full(chi: int, intermediate: int | None = None, purpose: str = "network"
     >>> round(tg.run(tg.schedules.tns_full(chi=4), net).network.log_scale / 2**30, 4)
     1.0258
     """
-    return _tns(Wishes(chi, intermediate, purpose), [1, 0], shift)
+    return skeletonization(Wishes(chi, intermediate, purpose), [1, 0], shift)

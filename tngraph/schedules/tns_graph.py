@@ -32,5 +32,5 @@ def graph_level(chi: int, width: int, entries: float, seed: int, strength: Stren
 
 
 def graph_tns(wishes: Wishes, strength: Strength, seed: int) -> Schedule:
-    width, entries = graph_bonds(wishes)
-    return Repeat(graph_level(wishes.chi, width, entries, seed, strength), until=is_small(LAST_SLACK["warm"] * entries))
+    chi, width, entries = graph_bonds(wishes)
+    return Repeat(graph_level(chi, width, entries, seed, strength), until=is_small(LAST_SLACK["warm"] * entries))

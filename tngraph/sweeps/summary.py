@@ -10,6 +10,8 @@ from ..errors import one_of
 from ..tables import html_table, text_table
 from .table import Row
 
+VERBS = {"failure": "failed", "warnings": "have warnings"}
+
 
 class Average(NamedTuple):
     temperature: float
@@ -46,13 +48,13 @@ class Sweep:
         """What `--json` prints."""
         averages = {name: [jsonable(a._asdict()) for a in self.averages(name)] for name in self.quantities}
         counts = {"rows": len(self.rows), "resumed": self.resumed, "failed": len(self.failures)}
-        return {**counts, "averages": averages, "warnings": self._remarks()}
+        return {**counts, "averages": averages, "warnings": self.remarks()}
 
-    def _remarks(self) -> list[str]:
+    def remarks(self, *columns: str) -> list[str]:
         remarks = []
-        for column, verb in (("failure", "failed"), ("warnings", "have warnings")):
+        for column in columns or VERBS:
             if marked := [row[column] for row in self.rows if row[column]]:
-                remarks.append(f"{len(marked)} of {len(self.rows)} jobs {verb}, such as: {marked[0]}")
+                remarks.append(f"{len(marked)} of {len(self.rows)} jobs {VERBS[column]}, such as: {marked[0]}")
         return remarks
 
     def _table(self) -> list[list[str]]:
@@ -69,7 +71,7 @@ class Sweep:
 
     def __repr__(self) -> str:
         resumed = [f"{self.resumed} of {len(self.rows)} rows were in the file already."] if self.resumed else []
-        return "\n".join([text_table(self._table()), *resumed, *self._remarks()])
+        return "\n".join([text_table(self._table()), *resumed, *self.remarks()])
 
     def _repr_html_(self) -> str:
-        return html_table(self._table(), header=True) + html_table([[remark] for remark in self._remarks()])
+        return html_table(self._table(), header=True) + html_table([[remark] for remark in self.remarks()])

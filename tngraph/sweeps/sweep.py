@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from ..analysis.partition import check_accuracy
 from ..analysis.solve import observable_names, solve
-from ..errors import AccuracyWarning, Error, InputError, positive_number, whole_number
+from ..errors import AccuracyWarning, Error, InputError, announce, positive_number, whole_number
 from ..io.read import read
 from ..io.text import PathLike
 from ..limits import MAX_FILE, allowed_memory, parse_memory
@@ -199,4 +199,6 @@ def sweep(
                 table.append(row)
             rows[key_of(row)] = table.decode(table.encode(row))
             show(len(rows) / len(jobs))
-    return Sweep([rows[key] for key in jobs], ["log_z_per_site", "free_energy", *observed], resumed)
+    done = Sweep([rows[key] for key in jobs], ["log_z_per_site", "free_energy", *observed], resumed)
+    announce(done.remarks("warnings"))
+    return done
