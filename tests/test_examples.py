@@ -103,7 +103,7 @@ def test_the_benchmark_and_its_peers_meet_their_targets_on_small_problems(exampl
 
 
 def test_the_coverage_script_finds_its_first_cases_covered(example):
-    assert example("benchmark/coverage_of_errors.py 2 3", "2 cases:") == [100]
+    assert example("benchmark/coverage_of_errors.py 2 3", r"\| all \| 2 \|") == [100]
 
 
 def blocks(page, language):

@@ -54,7 +54,8 @@ TROTTER_STEP = 1 / 64  # in units of the strongest term; the energy's error goes
 TREE = {1: (24, 16), 2: (24, 6)}  # states kept for a block and for a bond between blocks: what seconds can pay for
 
 # The error estimate, fitted to the study of docs/errors.md on seeds 1 to 4
-TIGHTER, LOOSER = 1.25, 0.75  # the factors on every bond of two other runs; the first costs two to three runs
+TIGHTER = {2: 1.25, 3: 1.1}  # the factor on every bond of a second run. In 3D a step of one already costs ten runs
+LOOSER = 0.75  # and of a third
 STALLED = 0.8  # a tighter run that still discards this share of the weight has tested too little
 ESTIMATE_WEIGHTS = (3.5, 3.0, 1.0)  # of the distance to the tighter run, of that times its share, and of the looser
 COLD_WEIGHTS = {"shift": 3.0, "rounding": 30.0}  # at strong coupling, errors come in rare large jumps

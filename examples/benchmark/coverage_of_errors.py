@@ -56,7 +56,8 @@ def outcome(seed, number):
 def row(name, found):
     ratios = np.array([one.ratio for one in found])
     silent = sum(one.ratio < 1 / 3 and not one.is_warned for one in found)
-    return f"| {name} | {len(found)} | {np.mean(ratios >= 1):.1%} | {np.median(ratios):.1f} | {ratios.min():.2f} | {silent} |"
+    figures = f"{np.mean(ratios >= 1):.1%} | {np.median(ratios):.1f} | {ratios.min():.2f}"
+    return f"| {name} | {len(found)} | {figures} | {silent} |"
 
 
 def main(cases=500, seed=100):

@@ -39,11 +39,11 @@ def test_the_large_torus_meets_kac_ward(chi, bound):
     assert tg.log_partition(net, "tns", chi, estimate=False).log_z == pytest.approx(10583.874511, rel=bound)
 
 
-def test_the_large_torus_when_cold_is_not_silently_wrong():
-    """log Z lies above the ground states' share by less than it does at beta = 4, where that is 73."""
-    result = tg.log_partition(tg.read(INSTANCES / "santoro_80x80.txt").network(8), "tns", 2)
-    excess = result.log_z - 10115.3067 * 8 - math.log(2)
-    assert -result.error < excess < 73 + result.error or "cannot be trusted" in " ".join(result.warnings)
+@pytest.mark.parametrize(("beta", "exact"), [(4, 40532.836608200836), (8, 80956.29391119849)])
+def test_the_large_torus_when_cold_is_covered_and_warned_of(beta, exact):
+    with pytest.warns(tg.AccuracyWarning):
+        result = tg.log_partition(tg.read(INSTANCES / "santoro_80x80.txt").network(beta), "tns", 2)
+    assert abs(result.log_z - exact) < result.error
 
 
 def test_a_3d_instance_is_found_to_be_a_lattice():

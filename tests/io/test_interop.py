@@ -94,3 +94,44 @@ def test_quimbs_hyperedges_exponent_and_sites_survive():
     assert norm.log_z == pytest.approx(2 * np.log(np.linalg.norm(peps.to_dense())))
     with pytest.raises(tg.InputError, match="expected a quimb TensorNetwork"):
         tg.from_quimb([peps])
+
+
+def test_a_copy_node_that_was_given_a_tensor_brings_it():
+    node = tn.CopyNode(2, 2)
+    node.set_tensor(np.array([[1.0, 2.0], [3.0, 4.0]]))
+    assert tg.from_tensornetwork([node]).contract().tolist() == [[1, 2], [3, 4]]
+
+
+def test_single_precision_with_a_large_scale_is_exported_finite_or_refused():
+    net = tg.from_einsum("i,i->", *np.ones((2, 2), dtype="float32"))
+    net.log_scale = 200
+    assert np.log(tn.contractors.greedy(tg.to_tensornetwork(net)).tensor) == pytest.approx(200 + np.log(2))
+    net.replace(0, [1e300, 1])
+    with pytest.raises(tg.LimitError, match="does not fit"):
+        tg.to_tensornetwork(net)
+
+
+A, B = np.arange(6.0).reshape(2, 3), np.arange(12.0).reshape(3, 4)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        (A, [0, 1], B, [1, 2], [0, 2]),
+        (A, [0, 1], B, [1, 2], [2, 0]),
+        (A, [30, 1], B, [1, 2]),
+        (A, [..., 1], B, [1, 2], [2, ...]),
+        (A, [0, 1], []),
+        ("ab,ab->", A, A[:1]),
+        ("ab,ab->ba", A[:, :1], A[:1]),
+        ("...b,...b->...", A, A[:1]),
+    ],
+)
+def test_from_einsum_takes_lists_of_indices_and_broadcasts_as_numpy_does(arguments):
+    assert np.array_equal(tg.from_einsum(*arguments).contract(), np.einsum(*arguments))
+
+
+def test_lists_of_indices_label_the_edges():
+    assert tg.from_einsum(A, [7, 1], B, [1, 2], [7, 2]).boundary_edges == [7, 2]
+    with pytest.raises(tg.InputError, match="a list of its indices"):
+        tg.from_einsum(A, B)

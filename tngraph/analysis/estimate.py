@@ -58,6 +58,7 @@ def truncation_errors(
     first: Reading,
     read: Callable[[Setting], Reading],
     floor: Callable[[float], float],
+    rounding: float,
 ) -> Estimate:
     """Compare `first` with other runs. `floor` turns the weight that a run discarded into an error."""
     warnings: list[str] = []
@@ -69,19 +70,27 @@ def truncation_errors(
             warnings.append(f"The error estimate lacks a run at chi = {other.bond}, which did not fit the memory.")
             return None
 
+    def agrees(other: Reading) -> bool:
+        return all(distance(value, other.values[name]) <= rounding for name, value in first.values.items())
+
     # A run with wider bonds shows most of the error. With its blocks elsewhere, it shares none of the truncations.
     weight = first.loss.weight
     shift = bool(weight) and setting.method.can_shift(network)
-    tighter = attempt(setting._replace(factor=TIGHTER, shift=shift))
-    if tighter and weight and tighter.loss.weight > STALLED * weight and setting.dimension < 3:
-        tighter = attempt(setting._replace(factor=TIGHTER**2, shift=shift)) or tighter
+    factor = TIGHTER[3 if setting.dimension > 2 else 2]
+    tighter = attempt(setting._replace(factor=factor, shift=shift))
+    if tighter and tighter.loss.weight and weight and not shift and setting.dimension < 3:
+        agreed = agrees(tighter)
+        if agreed or tighter.loss.weight > STALLED * weight:  # it may have added only states that do not count
+            tighter = attempt(setting._replace(factor=factor**2)) or tighter
+        if agreed and agrees(tighter) and setting.method.is_trusted and tighter.loss.weight < STALLED**2 * weight:
+            return Estimate(dict.fromkeys(first.values, rounding), warnings)  # what is discarded does not enter at all
     left = min(tighter.loss.weight, weight) if tighter else weight  # the weight that no run has put to the test
     share = left / weight if weight else 0.0
     base, per_share, of_looser = ESTIMATE_WEIGHTS
     terms = [(tighter, base + per_share * share)] if tighter else []
 
     # What is left costs about its weight. A run with narrower bonds shows whether it costs more in this network.
-    least = floor(left)
+    least = rounding + floor(left)
     if left and (looser := attempt(setting._replace(factor=LOOSER))):
         scale = math.sqrt(left / max(looser.loss.weight, weight))
         terms.append((looser, (of_looser if tighter else base + per_share) * scale))
@@ -92,7 +101,7 @@ def truncation_errors(
         terms.append((shifted, COLD_WEIGHTS["shift"]))
     errors = {}
     for name, value in first.values.items():
-        errors[name] = least + sum(factor * distance(value, other.values[name]) for other, factor in terms)
+        errors[name] = least + sum(times * distance(value, other.values[name]) for other, times in terms)
     return Estimate(errors if terms else dict.fromkeys(errors, math.inf), warnings)
 
 
@@ -106,8 +115,8 @@ def log_z_error(network: Network, setting: Setting, value: Value) -> tuple[float
         return error + value.loss.discarded, []
     if setting.truncates(value.loss):
         first = Reading({"log_z": value}, value.loss)
-        errors, warnings = truncation_errors(network, setting, first, read, floor=lambda weight: weight)
-        return error + errors["log_z"], warnings
+        errors, warnings = truncation_errors(network, setting, first, read, lambda weight: weight, error)
+        return errors["log_z"], warnings
     # Signed terms may cancel, and any factorization brings in signs. A disturbance shows how much rounding matters.
     only_adds = setting.chi is None and setting.method.is_trusted and is_non_negative(network)
     if value.sign and not only_adds:
@@ -124,7 +133,9 @@ def local_errors(
         return Estimate({}, [])
     sizes = {name: max(1.0, 0.0 if isinstance(value, list) else abs(value)) for name, value in first.values.items()}
     count = full_size(network)
-    errors, warnings = truncation_errors(network, setting, first, read, lambda w: LOCAL_FLOOR * math.sqrt(w / count))
+    errors, warnings = truncation_errors(
+        network, setting, first, read, lambda w: LOCAL_FLOOR * math.sqrt(w / count), 0.0
+    )
     for name, size in sizes.items():
         errors[name] += LOCAL_ROUNDING * size
         if errors[name] > UNSETTLED * size:

@@ -97,7 +97,7 @@ def _flow(result: Result, model: Model, network: Network, setting: Setting, name
         found = critical_temperature(model, setting, 1 / positive_number("beta", network.beta))
         result.critical_temperature = found
         if result.error is not None and setting.chi:
-            other = critical_temperature(model, setting._replace(factor=TIGHTER), found)
+            other = critical_temperature(model, setting._replace(factor=TIGHTER[2]), found)
             errors["critical_temperature"] = ESTIMATE_WEIGHTS[0] * abs(other - found) + PRECISION * found
     return errors
 

@@ -93,6 +93,7 @@ class LatticeBonds:
 
     def of_level(self, network: Network) -> Bonds:
         chi, width, dimension, uniform = self.chi, self.width, self.dimension, is_repeated(network)
+        factor = self.factor
         share = full_size(network) / self.size  # of the first level's tensors, and so of the say in log Z
         if self.purpose == "value" and uniform:
             full_levels, narrowest = TAPER[3 if dimension > 2 else 2]
@@ -100,11 +101,13 @@ class LatticeBonds:
             if late_levels > 0 and chi > narrowest:
                 chi = max(narrowest, chi - late_levels)
                 width = min(width, intermediate_bond(chi, dimension, uniform))
+            if late_levels > 0 and dimension > 2:  # tightening these would cost minutes, and they weigh little
+                factor = min(factor, 1)
         if self.purpose == "impurities" and dimension == 2 and share > 2 / WHOLE_BLOCK:
             width = max(width, min(chi * chi, WHOLE_BLOCK))  # the impurities of an untruncated block share one replay
         if dimension == 2 and not uniform:  # a level holds the merged tensors of all its blocks at once
             entries_per_block = min(allowed_memory() / 2, LEVEL_BYTES) / 8 / (len(network.vertices) / 4)
             width = min(width, max(2 * chi, int(entries_per_block**0.25)))
-        chi, width = scaled(chi, self.factor), scaled(width, self.factor)
+        chi, width = scaled(chi, factor), scaled(width, factor)
         project = Project if uniform else Prepare
         return Bonds(chi, width, None if _all_fit(network, chi) else project, GAIN if uniform else DISORDERED_GAIN)
