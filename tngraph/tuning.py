@@ -41,8 +41,9 @@ LAST_SLACK = {"warm": 4.0, "cold": 20.0}
 TNS_CHI, HOTRG_CHI, TRG_CHI, BOUNDARY_CHI = (6, 2, 8), (12, 5, 8), (20, 20, 20), (24, 24, 24)
 CHEAP_SECONDS = 15.0  # up to which an exact contraction is preferred
 PLANNED_UP_TO = 30000  # vertices; planning more would itself take long
-LONG_STRIP = 32  # cells, from which squaring the transfer matrix pays
+LONG_STRIP = 16  # cells, from which squaring the transfer matrix pays
 SQUARING_FLOPS = 3e10  # multiply-adds a second of a typical core, on large square matrices
+QUICK_SECONDS = 0.5  # of doubling: neither a plain contraction nor a second opinion is then worth trying
 DOUBLING_SECONDS = 90.0  # narrow lattices are where truncation does worst, so exactness is worth a wait
 SWEPT_UP_TO = 2**17  # vertices; TNS is quicker than the boundary sweep beyond
 SWEPT_BOND = 8  # the sweep costs the fourth power of the lattice's bonds
@@ -53,11 +54,14 @@ SLICES = 5  # merges along time that make a slice about as long as a spin is wid
 TROTTER_STEP = 1 / 64  # in units of the strongest term; the energy's error goes with its fourth power
 TREE = {1: (24, 16), 2: (24, 6)}  # states kept for a block and for a bond between blocks: what seconds can pay for
 
-# The error estimate, fitted to the study of docs/errors.md on seeds 1 to 4
+# The error estimate, fitted to the study of docs/errors.md on seeds below 10
 TIGHTER = {2: 1.25, 3: 1.1}  # the factor on every bond of a second run. In 3D a step of one already costs ten runs
 LOOSER = 0.75  # and of a third
 STALLED = 0.8  # a tighter run that still discards this share of the weight has tested too little
-ESTIMATE_WEIGHTS = (3.5, 3.0, 1.0)  # of the distance to the tighter run, of that times its share, and of the looser
-COLD_WEIGHTS = {"shift": 3.0, "rounding": 30.0}  # at strong coupling, errors come in rare large jumps
+NARROW = 16  # cells across, up to which wider bonds are cheap, and may for a while add only states that do not count
+PLATEAU = 0.01  # of the weight that a tighter run has saved: if log Z moves by less, it is on such a stretch
+# What the error takes of the distance to each other run, and of the weight that no run has tested. At strong coupling
+# errors come in rare large jumps, so there a shifted run counts too, and a disturbed one counts more.
+WEIGHTS = {"exact": 1.5, "tighter": 3.0, "looser": 2.5, "untested": 0.9, "shifted": 4.0, "disturbed": 4.0, "cold": 30.0}
 LOCAL_FLOOR = 0.05  # an observable errs by at least about this, times the root of the weight discarded per site
 EXACT_STEP, TRUNCATED_STEP = 1e-5, 2e-3  # of central differences: a truncated run is not smooth, so it needs a long one

@@ -112,10 +112,13 @@ def uniform(random):
 
 
 def narrow(random):
-    kind, q, width = pick(
-        random, ("Potts", 3, 6), ("Potts", 3, 5), ("Potts", 4, 4), ("Potts", 5, 4), ("Clock", 5, 4), ("Clock", 2, 8)
+    """The first three are so narrow that the estimate can look up the exact answer. The others are not."""
+    easy, hard = (
+        [("Potts", 3, 6), ("Potts", 5, 4), ("Clock", 2, 8)],
+        [("Potts", 4, 5), ("Clock", 6, 4), ("Clock", 2, 10)],
     )
-    length, coupling, beta = pick(random, 16, 50, 256, 1001, 2**15), pick(random, 1, 1, -1), random.uniform(0.3, 1.5)
+    kind, q, width = pick(random, *easy, *hard, *hard)
+    length, coupling, beta = pick(random, 12, 256, 1001, 2**15), pick(random, 1, 1, -1), random.uniform(0.3, 1.5)
     model, bond = getattr(models, kind)(lattices.square((width, length)), q, coupling), tables(kind, q)[0]
 
     def log_z(beta):
@@ -175,14 +178,14 @@ def signed(random):
     mean, is_complex = pick(random, 0.0, 0.5, 1.0, 2.0), pick(random, False, True)
     name = f"{'complex' if is_complex else 'real'}, mean {mean}"
     if random.random() < 0.5:
-        tensor, length = entries(random, [2] * 4, mean, is_complex), pick(random, 32, 500, 2**15)
+        tensor, length = entries(random, [2] * 4, mean, is_complex), pick(random, 12, 500, 2**15)
         if is_complex and not mean:  # the Ising model in an imaginary field
             half = np.array([[1, 1], [1, -1]]) * np.sqrt([np.cosh(0.35), np.sinh(0.35)])
             tensor = np.einsum(
                 "s,sa,sb,sc,sd->abcd", np.exp(random.uniform(0, 0.03) * np.array([1j, -1j])), *[half] * 4
             )
-        network = models.SiteTensor(lattices.square((8, length)), tensor).network()
-        return Problem(f"8 x {length} {name}", network, PLANE, lambda: strip_log_z(tensor, 8, length))
+        network = models.SiteTensor(lattices.square((10, length)), tensor).network()
+        return Problem(f"10 x {length} {name}", network, PLANE, lambda: strip_log_z(tensor, 10, length))
     plain, network = models.Ice(lattices.square((13, 20), False)).network(), tg.Network()
     for v in plain.vertices:
         network.add(

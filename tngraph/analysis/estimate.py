@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import LimitError
-from ..methods.method import Setting
+from ..methods.exact import quick_reference
+from ..methods.method import Problem, Setting
 from ..network import Network, full_size, in_double, records, swap
 from ..network.exact import is_non_negative
 from ..rewrite.trace import Loss
-from ..tuning import COLD_WEIGHTS, ESTIMATE_WEIGHTS, LOCAL_FLOOR, LOOSER, STALLED, TIGHTER
+from ..tuning import LOCAL_FLOOR, LOOSER, NARROW, PLATEAU, STALLED, TIGHTER, WEIGHTS
 from .evaluate import Value, evaluate
 
 ROUNDING = 2.0**-50  # a few units in the last place
@@ -52,57 +53,70 @@ def _disturbed(network: Network) -> Network:
     return other
 
 
-def truncation_errors(
-    network: Network,
-    setting: Setting,
-    first: Reading,
-    read: Callable[[Setting], Reading],
-    floor: Callable[[float], float],
-    rounding: float,
-) -> Estimate:
-    """Compare `first` with other runs. `floor` turns the weight that a run discarded into an error."""
-    warnings: list[str] = []
+class Opinions:
+    """The runs that test the first reading of some quantities."""
 
-    def attempt(other: Setting) -> Reading | None:
+    def __init__(self, problem: Problem, setting: Setting, first: Reading, read: Callable[[Setting], Reading]) -> None:
+        self.problem, self.setting, self.first, self.read = problem, setting, first, read
+        self.is_narrow = min((axis.full_length for axis in problem.network.axes), default=math.inf) <= NARROW
+        self.warnings: list[str] = []
+        self.distances = dict.fromkeys(first.values, 0.0)  # their weighted sums
+
+    def _attempt(self, other: Setting) -> Reading | None:
         try:
-            return read(other)
+            return self.read(other)
         except LimitError:
-            warnings.append(f"The error estimate lacks a run at chi = {other.bond}, which did not fit the memory.")
+            self.warnings.append(f"The error estimate lacks a run at chi = {other.bond}, which did not fit the memory.")
             return None
 
-    def agrees(other: Reading) -> bool:
-        return all(distance(value, other.values[name]) <= rounding for name, value in first.values.items())
+    def _count(self, other: Reading, weight: float) -> None:
+        for name, value in self.first.values.items():
+            self.distances[name] += weight * distance(value, other.values[name])
 
-    # A run with wider bonds shows most of the error. With its blocks elsewhere, it shares none of the truncations.
-    weight = first.loss.weight
-    shift = bool(weight) and setting.method.can_shift(network)
-    factor = TIGHTER[3 if setting.dimension > 2 else 2]
-    tighter = attempt(setting._replace(factor=factor, shift=shift))
-    if tighter and tighter.loss.weight and weight and not shift and setting.dimension < 3:
-        agreed = agrees(tighter)
-        if agreed or tighter.loss.weight > STALLED * weight:  # it may have added only states that do not count
-            tighter = attempt(setting._replace(factor=factor**2)) or tighter
-        if agreed and agrees(tighter) and setting.method.is_trusted and tighter.loss.weight < STALLED**2 * weight:
-            return Estimate(dict.fromkeys(first.values, rounding), warnings)  # what is discarded does not enter at all
-    left = min(tighter.loss.weight, weight) if tighter else weight  # the weight that no run has put to the test
-    share = left / weight if weight else 0.0
-    base, per_share, of_looser = ESTIMATE_WEIGHTS
-    terms = [(tighter, base + per_share * share)] if tighter else []
+    def _is_on_plateau(self, other: Reading, rounding: float) -> bool:
+        """Whether a tighter run of a narrow lattice has discarded less, and yet gives the same log Z."""
+        if not self.is_narrow or self.problem.backward or other.loss.discarded <= rounding:
+            return False
+        bound = max(rounding, PLATEAU * (self.first.loss.weight - other.loss.weight))
+        return all(distance(value, other.values[name]) <= bound for name, value in self.first.values.items())
 
-    # What is left costs about its weight. A run with narrower bonds shows whether it costs more in this network.
-    least = rounding + floor(left)
-    if left and (looser := attempt(setting._replace(factor=LOOSER))):
-        scale = math.sqrt(left / max(looser.loss.weight, weight))
-        terms.append((looser, (of_looser if tighter else base + per_share) * scale))
-        if share > STALLED and looser.loss == first.loss and setting.chi != 1:
-            warnings.append("The method made the same truncations at another chi, so the error is only a rough guide.")
-            least = max(least, first.loss.discarded)
-    if setting.is_cold and shift and (shifted := attempt(setting._replace(shift=True))):
-        terms.append((shifted, COLD_WEIGHTS["shift"]))
-    errors = {}
-    for name, value in first.values.items():
-        errors[name] = least + sum(times * distance(value, other.values[name]) for other, times in terms)
-    return Estimate(errors if terms else dict.fromkeys(errors, math.inf), warnings)
+    def _tighter(self, shift: bool, rounding: float) -> Reading | None:
+        """With its blocks elsewhere, a run shares no truncation with the first. Otherwise it must prove to differ."""
+        setting, weight = self.setting, self.first.loss.weight
+        factor = TIGHTER[3 if setting.dimension > 2 else 2]
+        tighter = self._attempt(setting._replace(factor=factor, shift=shift))
+        for power in () if shift or setting.dimension > 2 or not weight else (2, 3):
+            is_stalled = tighter is not None and power == 2 and tighter.loss.weight > STALLED * weight
+            if not (is_stalled or (tighter and self._is_on_plateau(tighter, rounding))):
+                break
+            tighter = self._attempt(setting._replace(factor=factor**power)) or tighter
+        return tighter
+
+    def errors(self, floor: Callable[[float], float], rounding: float) -> dict[str, float]:
+        """`floor` turns a discarded weight into the error that it is likely to make."""
+        setting, loss, least = self.setting, self.first.loss, rounding
+        if loss.weight and (reference := quick_reference(self.problem)):
+            self._count(self.read(reference), WEIGHTS["exact"])
+            return {name: 2 * rounding + error for name, error in self.distances.items()}
+        shift = bool(loss.weight) and setting.method.can_shift(self.problem.network)
+        if tighter := self._tighter(shift, rounding):
+            # Around a narrow ring errors enter in first order, and fall only as fast as their plain sum does.
+            slowness = tighter.loss.discarded / loss.discarded if self.is_narrow and loss.weight and not shift else 0
+            self._count(tighter, WEIGHTS["tighter"] / (1 - min(slowness, STALLED)))
+        # What the tighter run still discards is untested. A looser run shows what such weight costs in this network.
+        left = min(tighter.loss.weight, loss.weight) if tighter else loss.weight
+        least += floor(math.sqrt(left * loss.weight))
+        if left and (looser := self._attempt(setting._replace(factor=LOOSER))):
+            weight = WEIGHTS["looser"] + (0 if tighter else WEIGHTS["tighter"])
+            self._count(looser, weight * math.sqrt(left / max(looser.loss.weight, loss.weight)))
+            if left > STALLED * loss.weight and looser.loss == loss and setting.chi != 1:
+                self.warnings.append("The method made the same truncations at another chi, so the error is a guess.")
+                least += loss.discarded
+        elif left and not tighter:
+            least = math.inf
+        if setting.is_cold and shift and (shifted := self._attempt(setting._replace(shift=True))):
+            self._count(shifted, WEIGHTS["shifted"])
+        return {name: least + error for name, error in self.distances.items()}
 
 
 def log_z_error(network: Network, setting: Setting, value: Value) -> tuple[float, list[str]]:
@@ -114,14 +128,13 @@ def log_z_error(network: Network, setting: Setting, value: Value) -> tuple[float
     if setting.truncates(value.loss) and setting.chi is None:
         return error + value.loss.discarded, []
     if setting.truncates(value.loss):
-        first = Reading({"log_z": value}, value.loss)
-        errors, warnings = truncation_errors(network, setting, first, read, lambda weight: weight, error)
-        return errors["log_z"], warnings
+        opinions = Opinions(Problem(network, backward=False), setting, Reading({"log_z": value}, value.loss), read)
+        return opinions.errors(lambda weight: WEIGHTS["untested"] * weight, error)["log_z"], opinions.warnings
     # Signed terms may cancel, and any factorization brings in signs. A disturbance shows how much rounding matters.
     only_adds = setting.chi is None and setting.method.is_trusted and is_non_negative(network)
     if value.sign and not only_adds:
         again = evaluate(_disturbed(network), setting, "error estimate")
-        error += (COLD_WEIGHTS["rounding"] if setting.is_cold else ESTIMATE_WEIGHTS[0]) * value.distance(again)
+        error += WEIGHTS["cold" if setting.is_cold else "disturbed"] * value.distance(again)
     return error, []
 
 
@@ -132,10 +145,8 @@ def local_errors(
     if read is None or setting.chi is None:
         return Estimate({}, [])
     sizes = {name: max(1.0, 0.0 if isinstance(value, list) else abs(value)) for name, value in first.values.items()}
-    count = full_size(network)
-    errors, warnings = truncation_errors(
-        network, setting, first, read, lambda w: LOCAL_FLOOR * math.sqrt(w / count), 0.0
-    )
+    opinions, count = Opinions(Problem(network, backward=True), setting, first, read), full_size(network)
+    errors, warnings = opinions.errors(lambda weight: LOCAL_FLOOR * math.sqrt(weight / count), 0.0), opinions.warnings
     for name, size in sizes.items():
         errors[name] += LOCAL_ROUNDING * size
         if errors[name] > UNSETTLED * size:

@@ -13,7 +13,7 @@ from ..methods.method import Setting
 from ..models.model import Model
 from ..network import Network
 from ..rewrite.trace import Loss
-from ..tuning import ESTIMATE_WEIGHTS, TIGHTER
+from ..tuning import TIGHTER, WEIGHTS
 from .criticality import PRECISION, conformal, critical_temperature
 from .estimate import Reading, distance, local_errors
 from .observables import Averages
@@ -98,7 +98,7 @@ def _flow(result: Result, model: Model, network: Network, setting: Setting, name
         result.critical_temperature = found
         if result.error is not None and setting.chi:
             other = critical_temperature(model, setting._replace(factor=TIGHTER[2]), found)
-            errors["critical_temperature"] = ESTIMATE_WEIGHTS[0] * abs(other - found) + PRECISION * found
+            errors["critical_temperature"] = 2 * WEIGHTS["tighter"] * abs(other - found) + PRECISION * found
     return errors
 
 

@@ -1,6 +1,7 @@
 """The methods that truncate nothing."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ..tuning import (
     DOUBLING_SECONDS,
     LONG_STRIP,
     PLANNED_UP_TO,
+    QUICK_SECONDS,
     SQUARING_FLOPS,
 )
 from .method import Method, Problem, Setting
@@ -35,39 +37,62 @@ class Exact(Method):
         return plan.seconds <= CHEAP_SECONDS and plan.memory + kept <= allowed_memory()
 
 
+class Strip(NamedTuple):
+    """What the doubling of a narrow lattice would take."""
+
+    seconds: float
+    may_underflow: bool  # only the plain contraction can move to logs
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Strip | None":
+        """None if the lattice is not uniform, long and narrow, or its transfer matrix does not fit the memory."""
+        network = problem.network
+        # Near an open boundary the observables need every site, and then nothing repeats.
+        if not is_repeated(network) or (problem.backward and any(axis.length > 1 for axis in network.axes)):
+            return None
+        along = long_axis(network)
+        length = network.axes[along].full_length
+        if length < LONG_STRIP or math.prod(axis.full_length for axis in network.axes) / length > MOST_AXES / 2:
+            return None
+        rows = run(cartesian(), network).network
+        grid = Grid(rows)
+        middle = grid.shape[along] // 2
+        section = [name for name, index in grid.index.items() if index[along] == middle]
+        sections = rows.axes[along].copies_at(grid.coordinates[along][middle])
+        leaving, depth = [], 0.0  # the edges from one cross-section to the next, and the log of its weights' range
+        for name, count in zip(section, copies(rows, section), strict=True):
+            tensor, count = np.abs(rows.tensor(name)), count // sections
+            leaving += count * [tensor.shape[axis] for axis, step in grid.steps(name).items() if step[along] > 0]
+            depth += count * (math.log(tensor.max()) - math.log(tensor[tensor > 0].min())) if tensor.any() else 0
+        states = math.prod(leaving)
+        if len(leaving) > MOST_AXES / 2 or states**2 * BYTES_PER_ENTRY > allowed_memory():
+            return None
+        return cls(2 * math.log2(length) * states**3 / SQUARING_FLOPS, depth > LOG_RANGE / 2)
+
+    @property
+    def is_quick(self) -> bool:
+        return self.seconds < QUICK_SECONDS and not self.may_underflow
+
+
 class Doubling(Method):
     """The exact method for a uniform lattice that is long and narrow."""
 
     coarse_grains = False
 
     def suits(self, problem: Problem) -> bool:
-        network = problem.network
-        # Near an open boundary the observables need every site, and then nothing repeats.
-        if not is_repeated(network) or (problem.backward and any(axis.length > 1 for axis in network.axes)):
+        strip = Strip.of(problem)
+        if strip is None or strip.seconds > DOUBLING_SECONDS:
             return False
-        along = long_axis(network)
-        length = network.axes[along].full_length
-        if length < LONG_STRIP or math.prod(axis.full_length for axis in network.axes) / length > MOST_AXES / 2:
-            return False
-        rows = run(cartesian(), network).network
-        grid = Grid(rows)
-        section = [name for name, index in grid.index.items() if index[along] == grid.shape[along] // 2]
-        bits = bonds = depth = 0.0  # of the edges that leave a cross-section, and the log of its weights' range
-        for name, count in zip(section, copies(rows, section), strict=True):
-            count /= rows.axes[along].copies_at(grid.coordinates[along][grid.shape[along] // 2])  # type: ignore[assignment]
-            tensor = np.abs(rows.tensor(name))
-            forward = [tensor.shape[axis] for axis, step in grid.steps(name).items() if step[along] > 0]
-            bits, bonds = bits + count * math.log2(math.prod(forward)), bonds + count * len(forward)
-            depth += count * math.log(tensor.max() / tensor[tensor > 0].min()) if tensor.any() else 0
-        states = 2.0 ** min(bits, 100)
-        seconds = 2 * math.log2(length) * states**3 / SQUARING_FLOPS
-        if bonds > MOST_AXES / 2 or states**2 * BYTES_PER_ENTRY > allowed_memory() or seconds > DOUBLING_SECONDS:
-            return False
-        # Only the plain contraction can move to logs when weights would underflow.
-        return (seconds < 1 and depth < LOG_RANGE / 2) or not Exact(self.name).suits(problem)
+        return strip.is_quick or not (Exact(self.name).suits(problem) or strip.may_underflow)
 
     def schedule(self, setting: Setting, purpose: str) -> Schedule:
         return doubling()
 
     def keeps_compact(self, network: Network) -> bool:
         return True
+
+
+def quick_reference(problem: Problem) -> Setting | None:
+    """The exact run of a narrow lattice, if it takes no longer than a second opinion would."""
+    strip = Strip.of(problem)
+    return Doubling("exact").setting(problem, None) if strip and strip.is_quick else None
