@@ -54,14 +54,16 @@ SLICES = 5  # merges along time that make a slice about as long as a spin is wid
 TROTTER_STEP = 1 / 64  # in units of the strongest term; the energy's error goes with its fourth power
 TREE = {1: (24, 16), 2: (24, 6)}  # states kept for a block and for a bond between blocks: what seconds can pay for
 
-# The error estimate, fitted to the study of docs/errors.md on seeds below 10
+# The error estimate, fitted to the study of docs/errors.md on seeds up to 100
 TIGHTER = {2: 1.25, 3: 1.1}  # the factor on every bond of a second run. In 3D a step of one already costs ten runs
 LOOSER = 0.75  # and of a third
 STALLED = 0.8  # a tighter run that still discards this share of the weight has tested too little
 NARROW = 16  # cells across, up to which wider bonds are cheap, and may for a while add only states that do not count
 PLATEAU = 0.01  # of the weight that a tighter run has saved: if log Z moves by less, it is on such a stretch
+FIRST_ORDER = 100.0  # times the discarded weight: an error above this cannot be of second order
 # What the error takes of the distance to each other run, and of the weight that no run has tested. At strong coupling
 # errors come in rare large jumps, so there a shifted run counts too, and a disturbed one counts more.
-WEIGHTS = {"exact": 1.5, "tighter": 3.0, "looser": 2.5, "untested": 0.9, "shifted": 4.0, "disturbed": 4.0, "cold": 30.0}
+WEIGHTS = {"tighter": 3.0, "looser": 2.0, "untested": 0.8, "linear": 0.3, "exact": 1.5}
+WEIGHTS |= {"shifted": 4.0, "disturbed": 4.0, "cold": 30.0}
 LOCAL_FLOOR = 0.05  # an observable errs by at least about this, times the root of the weight discarded per site
 EXACT_STEP, TRUNCATED_STEP = 1e-5, 2e-3  # of central differences: a truncated run is not smooth, so it needs a long one

@@ -60,7 +60,7 @@ def row(name, found):
     return f"| {name} | {len(found)} | {figures} | {silent} |"
 
 
-def main(cases=500, seed=100):
+def main(cases=500, seed=101):
     found = []
     with Pool() as pool:
         for one in itertools.islice(filter(None, pool.imap(partial(outcome, seed), range(10 * cases))), cases):

@@ -12,7 +12,7 @@ from ..methods.method import Problem, Setting
 from ..network import Network, full_size, in_double, records, swap
 from ..network.exact import is_non_negative
 from ..rewrite.trace import Loss
-from ..tuning import LOCAL_FLOOR, LOOSER, NARROW, PLATEAU, STALLED, TIGHTER, WEIGHTS
+from ..tuning import FIRST_ORDER, LOCAL_FLOOR, LOOSER, NARROW, PLATEAU, STALLED, TIGHTER, WEIGHTS
 from .evaluate import Value, evaluate
 
 ROUNDING = 2.0**-50  # a few units in the last place
@@ -100,9 +100,12 @@ class Opinions:
             return {name: 2 * rounding + error for name, error in self.distances.items()}
         shift = bool(loss.weight) and setting.method.can_shift(self.problem.network)
         if tighter := self._tighter(shift, rounding):
-            # Around a narrow ring errors enter in first order, and fall only as fast as their plain sum does.
-            slowness = tighter.loss.discarded / loss.discarded if self.is_narrow and loss.weight and not shift else 0
+            is_ring = self.is_narrow and bool(loss.weight) and not shift
+            # Around a narrow ring errors may enter in first order, and then fall only as fast as their plain sum.
+            slowness = tighter.loss.discarded / loss.discarded if is_ring else 0
             self._count(tighter, WEIGHTS["tighter"] / (1 - min(slowness, STALLED)))
+            if is_ring and not self.problem.backward and max(self.distances.values()) > FIRST_ORDER * loss.weight:
+                least += WEIGHTS["linear"] * tighter.loss.discarded
         # What the tighter run still discards is untested. A looser run shows what such weight costs in this network.
         left = min(tighter.loss.weight, loss.weight) if tighter else loss.weight
         least += floor(math.sqrt(left * loss.weight))
