@@ -24,9 +24,11 @@ DISORDERED_GAIN = 0.3  # the errors of unlike cells mostly cancel, so there is l
 LONGEST_CYCLE = 6  # a hexagon; longer loops of a graph carry too little to be worth a fit
 BOND_WEIGHT = -0.5  # of btrg: the singular values of a scale-invariant lattice then reproduce themselves
 
-# Strong couplings. The first two are logs of the ratio between the largest and the smallest entry of a typical tensor.
+# Strong couplings. The first four are logs of the ratio between the largest and the smallest entry of a typical tensor.
 BALANCE_FROM = 4.5  # below this no state is faint enough to be lost
 BLIND_FROM = 9.0  # a cell multiplies such ratios, and the weights that matter then fall below what a fit resolves
+UNRESOLVED_FROM = 33.0  # a factorization then takes the faint entries of even one tensor for noise
+UNDERFLOW_FROM = 340.0  # and a product of two tensors loses them
 MOST_SWEEPS = 40  # of balancing, per level: each halves an imbalance at best, and a double holds no larger one
 SAMPLED_TENSORS = 512  # enough for a median
 

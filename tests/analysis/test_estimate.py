@@ -205,3 +205,32 @@ def test_a_model_without_a_transition_has_no_critical_temperature(model, chi):
 def test_a_rough_critical_temperature_is_found_with_its_error():
     result = tg.solve(Ising(square(64)), 0.3, "critical_temperature", "tns", 2)
     assert abs(result.critical_temperature - 2.269185) < result.observable_errors["critical_temperature"] < 0.2
+
+
+@pytest.mark.parametrize(("method", "chi"), [("tns", 3), ("hotrg", None)])
+def test_frustrated_weights_below_rounding_are_warned_of(method, chi):
+    lattice = lattices.triangular((3, 4))
+    with pytest.warns(tg.AccuracyWarning, match="cannot be trusted"):
+        result = tg.solve(Ising(lattice, -1, 0.3), 20, method=method, chi=chi)
+    assert not result.exact and abs(result.log_z - ising_log_z(lattice, -1.0, 20, 0.3)) > 1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("size", "method"), [((4, 10**9), "auto"), (64, "hotrg")], ids=str)
+def test_a_cold_ferromagnet_is_not(size, method):
+    result = tg.solve(Ising(square(size)), 100, method=method)
+    assert result.exact and result.log_z == pytest.approx(200 * result.sites + math.log(2), rel=1e-14)
+
+
+def test_the_susceptibility_of_a_long_cold_ring_does_not_saturate():
+    model = Ising(lattices.chain(10**9))
+    assert tg.solve(model, 8, "susceptibility").susceptibility == pytest.approx(8 * math.exp(16), rel=1e-3)
+    with pytest.warns(tg.AccuracyWarning, match="field too weak"):
+        tg.solve(Ising(lattices.chain(2**40)), 14, "susceptibility")
+
+
+def test_cancellation_shows_in_an_expectation_value_and_in_a_zero():
+    found = tg.expectation(tg.from_einsum("i,i->", [1e8, 0.1, -1e8], [1, 1, 1]), {0: [0, 0.1, 0]})
+    assert abs(found.value - 1) <= found.error < 1e-4
+    with pytest.warns(tg.AccuracyWarning, match="cancel"):
+        tg.log_partition(tg.from_einsum("i,i->", [1e16, 1, -1e16], [1, 1, 1]))

@@ -12,6 +12,7 @@ from ..methods.method import Setting
 from ..network import Network, copies, in_double, is_repeated
 from ..network.exact import is_non_negative
 from ..rewrite.trace import Loss
+from ..tuning import UNDERFLOW_FROM, UNRESOLVED_FROM
 from .estimate import rounding_error
 from .evaluate import Value
 
@@ -20,6 +21,7 @@ LOSSY = 0.25  # relative error of a single replacement that leaves too little of
 WEIGHTY_LEVELS = 3  # of a uniform lattice; what a later one drops is spread over many sites
 USABLE_RANGE = 300.0  # log of the range of one tensor, beyond which products of two underflow
 COLD_ERROR = 1.0  # of log Z: whole states are then missing, and there may be more
+CLAIMS_EXACTNESS = 1e-9  # an error below this fraction of log Z says that next to nothing was lost
 ADVICE = "; raise chi or try another method."
 
 
@@ -79,9 +81,19 @@ def unmeasured(network: Network, setting: Setting, loss: Loss) -> Iterator[str]:
         yield f"One schedule has no second chi to compare with. It discarded {loss.discarded:.2g} in all, {guide}."
 
 
-def lost_to_rounding(setting: Setting, value: Value, error: float | None) -> bool:
-    """At strong coupling a factorization can lose weights that matter, although it cuts no bond short."""
-    return setting.is_cold and bool(value.trace) and (error is None or error > 1e-9 * abs(value.log_z))
+def is_unresolved(network: Network, setting: Setting, value: Value) -> bool:
+    """Whether the run could not hold its faintest weights, and frustration may have made those count."""
+    if setting.span < (UNRESOLVED_FROM if value.loss.largest else UNDERFLOW_FROM):
+        return False
+    tops = [math.log(float(np.abs(network.tensor(name)).max()) or 1) for name in network.vertices]
+    unfrustrated = network.log_scale + float(np.dot(tops, np.array(copies(network, network.vertices), dtype=float)))
+    return unfrustrated - value.log_z > UNRESOLVED_FROM / 2 + 100 * rounding_error(network, unfrustrated)
+
+
+def is_rough(network: Network, setting: Setting, value: Value, error: float | None) -> bool:
+    """Whether the run truncated. At strong coupling rounding can do so too, although no bond is cut short."""
+    is_shaken = setting.is_cold and (error or 0) > CLAIMS_EXACTNESS * abs(value.log_z)
+    return setting.truncates(value.loss) or is_shaken or is_unresolved(network, setting, value)
 
 
 def doubts(network: Network, setting: Setting, value: Value, error: float | None) -> Iterator[str]:
@@ -90,13 +102,14 @@ def doubts(network: Network, setting: Setting, value: Value, error: float | None
     yield from unmeasured(network, setting, value.loss)
     size = abs(value.log_z) if value.sign else 0
     unsettled = error is not None and error > DISAGREEMENT * max(size, 1)
-    is_rough = setting.truncates(value.loss) or lost_to_rounding(setting, value, error)
-    if not is_rough:
+    if not is_rough(network, setting, value, error):
         if unsettled:
             yield "Terms cancel almost to rounding, so the answer cannot be trusted."
         return
     if is_non_negative(network):
         yield from _impossible(network, value)
+    if (error or 0) <= CLAIMS_EXACTNESS * size and is_unresolved(network, setting, value):
+        yield "Weights too faint for this method may count under frustration, so the answer cannot be trusted."
     if not value.sign and any(step.error > 1e-14 for step in value.trace):
         yield f"Z came out zero, but truncation may be the cause{ADVICE}"
     last = WEIGHTY_LEVELS if is_repeated(network) else math.inf

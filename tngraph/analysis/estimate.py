@@ -43,7 +43,7 @@ def rounding_error(network: Network, log_z: float) -> float:
     return ROUNDING * (abs(log_z) + abs(network.log_scale) + math.sqrt(len(network.vertices)))
 
 
-def _disturbed(network: Network) -> Network:
+def disturbed(network: Network) -> Network:
     """With a rounding error in every entry. Equal tensors stay equal, as a uniform lattice needs."""
     random, other = np.random.default_rng(0), network.copy()
     tensors = {id(vertex.tensor): in_double(vertex.tensor) for vertex in records(network).values()}
@@ -135,8 +135,8 @@ def log_z_error(network: Network, setting: Setting, value: Value) -> tuple[float
         return opinions.errors(lambda weight: WEIGHTS["untested"] * weight, error)["log_z"], opinions.warnings
     # Signed terms may cancel, and any factorization brings in signs. A disturbance shows how much rounding matters.
     only_adds = setting.chi is None and setting.method.is_trusted and is_non_negative(network)
-    if value.sign and not only_adds:
-        again = evaluate(_disturbed(network), setting, "error estimate")
+    if not only_adds:
+        again = evaluate(disturbed(network), setting, "error estimate")
         error += WEIGHTS["cold" if setting.is_cold else "disturbed"] * value.distance(again)
     return error, []
 

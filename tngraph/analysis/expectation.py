@@ -11,10 +11,14 @@ from ..methods import choose
 from ..methods.custom import MethodLike
 from ..methods.method import Setting
 from ..network import Network, as_tensor
+from ..network.exact import is_non_negative
+from ..tuning import WEIGHTS
 from .doubts import unmeasured
-from .estimate import Reading, local_errors
+from .estimate import UNSETTLED, Reading, disturbed, local_errors
 from .evaluate import require_closed
 from .impurities import Impurities, Operator
+
+NAME = "expectation value"  # as warnings call it
 
 
 class Expectation(NamedTuple):
@@ -61,15 +65,19 @@ def expectation(
     if not checked or len({(o.vertex, o.cell) for o in checked}) < len(checked):
         raise InputError("expectation needs at least one operator, and at most one on each vertex")
 
-    def read(setting: Setting) -> Reading:
+    def read(setting: Setting, network: Network = network) -> Reading:
         impurities = Impurities(network, setting)
-        return Reading({"expectation value": impurities.product(checked)}, impurities.loss)
+        return Reading({NAME: impurities.product(checked)}, impurities.loss)
 
     with memory_limit(max_memory):
         setting = choose(network, method, chi)
         first = read(setting)
         errors, warnings = local_errors(network, setting, first, read if estimate else None)
-    announce([*warnings, *unmeasured(network, setting, first.loss)])
-    (value,) = first.values.values()
-    is_known = estimate and not any(unmeasured(network, setting, first.loss))
-    return Expectation(value if value.imag else value.real, sum(errors.values()) if is_known else None)
+        value, error = first.values[NAME], errors.get(NAME, 0.0)
+        if estimate and not setting.truncates(first.loss) and not is_non_negative(network):
+            error += WEIGHTS["disturbed"] * abs(read(setting, disturbed(network)).values[NAME] - value)
+            if error > UNSETTLED * max(1, abs(value)):
+                warnings.append("Terms cancel almost to rounding, so the answer cannot be trusted.")
+    gaps = list(unmeasured(network, setting, first.loss))
+    announce([*warnings, *gaps])
+    return Expectation(value if value.imag else value.real, error if estimate and not gaps else None)

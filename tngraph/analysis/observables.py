@@ -17,13 +17,17 @@ from ..rewrite.trace import Loss
 from ..tuning import EXACT_STEP, TRUNCATED_STEP
 from .impurities import Impurities, NoReplay, Operator
 
+LINEAR_RESPONSE = 4e-3  # a larger change of the magnetization has begun to saturate
+FAINTEST_FIELD = 1e-13  # times beta: a weight holds only three digits of it
+
 
 class Averages:
     """One model at one beta, by one setting. Each average is computed when it is first asked for."""
 
     def __init__(self, model: Model, beta: float, setting: Setting, loss: Loss, pairs: Sequence[Any] = ()) -> None:
         self.model, self.beta, self.setting, self.loss, self.pairs = model, beta, setting, loss, pairs
-        self.exact = setting.chi is None and not loss.largest  # `loss` starts as that of log Z
+        self.exact = setting.chi is None and not setting.truncates(loss)  # `loss` starts as that of log Z
+        self.warnings: list[str] = []
         # A second opinion takes another step, so that the error of a difference quotient shows too.
         self.step = EXACT_STEP if self.exact else TRUNCATED_STEP * setting.factor
 
@@ -130,8 +134,14 @@ class Averages:
         # An ordered system responds as one spin, and a weak field must not be crossed.
         change = self.step / self.beta / min(model.sites, 1e3) * (10 if self.exact else 1)
         change = min(change, weakest / 2) if weakest and np.ptp(model.fields) == 0 else change
-        nudged = model._with_extra_field(change), model._with_extra_field(-change)
-        up, down = (Averages(other, self.beta, self.setting, self.loss).magnetization() for other in nudged)
+        while True:
+            nudged = model._with_extra_field(change), model._with_extra_field(-change)
+            up, down = (Averages(other, self.beta, self.setting, self.loss).magnetization() for other in nudged)
+            if not self.exact or abs(up - down) < LINEAR_RESPONSE or self.beta * change < FAINTEST_FIELD:
+                break
+            change *= LINEAR_RESPONSE / abs(up - down) / 4
+        if self.beta * change < FAINTEST_FIELD:
+            self.warnings.append("The susceptibility needs a field too weak for a double, and cannot be trusted.")
         return float((up - down) / (2 * change))
 
     def correlations(self) -> list[float]:

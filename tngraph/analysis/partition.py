@@ -8,7 +8,7 @@ from ..methods import candidates, choose
 from ..methods.custom import MethodLike
 from ..methods.method import Setting
 from ..network import Network
-from .doubts import doubts, lost_to_rounding
+from .doubts import doubts, is_rough
 from .estimate import log_z_error, rounding_error
 from .evaluate import evaluate, require_closed
 from .result import Result
@@ -24,7 +24,7 @@ def _answer(network: Network, setting: Setting, estimate: bool) -> Result:
     error = None if error is None else error + network.discarded
     result = Result(value.log_z, value.sign, error, network.sites, None, None, setting.method.name, setting.chi, 0, [])
     result.warnings, result.trace = warnings, value.trace
-    result.exact = not (network.discarded or setting.truncates(value.loss) or lost_to_rounding(setting, value, error))
+    result.exact = not (network.discarded or is_rough(network, setting, value, error))
     if network.sites:
         result.log_z_per_site = value.log_z / network.sites
         result.free_energy = -result.log_z_per_site / network.beta if network.beta else None

@@ -53,6 +53,7 @@ def _averages(result: Result, model: Model, network: Network, setting: Setting, 
             values[name] = (
                 result.log_z / model.sites + beta * averages.energy() if is_entropy else getattr(averages, name)()
             )
+        result.warnings += [sentence for sentence in averages.warnings if sentence not in result.warnings]
         return Reading(values, averages.loss)
 
     first = read(setting, None if setting.chi else Loss().add(result.trace))

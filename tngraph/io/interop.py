@@ -65,7 +65,7 @@ def from_einsum(equation: str | ArrayLike, *arrays: ArrayLike) -> Network:
         dims.update((letter, dim) for letter, dim in zip(term, tensor.shape, strict=True) if dim > 1)
     operands: dict[Hashable, Vertex] = {}
     for i, (term, tensor) in enumerate(zip(terms, tensors, strict=True)):
-        wide = [dims.get(x, 1) if dim == term.count(x) == 1 else dim for x, dim in zip(term, tensor.shape, strict=True)]
+        wide = [dims.get(x, 1) if dim == 1 else dim for x, dim in zip(term, tensor.shape, strict=True)]
         operands[i] = Vertex(np.broadcast_to(tensor, wide), tuple(labels.get(x, x) for x in term))
     return _of_indices(operands, [labels.get(x, x) for x in output])
 

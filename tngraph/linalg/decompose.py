@@ -11,6 +11,7 @@ from .einsum import Array
 # under frustration a weight that is tiny here can dominate the whole network.
 NOISE = 1e-15
 LEAST_ERROR = 1e-16  # of a cut that chi forces. What it drops may have underflowed here, and still count elsewhere
+ONLY_NOISE = 1e-30  # stands for the error of a cut that drops nothing but noise, which is no truncation
 TINY = 1e-300  # stands in for zero in a denominator
 
 
@@ -32,7 +33,7 @@ class Truncation:
         return self.tol is None and (self.chi is None or dim <= self.chi)
 
     def cut(self, values: Array) -> tuple[int, Array]:
-        """One rank for the whole batch, and each item's relative error at that rank: 0 if only noise goes."""
+        """One rank for the whole batch, and each item's relative error at it: above 0 if any value goes."""
         relative = values / np.maximum(values[:, :1], TINY)
         tails = np.sqrt(np.cumsum(relative[:, ::-1] ** 2, axis=1)[:, ::-1])
         tails /= np.maximum(tails[:, :1], TINY)
@@ -42,7 +43,7 @@ class Truncation:
             return rank, np.zeros(len(values))
         if rank == self.chi:
             return rank, np.maximum(tails[:, rank], LEAST_ERROR)
-        return rank, np.where(relative[:, rank] > NOISE, tails[:, rank], 0.0)
+        return rank, np.where(relative[:, rank] > NOISE, tails[:, rank], ONLY_NOISE)
 
 
 def dagger(matrix: Array) -> Array:

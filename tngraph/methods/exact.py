@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..limits import allowed_memory
-from ..linalg.scaled import LOG_RANGE
 from ..network import Network, copies, exact, full_size, is_repeated
 from ..rewrite.engine import Schedule, run
 from ..schedules.cartesian import cartesian
@@ -21,6 +20,7 @@ from ..tuning import (
     PLANNED_UP_TO,
     QUICK_SECONDS,
     SQUARING_FLOPS,
+    UNDERFLOW_FROM,
 )
 from .method import Method, Problem, Setting
 
@@ -41,7 +41,7 @@ class Strip(NamedTuple):
     """What the doubling of a narrow lattice would take."""
 
     seconds: float
-    may_underflow: bool  # only the plain contraction can move to logs
+    span: float  # the log of the range of a cross-section's weights
 
     @classmethod
     def of(cls, problem: Problem) -> "Strip | None":
@@ -67,11 +67,11 @@ class Strip(NamedTuple):
         states = math.prod(leaving)
         if len(leaving) > MOST_AXES / 2 or states**2 * BYTES_PER_ENTRY > allowed_memory():
             return None
-        return cls(2 * math.log2(length) * states**3 / SQUARING_FLOPS, depth > LOG_RANGE / 2)
+        return cls(2 * math.log2(length) * states**3 / SQUARING_FLOPS, depth)
 
     @property
     def is_quick(self) -> bool:
-        return self.seconds < QUICK_SECONDS and not self.may_underflow
+        return self.seconds < QUICK_SECONDS and self.span < UNDERFLOW_FROM  # only a plain contraction can move to logs
 
 
 class Doubling(Method):
@@ -83,7 +83,11 @@ class Doubling(Method):
         strip = Strip.of(problem)
         if strip is None or strip.seconds > DOUBLING_SECONDS:
             return False
-        return strip.is_quick or not (Exact(self.name).suits(problem) or strip.may_underflow)
+        return strip.is_quick or not Exact(self.name).suits(problem)
+
+    def setting(self, problem: Problem, chi: int | None) -> Setting:
+        strip = Strip.of(problem)
+        return Setting(self, None, len(problem.network.axes), span=strip.span if strip else 0.0)
 
     def schedule(self, setting: Setting, purpose: str) -> Schedule:
         return doubling()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from ..linalg.decompose import LEAST_ERROR
 from ..linalg.einsum import Array
 from ..network import Network, exact, is_repeated
 from ..rewrite.engine import Schedule, run
@@ -41,6 +42,7 @@ class Setting(NamedTuple):
     chi: int | None
     dimension: int  # of the lattice; 0 for a graph
     is_cold: bool = False  # whether the couplings are so strong that weights below rounding may matter
+    span: float = 0.0  # the log of the range of the weights that it must hold at once
     shift: bool = False
     factor: float = 1.0  # on every bond that the method truncates to
 
@@ -49,7 +51,7 @@ class Setting(NamedTuple):
         return scaled(self.chi or 1, self.factor)
 
     def truncates(self, loss: Loss) -> bool:
-        return loss.largest > (0 if self.is_cold else NEGLIGIBLE)
+        return loss.largest >= (LEAST_ERROR if self.is_cold else NEGLIGIBLE)
 
     def schedule(self, purpose: str = "network") -> Schedule:
         return self.method.schedule(self, purpose)
@@ -71,12 +73,12 @@ class Method:
     def setting(self, problem: Problem, chi: int | None) -> Setting:
         if self.default_chis is None and self.is_trusted:
             return Setting(self, None, len(problem.network.axes))
-        dimension, is_cold = len(problem.placed.axes), Strength.of(problem.placed).blinds_fits
+        dimension, strength = len(problem.placed.axes), Strength.of(problem.placed)
         if self.default_chis is None:
-            return Setting(self, None, dimension, is_cold)
+            return Setting(self, None, dimension, strength.blinds_fits, strength.span)
         in_plane, in_space, on_graph = self.default_chis
         default = {0: on_graph, 1: in_plane, 2: in_plane}.get(dimension, in_space)
-        return Setting(self, chi or default, dimension, is_cold)
+        return Setting(self, chi or default, dimension, strength.blinds_fits, strength.span)
 
     def schedule(self, setting: Setting, purpose: str) -> Schedule:
         """`purpose` is "network", "value" if only log Z is wanted, or "impurities"."""

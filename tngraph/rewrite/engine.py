@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import InputError, RuleError, announce, quote
 from ..limits import BYTES_PER_VERTEX
+from ..linalg.decompose import LEAST_ERROR
 from ..linalg.einsum import Array
 from ..network import Network, copies, is_repeated, is_stretched, records, require_network, widest_edge
 from ..network.unroll import unroll
@@ -142,7 +143,7 @@ def _book(network: Network, matches: list[Match], outcomes: list[Outcome]) -> Ar
     counts = copies(network, [(match.vertices or match.members)[0] for match in matches])
     for count, outcome in zip(counts, outcomes, strict=True):
         network.log_scale += count * outcome.log_scale
-        network.discarded += count * outcome.error
+        network.discarded += count * outcome.error if outcome.error >= LEAST_ERROR else 0.0
         if (sign := outcome.replacement.sign) != 1:
             network.sign *= sign ** (count % 2 if sign == -1 else count)
     return np.array(counts, dtype=float)
@@ -193,7 +194,7 @@ def sweep(kernel: Kernel, run: Run) -> Iterator[Step]:
         matched = [match.vertices or match.members for match in matches]
     errors = np.array([outcome.error for outcome in outcomes])
     counts = (*_bonds(jobs, outcomes), len(network.vertices), computed, batches)
-    sums = float(times @ errors), float(times @ errors**2)
+    sums = float(times @ (errors * (errors >= LEAST_ERROR))), float(times @ errors**2)
     yield Step(kernel.name, run.level, matched, created, errors, *counts, time.perf_counter() - started, *sums)
 
 

@@ -56,7 +56,7 @@ class Trace(list[Step]):
         rows: list[Sequence[str]] = [header]
         for number, step in enumerate(self, 1):
             counts = (number, step.level, step.rule, len(step.matched), step.batches, step.vertices)
-            bond, error = f"{step.bond_before} -> {step.bond_after}", f"{step.error:.1e}" if step.error else "0"
+            bond, error = f"{step.bond_before} -> {step.bond_after}", f"{step.error:.1e}" if step.discarded else "0"
             rows.append([*map(str, counts), bond, error, f"{step.seconds:.3f}"])
         return rows
 

@@ -22,6 +22,7 @@ class Strength(NamedTuple):
 
     sweeps: int  # of balancing, per level
     blinds_fits: bool  # whether skeletonization would lose what projection keeps
+    span: float = 0.0  # the log of the ratio between the largest and the smallest entry of a typical tensor
 
     @classmethod
     def of(cls, network: Network) -> Strength:
@@ -34,7 +35,7 @@ class Strength(NamedTuple):
         wanted = span / 2 if span > BLIND_FROM else max(span - BALANCE_FROM, 0)
         sweeps = min(MOST_SWEEPS, math.ceil(wanted))
         # Without disorder, balancing alone brings the weights that matter back into view.
-        return cls(sweeps, span > BLIND_FROM and not is_repeated(network))
+        return cls(sweeps, span > BLIND_FROM and not is_repeated(network), span)
 
 
 def coarsen(

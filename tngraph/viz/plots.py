@@ -37,7 +37,7 @@ def levels(trace: Trace, axes: Any = None, ax: Any = None) -> Any:
     by_rule: dict[str, list[Step]] = {}
     for step in trace:
         by_rule.setdefault(step.rule, []).append(step)
-    shown = [step for step in trace if step.error] or [step for step in trace if step.matched]
+    shown = [step for step in trace if step.discarded] or [step for step in trace if step.matched]
     for rule in dict.fromkeys(step.rule for step in shown):
         own = by_rule[rule]
         xs = sorted({step.level for step in own})
