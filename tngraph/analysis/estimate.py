@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import LimitError
 from ..methods.exact import quick_reference
 from ..methods.method import Problem, Setting
-from ..network import Network, full_size, in_double, records, swap
+from ..network import Network, full_size, in_double, with_tensors
 from ..network.exact import is_non_negative
 from ..rewrite.trace import Loss
 from ..tuning import FIRST_ORDER, LOCAL_FLOOR, LOOSER, NARROW, PLATEAU, STALLED, TIGHTER, WEIGHTS
@@ -44,13 +44,9 @@ def rounding_error(network: Network, log_z: float) -> float:
 
 
 def disturbed(network: Network) -> Network:
-    """With a rounding error in every entry. Equal tensors stay equal, as a uniform lattice needs."""
-    random, other = np.random.default_rng(0), network.copy()
-    tensors = {id(vertex.tensor): in_double(vertex.tensor) for vertex in records(network).values()}
-    tensors = {key: np.asarray(t * (1 + ROUNDING * random.uniform(-1, 1, t.shape))) for key, t in tensors.items()}
-    for name, vertex in records(network).items():
-        swap(other, name, vertex._replace(tensor=tensors[id(vertex.tensor)]))
-    return other
+    """With a rounding error in every entry."""
+    random = np.random.default_rng(0)
+    return with_tensors(network, lambda t: in_double(t) * (1 + ROUNDING * random.uniform(-1, 1, t.shape)))
 
 
 class Opinions:

@@ -8,6 +8,7 @@ from ..methods import candidates, choose
 from ..methods.custom import MethodLike
 from ..methods.method import Setting
 from ..network import Network
+from ..schedules.bonds import scaled
 from .doubts import doubts, is_rough
 from .estimate import log_z_error, rounding_error
 from .evaluate import evaluate, require_closed
@@ -53,7 +54,7 @@ def _to_tolerance(network: Network, setting: Setting, tol: float) -> Result:
         elif time.perf_counter() - started > PATIENCE or setting.chi >= LARGEST_CHI:
             reason = f"a chi above {setting.chi} would take many minutes; pass chi to go further"
         else:
-            setting = setting._replace(chi=max(setting.chi + 1, round(1.25 * setting.chi)))
+            setting = setting._replace(chi=scaled(setting.chi, 1.25))
             continue
         break
     best.warnings.append(f"The tolerance {tol:g} was not met: {reason}.")

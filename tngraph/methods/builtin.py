@@ -2,23 +2,17 @@
 
 from collections.abc import Callable, Hashable
 
-from ..limits import allowed_memory
 from ..linalg.einsum import Array
 from ..network import Network, exact, full_size, join, records
 from ..progress import bar
 from ..rewrite.engine import Schedule, run
 from ..rewrite.trace import Loss
-from ..schedules.bonds import Wishes, widest_intermediate
+from ..schedules.bonds import Wishes, fitting_bond, widest_intermediate
 from ..schedules.boundary import absorb, boundary, into_rows, rows_of
 from ..schedules.tns import skeletonization
 from ..selectors.graph import widest_bond
-from ..tuning import BYTES_PER_ENTRY, SWEPT_BOND, SWEPT_UP_TO
+from ..tuning import SWEPT_BOND, SWEPT_UP_TO
 from .method import Method, Problem, Setting, Variants
-
-
-def _fitting_chi(power: float) -> int:
-    """For a method whose largest tensor has chi to this power entries."""
-    return max(1, int((allowed_memory() / BYTES_PER_ENTRY) ** (1 / power)))
 
 
 class Renormalization(Method):
@@ -30,7 +24,7 @@ class Renormalization(Method):
         return self.build(setting.bond, shift=setting.shift)
 
     def fitting_chi(self, dimension: int) -> int:
-        return _fitting_chi(4 * max(dimension, 2) - 3)
+        return max(1, fitting_bond(4 * max(dimension, 2) - 3))
 
 
 class Skeletonization(Method):
@@ -57,7 +51,7 @@ class Boundary(Method):
         return into_rows() if purpose == "impurities" else boundary(setting.bond, setting.shift)
 
     def fitting_chi(self, dimension: int) -> int:
-        return _fitting_chi(2.4)
+        return max(1, fitting_bond(2.4))
 
     def can_shift(self, network: Network) -> bool:
         return True  # it then sweeps in the other direction

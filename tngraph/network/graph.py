@@ -1,7 +1,9 @@
 """How a network is stored and read. The functions at the end edit it unchecked, for the engine and the models."""
 
-from collections.abc import Hashable, KeysView, Mapping
+from collections.abc import Callable, Hashable, KeysView, Mapping
 from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 from ..errors import InputError, quote
 from ..linalg.einsum import Array
@@ -188,6 +190,15 @@ def swap(network: Graph, name: Hashable, vertex: Vertex) -> None:
     for edge in vertex.edges[len(network._vertices[name].edges) :]:
         network._ends[edge] = (name,)
     network._vertices[name] = vertex
+
+
+def with_tensors(network: G, change: Callable[[Array], Array]) -> G:
+    """A copy with every tensor changed. Equal tensors stay one array, as a uniform lattice needs."""
+    other, distinct = network.copy(), {id(vertex.tensor): vertex.tensor for vertex in network._vertices.values()}
+    changed = {key: np.asarray(change(tensor)) for key, tensor in distinct.items()}
+    for name, vertex in network._vertices.items():
+        swap(other, name, vertex._replace(tensor=changed[id(vertex.tensor)]))
+    return other
 
 
 def cut(network: Graph, name: Hashable, axis: int) -> tuple[Hashable, Shift]:

@@ -13,7 +13,20 @@ from ..errors import InputError, LimitError, finite_number, one_of, quote, whole
 from ..limits import MAX_SIDE
 from ..linalg.einsum import Array
 from .exact import contract
-from .graph import KINDS, Graph, Vertex, emptied, is_repeated, is_stretched, list_last, pop, put, swap, widest_edge
+from .graph import (
+    KINDS,
+    Graph,
+    Vertex,
+    emptied,
+    is_repeated,
+    is_stretched,
+    list_last,
+    pop,
+    put,
+    swap,
+    widest_edge,
+    with_tensors,
+)
 from .tiling import Axis, Position, checked_shifts
 from .unroll import unroll
 
@@ -173,12 +186,8 @@ class Network(Graph):
 
     def conj(self) -> Network:
         """The complex conjugate, under the same names."""
-        other = self.copy()
+        other = with_tensors(self, lambda tensor: tensor.conj())
         other.sign = self.sign.conjugate()
-        conjugates = {id(vertex.tensor): vertex.tensor for vertex in self._vertices.values()}
-        conjugates = {key: np.asarray(tensor.conj()) for key, tensor in conjugates.items()}
-        for name, vertex in self._vertices.items():
-            swap(other, name, vertex._replace(tensor=conjugates[id(vertex.tensor)]))
         return other
 
     def subnetwork(self, vertices: Iterable[Hashable]) -> Network:

@@ -41,10 +41,14 @@ class Bonds(NamedTuple):
     gain: float  # at which a fit ends
 
 
+def fitting_bond(power: float) -> int:
+    """The widest that the memory allows, if the largest tensor has that bond to this power entries."""
+    return int((allowed_memory() / BYTES_PER_ENTRY) ** (1 / power))
+
+
 def widest_intermediate(dimension: int) -> int:
     """The largest tensors of a level hold about this bond to the fourth power in 2D, and to the seventh in 3D."""
-    power = max(4, 3 * dimension - 2)
-    return int((allowed_memory() / BYTES_PER_ENTRY) ** (1 / power))
+    return fitting_bond(max(4, 3 * dimension - 2))
 
 
 def intermediate_bond(chi: int, dimension: int, uniform: bool, purpose: str = "network") -> int:
