@@ -62,6 +62,13 @@ DOUBLING_SECONDS = 90.0  # narrow lattices are where truncation does worst, so e
 SWEPT_UP_TO = 2**17  # vertices; TNS is quicker than the boundary sweep beyond
 SWEPT_BOND = 16  # the sweep costs the fourth power of the lattice's bonds
 
+# The model of the cost, fitted to runs on one core. A table holds the factor on each power of chi.
+TNS_SECONDS = {"edge": {0: 2e-3, 2: 2e-5}, "site 2D": {0: 2e-4, 3: 3e-6, 6: 1e-9}, "site 3D": {6: 5e-3 / 2**6}}
+TNS_SECONDS |= {"uniform 2D": {0: 0.2, 6: 0.4 / 6**6}, "uniform 3D": {6: 3.5 / 2**6}}
+SWEEP_SECONDS = {0: {0: 8e-4}, 2: {2: 1.25e-7}, 4: {2: 2.5e-9, 3: 1e-10}}  # of one site, by the power of its bonds
+MERGE_SECONDS = 1e-4  # of one site, for the exact steps before a sweep
+OBSERVABLES_COST = {"graph": 30, "lattice": 15, "boundary": 5, "uniform": 4}  # over a run for log Z alone
+
 # Ground states. The tables go by the dimension of space.
 GROUND_STATE_CHI = {1: 6, 2: 2}  # each takes seconds
 SLICES = 5  # merges along time that make a slice about as long as a spin is wide

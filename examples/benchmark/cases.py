@@ -225,7 +225,12 @@ def graph(random):
     where = nx.empty_graph(len(built := build()))
     where.add_edges_from(built.edges)
     return spin_model(
-        random, name, where, ("tns",), pick(random, 0.3, 0.5, 1, 2), pick(random, 1.0, "gaussian", "bimodal")
+        random,
+        name,
+        where,
+        ("tns", "tns", "bp"),
+        pick(random, 0.3, 0.5, 1, 2),
+        pick(random, 1.0, "gaussian", "bimodal"),
     )
 
 

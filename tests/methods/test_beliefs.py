@@ -105,6 +105,16 @@ def test_a_glass_gets_a_warning_and_bounds(spins, seed):
     assert abs(result.log_z - exact(graph, model, 2)) < result.error < result.log_z
 
 
+@pytest.mark.parametrize(("seed", "beta", "field"), [(50, 20, "gaussian"), (86, 20, 1.0), (190, 4, 1.0)])
+def test_frozen_beliefs_cover_the_state_that_they_miss(seed, beta, field):
+    graph = nx.complete_graph(14)
+    for coupling in ("gaussian", "bimodal"):
+        model = Ising(graph, coupling, field, seed)
+        with pytest.warns(tg.AccuracyWarning):
+            result = tg.solve(model, beta, method="bp")
+        assert abs(result.log_z - exact(graph, model, beta)) < result.error
+
+
 def test_a_uniform_lattice_needs_no_writing_out():
     result = tg.solve(Ising(tg.lattices.square(2**15)), 0.2, method="bp")
     miss = abs(result.log_z - 2**30 * torus_log_z(64, 64, 0.2) / 64**2)

@@ -7,7 +7,6 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -16,19 +15,13 @@ import networkx as nx
 import psutil
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
+from waiting import wait_for
 
 import tngraph as tg
 from tngraph.cli.main import main
 
 LOCAL = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
 FLAGS = "sweep --lattice square --size 3 --couplings gaussian --temperature 1 --seeds 0:400 -o"
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 def seeds_in(path):

@@ -3,12 +3,12 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from answers import ising_log_z
+from waiting import wait_for
 
 import tngraph as tg
 
@@ -32,13 +32,6 @@ def exact(seed, temperature):
 def rows_of(path):
     with open(path, newline="") as file:
         return list(csv.DictReader(file))
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 def test_rows_and_averages_agree_with_elimination(tmp_path):

@@ -135,7 +135,7 @@ def _upper_bound(factors: Factors, damping: float) -> float:
         warm = _mapped(factors, power)
         with np.errstate(all="ignore"):  # messages that do not settle take long, so first see whether they would
             squared = Response.of(warm, warm.unit(warm.outgoing(np.ones(len(warm.state))))).squared().growth()
-        if squared < GLASSY and (found := _attempt(warm, damping, 1)).error < math.inf:
+        if squared < GLASSY and (found := _attempt(warm, damping, 1)).error < math.inf and not found.is_frozen:
             return min(crude, (found.log_z.real + found.error) / power)
         if all(np.isin(group.stack, (0, 1)).all() for group in factors.groups):
             break
@@ -149,7 +149,13 @@ def believe(factors: Factors, damping: float, copies: float = 1) -> Beliefs:
     if not factors.groups or scalars.real == -math.inf:
         return Beliefs(complex(copies * scalars.real, copies * scalars.imag), 0.0, 0.0, [(1.0, factors.noise())])
     found = _attempt(factors, damping, copies)
-    if found.trouble and not factors.is_signed:
+    is_frustrated = found.log_z.real < copies * factors.log_scale - SETTLED  # some tensor is not at its largest entry
+    found = found._replace(is_frozen=found.is_frozen and is_frustrated)
+    if found.is_frozen and not found.trouble and not factors.is_signed:
+        value = max(found.log_z.real, copies * _mean_field(factors))
+        upper = copies * _upper_bound(factors, damping)
+        found = found._replace(log_z=complex(value), error=max(upper - value, found.error))
+    elif found.trouble and not factors.is_signed:
         lower, upper = copies * _mean_field(factors), copies * _upper_bound(factors, damping)
         # Frustration makes the value of messages far too high, unless they have settled on ordered states.
         most = 0.85 * lower + 0.15 * upper if lower > -math.inf and len(found.states) == 1 else upper

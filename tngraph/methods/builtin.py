@@ -10,8 +10,12 @@ from ..rewrite.trace import Loss
 from ..schedules.bonds import Wishes, fitting_bond, widest_intermediate
 from ..schedules.boundary import absorb, boundary, into_rows, rows_of
 from ..schedules.tns import skeletonization
-from ..tuning import SWEPT_BOND, SWEPT_UP_TO, WHOLE_BLOCK
+from ..tuning import MERGE_SECONDS, OBSERVABLES_COST, SWEEP_SECONDS, SWEPT_BOND, SWEPT_UP_TO, TNS_SECONDS, WHOLE_BLOCK
 from .method import Method, Problem, Setting, Variants
+
+
+def _polynomial(terms: dict[int, float], chi: int) -> float:
+    return float(sum(factor * chi**power for power, factor in terms.items()))
 
 
 class Renormalization(Method):
@@ -37,15 +41,15 @@ class Skeletonization(Method):
         return skeletonization(Wishes(setting.chi or 1, None, purpose, setting.factor), self.parities, setting.shift)
 
     def run_seconds(self, problem: Problem, chi: int) -> float:
-        network, dimension = problem.network, problem.dimension
-        if not dimension:
-            return (1 + len(edge_ends(network)) * (2e-3 + 2e-5 * chi**2)) * (30 if problem.backward else 1)
-        if is_repeated(network):
-            return (3.5 * (chi / 2) ** 6 if dimension > 2 else 0.2 + 0.4 * (chi / 6) ** 6) * (
-                4 if problem.backward else 1
-            )
-        per_site = 5e-3 * (chi / 2) ** 6 if dimension > 2 else 2e-4 + 3e-6 * chi**3 + 1e-9 * chi**6
-        return len(problem.placed.vertices) * per_site * (15 if problem.backward else 1)
+        network, dimension = problem.network, max(problem.dimension, 2)
+        if not problem.dimension:
+            seconds, kind = 1 + len(edge_ends(network)) * _polynomial(TNS_SECONDS["edge"], chi), "graph"
+        elif is_repeated(network):
+            seconds, kind = _polynomial(TNS_SECONDS[f"uniform {min(dimension, 3)}D"], chi), "uniform"
+        else:
+            per_site = _polynomial(TNS_SECONDS[f"site {min(dimension, 3)}D"], chi)
+            seconds, kind = len(problem.placed.vertices) * per_site, "lattice"
+        return seconds * (OBSERVABLES_COST[kind] if problem.backward else 1)
 
     def fitting_chi(self, dimension: int) -> int:
         return max(1, widest_intermediate(dimension) // (2 if dimension > 2 else 4))
@@ -64,8 +68,9 @@ class Boundary(Method):
         bond, sites = problem.bond, float(full_size(problem.placed))
         while bond * bond <= (WHOLE_BLOCK if problem.strength.blinds_fits else 4) and bond > 1:
             bond, sites = bond * bond, sites / 4
-        per_site = 8e-4 + bond**4 * (1e-10 * chi**3 + 2.5e-9 * chi**2) + 2e-6 * (bond * chi) ** 2 / 16
-        return (sites * per_site + 1e-4 * full_size(problem.placed)) * (5 if problem.backward else 1)
+        per_site = sum(bond**power * _polynomial(terms, chi) for power, terms in SWEEP_SECONDS.items())
+        seconds = sites * per_site + MERGE_SECONDS * full_size(problem.placed)
+        return seconds * (OBSERVABLES_COST["boundary"] if problem.backward else 1)
 
     def schedule(self, setting: Setting, purpose: str) -> Schedule:
         return into_rows() if purpose == "impurities" else boundary(setting.bond, setting.shift)
