@@ -164,7 +164,7 @@ def local_errors(
     sizes = {name: max(1.0, 0.0 if isinstance(value, list) else abs(value)) for name, value in first.values.items()}
     opinions, count = Opinions(Problem(network, backward=True), setting, first, read), full_size(network)
     if setting.chi is None:
-        errors, cause = {name: first.loss.largest * size for name, size in sizes.items()}, "feels the graph's loops"
+        errors, cause = {name: first.loss.largest * size for name, size in sizes.items()}, "felt the graph's loops"
     else:
         errors, cause = (
             opinions.errors(lambda weight: LOCAL_FLOOR * math.sqrt(weight / count), 0.0),
