@@ -40,6 +40,15 @@ def example(tmp_path):
     return example
 
 
+def test_blume_capel(example):
+    found = example("blume_capel.py 2", "critical temperature", "at T = 0.5 and D = 1.98", "at T = 0.5 and D = 1.99")
+    assert found == pytest.approx([1.6936, 0.96, 0], abs=2e-3)  # the jump is published at D = 1.9879
+
+
+def test_j1_j2(example):
+    assert example("j1_j2.py 8", "ferromagnet", "stripes") == pytest.approx([1, -1], abs=0.02)
+
+
 def test_own_network(example):
     assert example("own_network.py 3", "colourings") == pytest.approx([12 ** (1 / 9)], abs=1e-5)  # Latin squares
 

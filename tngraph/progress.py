@@ -4,7 +4,7 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
@@ -14,7 +14,7 @@ DELAY = 1.0  # seconds before a bar appears
 
 _wanted: ContextVar[bool] = ContextVar("progress", default=False)
 _bar: ContextVar[Any] = ContextVar("bar", default=None)
-_deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
+_deadline: ContextVar[tuple[float, float]] = ContextVar("deadline", default=(math.inf, math.inf))
 
 
 @contextmanager
@@ -49,18 +49,23 @@ def bar(description: str) -> Iterator[Callable[[float], None]]:
 
 
 @contextmanager
-def deadline(moment: float) -> Iterator[None]:
+def deadline(moment: float, last: float = math.inf) -> Iterator[None]:
     """Inside the block, `tick` raises once `time.perf_counter` has passed the moment."""
-    token = _deadline.set(moment)
+    token = _deadline.set((moment, last))
     try:
         yield
     finally:
         _deadline.reset(token)
 
 
+def overtime() -> AbstractContextManager[None]:
+    """Inside this block, work may go on until the last moment of the current deadline."""
+    return deadline(_deadline.get()[1], _deadline.get()[1])
+
+
 def tick(gain: float = 0.0) -> None:
     """Call it often during long work. It keeps the current bar running, and ends a run that is over its time."""
     if (shown := _bar.get()) is not None:
         shown.update(min(gain, 0.999 - shown.n))
-    if time.perf_counter() > _deadline.get():
+    if time.perf_counter() > _deadline.get()[0]:
         raise Overtime("the time allowed ran out")

@@ -48,9 +48,10 @@ LAST_SLACK = {"warm": 4.0, "cold": 20.0}
 
 # The choice of method. A default chi takes seconds on some thousand sites; these are for 2D, 3D and graphs.
 TNS_CHI, HOTRG_CHI, TRG_CHI, BOUNDARY_CHI = (6, 2, 8), (12, 5, 8), (20, 20, 20), (24, 24, 24)
+CTMRG_CHI = (32, 32, 32)
 BUDGET = 60.0  # seconds that `auto` aims at
 EXACT_SHARE = 1 / 3  # of the budget, up to which an exact contraction is preferred: its plan may be off by twice
-LAST_STOP = {"default": 4.0, "given": 1.15}  # times the budget. The user's leaves time for one quick answer more
+LAST_STOP = {"default": 4.0, "given": 1.0, "beliefs": 1.35}  # times the budget; the last leaves time for bounds
 ESTIMATE_COST = 5.0  # of a run with its error estimate, over the run alone
 GOOD_BELIEFS = (1e-4, 0.05)  # the error of log Z, relative, and of a probability, below which `auto` tries no more
 EXACT_CUT = {2: 31, 3: 40}  # sites in a cut that halves a lattice, above which no order is looked for
@@ -65,9 +66,22 @@ SWEPT_BOND = 16  # the sweep costs the fourth power of the lattice's bonds
 # The model of the cost, fitted to runs on one core. A table holds the factor on each power of chi.
 TNS_SECONDS = {"edge": {0: 2e-3, 2: 2e-5}, "site 2D": {0: 2e-4, 3: 3e-6, 6: 1e-9}, "site 3D": {6: 5e-3 / 2**6}}
 TNS_SECONDS |= {"uniform 2D": {0: 0.2, 6: 0.4 / 6**6}, "uniform 3D": {6: 3.5 / 2**6}}
-SWEEP_SECONDS = {0: {0: 8e-4}, 2: {2: 1.25e-7}, 4: {2: 2.5e-9, 3: 1e-10}}  # of one site, by the power of its bonds
+SWEEP_SECONDS = {
+    0: {0: 8e-4},
+    2: {2: 1.25e-7},
+    4: {0: 3e-7, 2: 2e-9, 3: 1e-10},
+}  # of one site, by the power of its bonds
 MERGE_SECONDS = 1e-4  # of one site, for the exact steps before a sweep
 OBSERVABLES_COST = {"graph": 30, "lattice": 15, "boundary": 5, "uniform": 4}  # over a run for log Z alone
+
+# Infinite lattices
+TRANSFER_SECONDS = 1e-6  # for each tensor and each entry of a vector, to find a strip's largest eigenvalue
+CORNER_SECONDS = {"step": 1e-4, "mirrored": 5e-10, "any": 2e-9}  # for one corner, and for the cube of its size
+CORNER_STEPS = 4  # times chi squared, which is about the correlation length that chi can hold
+CRITICAL_GAP = 0.5  # a decay rate that extrapolates to less than this share of itself may well be 0
+BREAKING_FIELD = {2: 1e-5, 3: 1e-3}  # times beta, by dimension: it must outweigh the bias of a coarse-graining's errors
+SMOOTH_STEP = 1e-4  # of central differences on a fixed point, which has no jumps but is only converged so far
+LONG_RING = 1024  # cells, from which a periodic axis has the correlation length of an infinite one
 
 # Ground states. The tables go by the dimension of space.
 GROUND_STATE_CHI = {1: 6, 2: 2}  # each takes seconds
@@ -84,9 +98,10 @@ PLATEAU = 0.01  # of the weight that a tighter run has saved: if log Z moves by 
 FIRST_ORDER = 100.0  # times the discarded weight: an error above this cannot be of second order
 # What the error takes of the distance to each other run, and of the weight that no run has tested. At strong coupling
 # errors come in rare large jumps, so there a shifted run counts too, and a disturbed one counts more.
-WEIGHTS = {"tighter": 3.0, "looser": 2.0, "untested": 0.8, "linear": 0.3, "exact": 1.5}
+WEIGHTS = {"tighter": 3.0, "looser": 2.0, "untested": 0.8, "linear": 0.3, "exact": 1.5, "troubled": 4.0}
 WEIGHTS |= {"shifted": 4.0, "disturbed": 4.0, "cold": 30.0}
 # For belief propagation: of the sum of its loops, of their squares, of the root of that, and of loops that meet
 BELIEF_WEIGHTS = {"loops": 0.4, "squares": 1.0, "random": 0.4, "crowded": 3.0, "local": 2.0}
 LOCAL_FLOOR = 0.05  # an observable errs by at least about this, times the root of the weight discarded per site
+BULK_FLOOR = 10.0  # on an infinite plane, by this times that weight itself
 EXACT_STEP, TRUNCATED_STEP = 1e-5, 2e-3  # of central differences: a truncated run is not smooth, so it needs a long one

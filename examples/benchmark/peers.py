@@ -72,3 +72,30 @@ def numpy_btrg(beta, chi, steps=30):
         bottom = np.einsum("lyd,y,yrc->lrcd", up_right, across, left_up, optimize=True)
         tensor, across, upright = np.tensordot(top, bottom, 2), falling, rising
     return log_z + np.log(abs(np.einsum("abab,a,b", tensor, across, upright))) / 2**steps
+
+
+def numpy_ctmrg(beta, chi, target):
+    """log Z per site of the infinite ferromagnet by corner transfer matrices, in as few steps as will do."""
+    values, vectors = np.linalg.eigh(np.exp(beta * np.array([[1, -1], [-1, 1]])))
+    root = vectors * np.sqrt(values) @ vectors.T
+    tensor = np.einsum("sl,su,sr,sd->lurd", root, root, root, root)
+    corner, edge, previous = np.ones((1, 1)), root[0].reshape(1, 2, 1), np.inf
+    for step in range(10**5):
+        size = len(corner)
+        frame = np.tensordot(edge @ corner, edge, 1)
+        whole = np.tensordot(frame, tensor, ((1, 2), (0, 1))).transpose(0, 3, 1, 2).reshape(2 * size, -1)
+        if step % 10 == 0:
+            side = np.tensordot(corner, edge @ corner, 1)
+            rest = np.tensordot(side, np.tensordot(corner, edge, 1), (2, 2)).reshape(whole.shape)
+            log_z = np.log(np.sum(whole * rest) * np.sum(corner**4) / np.sum(side * side) ** 2)
+            if abs(log_z - previous) < target / 500:
+                break
+            previous = log_z
+        values, vectors = np.linalg.eigh(whole)
+        kept = np.argsort(-np.abs(values))[:chi]
+        basis = vectors[:, kept].reshape(size, 2, -1)
+        corner = np.diag(values[kept] / np.abs(values).max())
+        lowered = np.tensordot(np.tensordot(basis, edge, (0, 0)), tensor, ((0, 2), (0, 1)))
+        edge = np.tensordot(lowered, basis, ((1, 2), (0, 1)))
+        edge /= np.abs(edge).max()
+    return float(log_z)

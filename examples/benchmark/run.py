@@ -20,7 +20,16 @@ import numpy as np
 from exact import cavity_log_z, log_z_candidates
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
-from peers import numpy_btrg, quimb_beliefs, quimb_boundary, quimb_compressed, quimb_graph, quimb_hotrg, quimb_network
+from peers import (
+    numpy_btrg,
+    numpy_ctmrg,
+    quimb_beliefs,
+    quimb_boundary,
+    quimb_compressed,
+    quimb_graph,
+    quimb_hotrg,
+    quimb_network,
+)
 from threadpoolctl import threadpool_limits
 
 import tngraph as tg
@@ -28,6 +37,7 @@ import tngraph as tg
 WINDOW = (2.1, 2.2, 2 / np.log(1 + np.sqrt(2)), 2.35, 2.45)
 SEEDS = (0, 1, 2)
 TURNS = 3
+QUICK = 0.3  # seconds, below which every turn times all inputs
 GIVE_UP = 25.0  # seconds for one input, after which no larger chi is tried
 # Where the profiler sees BLAS and LAPACK: NumPy's drivers, and the functions whose own time is matrix products.
 KERNELS = {"svd", "qr", "solve", "cholesky", "eigh", "tensordot", "_half_step", "_corner_gram", "_apply"}
@@ -48,8 +58,8 @@ class Point(NamedTuple):
     seconds: float  # the mean
 
 
-def ours(network, method, chi, scale=1):
-    return tg.log_partition(network, method=method, chi=chi, estimate=False).log_z / scale
+def ours(network, method, chi, key="log_z"):
+    return getattr(tg.log_partition(network, method=method, chi=chi, estimate=False), key)
 
 
 def glass(side, periodic, target):
@@ -80,11 +90,22 @@ def uniform(target, temperatures):
     model = tg.models.Ising(tg.lattices.square(2**15))
     networks = [model.network(1 / t) for t in temperatures]
     contenders = {
-        "tngraph tns": ((2, 4, 6, 7, 8, 9, 10), [partial(ours, n, "tns", scale=model.sites) for n in networks]),
+        "tngraph tns": ((2, 4, 6, 7, 8, 9, 10), [partial(ours, n, "tns", key="log_z_per_site") for n in networks]),
         "NumPy bond-weighted TRG": ((8, 16, 24, 28, 32), [partial(numpy_btrg, 1 / t) for t in temperatures]),
     }
     references = [tg.models.onsager_log_z(1 / t) for t in temperatures]
     return Problem("32768 x 32768 ferromagnet", target, references, contenders)
+
+
+def infinite(name, target, temperatures):
+    networks = [tg.models.Ising(tg.lattices.square(np.inf)).network(1 / t) for t in temperatures]
+    chis = 8, 12, 16, 20, 24, 28, 32
+    contenders = {
+        "tngraph ctmrg": (chis, [partial(ours, n, "ctmrg", key="log_z_per_site") for n in networks]),
+        "NumPy CTMRG": (chis, [partial(numpy_ctmrg, 1 / t, target=target) for t in temperatures]),
+    }
+    references = [tg.models.onsager_log_z(1 / t) for t in temperatures]
+    return Problem(f"infinite ferromagnet, {name}", target, references, contenders)
 
 
 def sparse_graph(spins, target):
@@ -129,9 +150,11 @@ def retimed(problem, results):
     for turn in range(TURNS):
         for name, points in results.items():
             functions = problem.contenders[name][1]
+            chosen = functions if points[-1].seconds < QUICK else [functions[turn % len(functions)]]
             started = time.perf_counter()
-            functions[turn % len(functions)](points[-1].chi)
-            times[name].append(time.perf_counter() - started)
+            for function in chosen:
+                function(points[-1].chi)
+            times[name].append((time.perf_counter() - started) / len(chosen))
     return {name: [*p[:-1], p[-1]._replace(seconds=float(np.median(times[name])))] for name, p in results.items()}
 
 
@@ -161,7 +184,7 @@ def row(problem, name, best, peer):
         name,
         str(best.chi),
         f"{best.error:.1e}",
-        f"{best.seconds:.2f}",
+        f"{best.seconds:.3g}",
         speed if best.error <= problem.target else "missed",
         "" if name.startswith("quimb") else f"{share:.0%}",  # the profiler cannot see into its compiled kernels
         f"{peak:.0f}",
@@ -175,15 +198,17 @@ def main():
     args = parser.parse_args()
     if args.small:
         problems = [glass(8, True, 1e-3), glass(8, False, 1e-3), uniform(1e-3, WINDOW[:1]), sparse_graph(30, 2e-2)]
+        problems.append(infinite("cold", 1e-6, WINDOW[:1]))
     else:
         problems = [glass(64, True, 1e-7), glass(64, False, 1e-9), uniform(2e-8, WINDOW), sparse_graph(1000, 1e-5)]
+        problems += [infinite("off T_c", 1e-12, WINDOW[:2] + WINDOW[3:]), infinite("at T_c", 1e-8, WINDOW[2:3])]
     lines = [
         f"One thread, {platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}.\n",
         "| problem | program | chi | error | seconds | speed against peer | in BLAS, LAPACK | peak MB |",
         "|---" * 8 + "|",
     ]
-    figure = Figure(figsize=(17, 4.2), layout="constrained")
-    for problem, ax in zip(problems, figure.subplots(1, len(problems)), strict=True):
+    figure = Figure(figsize=(14, 8.4), layout="constrained")
+    for problem, ax in zip(problems, figure.subplots(2, 3).flat, strict=False):
         results = {name: measure(problem, *entry) for name, entry in problem.contenders.items()}
         results = retimed(problem, results)
         peer = next(points[-1] for name, points in results.items() if not name.startswith("tngraph"))

@@ -117,5 +117,5 @@ def test_a_missing_file_is_named(tmp_path):
 
 
 def test_a_file_that_unpacks_past_the_limit_is_refused(read):
-    with tg.memory_limit("40M"), pytest.raises(tg.LimitError, match="unpacked"):
+    with tg.memory_limit("40M"), pytest.raises(tg.LimitError, match="holds more text"):
         read(gzip.compress(b"1 2 1\n" * 10**6))

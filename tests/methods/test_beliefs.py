@@ -115,6 +115,27 @@ def test_frozen_beliefs_cover_the_state_that_they_miss(seed, beta, field):
         assert abs(result.log_z - exact(graph, model, beta)) < result.error
 
 
+@pytest.mark.parametrize(("beta", "chi"), [(0.11, 4), (0.1, 3)])
+def test_cuts_by_unsettled_messages_are_not_trusted(beta, chi):
+    with pytest.warns(tg.AccuracyWarning):
+        result = tg.solve(Ising(nx.complete_graph(12)), beta, method="tns", chi=chi)
+    assert 0.1 < abs(result.log_z - complete(12, beta)) < result.error
+
+
+def test_a_users_method_keeps_the_error_of_its_beliefs():
+    graph, model = regular(80, 1)
+    with pytest.warns(tg.AccuracyWarning):
+        result = tg.solve(model, BETA, method=lambda chi: tg.schedules.bp())
+    assert 1e-9 < abs(result.log_z - exact(graph, model)) < result.error
+
+
+@pytest.mark.filterwarnings("ignore::tngraph.AccuracyWarning")
+def test_a_dense_bipartite_graph_is_no_lattice_of_cells():
+    graph = nx.complete_bipartite_graph(9, 9)
+    result = tg.solve(Ising(graph), 0.2, method="tns", chi=3)
+    assert abs(result.log_z - exact(graph, Ising(graph), 0.2)) < result.error
+
+
 def test_a_uniform_lattice_needs_no_writing_out():
     result = tg.solve(Ising(tg.lattices.square(2**15)), 0.2, method="bp")
     miss = abs(result.log_z - 2**30 * torus_log_z(64, 64, 0.2) / 64**2)

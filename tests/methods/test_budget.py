@@ -18,11 +18,11 @@ STRIP = Ising(square((6, 48)), "gaussian", 0.1)
 
 @pytest.fixture
 def clock(monkeypatch):
-    """It stands still, but jumps by a day once it has been read so often."""
+    """It stands still, but jumps just past a budget of 100 once it has been read so often."""
 
-    def jump_after(readings):
+    def jump_after(readings, seconds=110):
         counter = itertools.count()
-        monkeypatch.setattr(time, "perf_counter", lambda: 1e5 * (next(counter) > readings))
+        monkeypatch.setattr(time, "perf_counter", lambda: seconds * (next(counter) > readings))
         return counter
 
     return jump_after
@@ -67,6 +67,21 @@ def test_observables_that_run_out_of_time_come_from_beliefs(clock):
     result = tg.solve(STRIP, 0.3, "energy", **options)
     assert result.method == "tns" and any("belief propagation" in warning for warning in result.warnings)
     assert abs(result.energy - tg.solve(STRIP, 0.3, "energy").energy) < result.observable_errors["energy"]
+
+
+@pytest.mark.parametrize("where", [square((6, 48)), nx.complete_graph(18)])
+def test_bounds_are_left_when_even_beliefs_run_out_of_time(clock, where):
+    model = Ising(where, "gaussian", 0.1)
+    right = tg.solve(model, 0.3, method="exact").log_z
+    clock(2, seconds=1e5)
+    with pytest.warns(tg.AccuracyWarning) as caught:
+        result = tg.solve(model, 0.3, method="tns", max_seconds=100)
+    assert abs(result.log_z - right) < result.error < 2 * right and "two bounds" in str(caught[0].message)
+
+
+def test_a_dense_bipartite_graph_is_exact_within_a_small_budget():
+    net = Ising(nx.complete_bipartite_graph(20, 20), "gaussian", 0.1).network(0.2)
+    assert next(shortlist(Problem(net, False, max_seconds=3), "auto", None))[0].method.name == "exact"
 
 
 def test_a_budget_must_be_positive():

@@ -21,13 +21,14 @@ DIMENSIONS = 8  # how many are reported
 DEEPEST = 20  # levels
 ORDERED_BELOW, DISORDERED_ABOVE = 0.01, 1.5  # the first dimension falls to 0 in one phase and grows in the other
 CHECKED_AT = (0.6, 0.85, 1.18)  # of the temperature found: no truncation moves a true transition that far
+ISOTROPIC = 0.01  # truncation alone moves the felt shape of a block by up to this
 PRECISION = 3e-5  # relative, of the search
 
 
 class Conformal(NamedTuple):
     central_charge: float
     scaling_dimensions: list[float]
-    anisotropy: float  # by what fraction the first dimension depends on the direction in which it is read
+    skew: float  # by what fraction the shape of a block may be off
 
 
 def flow(network: Network, setting: Setting) -> Iterator[Array]:
@@ -81,14 +82,19 @@ def _sides(network: Network) -> Array:
     return np.array(network.vectors or np.eye(2)) * [[axis.length] for axis in network.axes]
 
 
-def _anisotropy(network: Network, tensor: Array) -> float:
-    """A ring along either side of a block, or along its diagonal, has a gap that goes with its length to the -2."""
-    across, up = _sides(network)
-    diagonal = tensor.transpose(0, 2, 1, 3).reshape(tensor.shape[0] * tensor.shape[2], -1)
-    rings = (np.einsum("aadu->du", tensor), across), (np.einsum("lraa->lr", tensor), up), (diagonal, across - up)
-    spectra = [(_log_eigenvalues(matrix), ring @ ring) for matrix, ring in rings]
-    gaps = [(logs[0] - logs[1]) * square for logs, square in spectra if len(logs) > 1]
-    return float(max(gaps) / min(gaps) - 1) if gaps and min(gaps) > 0 else 0.0
+def _felt_aspect(tensor: Array) -> float | None:
+    """Height over width of a block as the critical fluctuations see it, which couplings stretch and shear.
+
+    A ring along either side of a block, or along a diagonal, has a gap that goes with its length to the -2.
+    """
+    size = tensor.shape[0] * tensor.shape[2]
+    diagonals = [tensor.transpose(order).reshape(size, size) for order in ((0, 2, 1, 3), (0, 3, 1, 2))]
+    spectra = list(map(_log_eigenvalues, (np.einsum("aadu->du", tensor), np.einsum("lraa->lr", tensor), *diagonals)))
+    if not all(len(logs) > 1 and logs[0] > logs[1] for logs in spectra):
+        return None
+    width, height, falling, rising = (1 / (logs[0] - logs[1]) for logs in spectra)  # the squares of the lengths
+    area = width * height - ((rising - falling) / 4) ** 2
+    return math.sqrt(area) / width if area > 0 else None
 
 
 def _aspect(network: Network) -> float:
@@ -99,22 +105,18 @@ def _aspect(network: Network) -> float:
 
 def conformal(network: Network, setting: Setting) -> list[Conformal]:
     """At the level that is reported, and at the ones before and after it."""
+    before, middle, after = itertools.islice(flow(network, setting), LEVEL - 2, LEVEL + 1)
+    drawn = _aspect(network)
+    aspects = [_felt_aspect(tensor) or drawn for tensor in (middle, before, after)]
+    skew = min(abs(aspect / drawn - 1) for aspect in aspects)  # what truncation adds grows from level to level
     found = []
-    turn = 2 * math.pi * _aspect(network)
-    for level, tensor in enumerate(flow(network, setting), 1):
-        if level >= LEVEL - 1:
-            # log eigenvalue = bulk * width - turn * (dimension - c / 12) / width
-            narrow, wide = _spectrum(tensor, 1), _spectrum(tensor, 2)
-            dimensions = 2 * (wide[0] - wide[1 : DIMENSIONS + 1]) / turn
-            found.append(
-                Conformal(
-                    float(16 * (narrow[0] - wide[0] / 2) / turn), dimensions.tolist(), _anisotropy(network, tensor)
-                )
-            )
-        if level > LEVEL:
-            break
-    least = min(one.anisotropy for one in found)  # what truncation adds grows from level to level
-    return [found[1]._replace(anisotropy=least), found[0], found[2]]
+    for tensor, aspect in zip((middle, before, after), aspects if skew > ISOTROPIC else [drawn] * 3, strict=True):
+        # log eigenvalue = bulk * width - turn * (dimension - c / 12) / width
+        narrow, wide, turn = _spectrum(tensor, 1), _spectrum(tensor, 2), 2 * math.pi * aspect
+        dimensions = 2 * (wide[0] - wide[1 : DIMENSIONS + 1]) / turn
+        charge = float(16 * (narrow[0] - wide[0] / 2) / turn)
+        found.append(Conformal(charge, dimensions.tolist(), float(min(skew, ISOTROPIC))))
+    return found
 
 
 def _is_ordered(network: Network, setting: Setting) -> bool:

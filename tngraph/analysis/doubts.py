@@ -1,18 +1,16 @@
 """The signs that an answer cannot be trusted."""
 
 import math
-from collections.abc import Hashable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..linalg.decompose import largest
-from ..linalg.einsum import Array, contract, without_loops
 from ..methods.method import Setting
-from ..network import Network, copies, in_double, is_repeated
+from ..network import Network, copies, is_repeated
 from ..network.indexed import is_non_negative
 from ..rewrite.trace import Loss
 from ..tuning import UNDERFLOW_FROM, UNRESOLVED_FROM
+from .bounds import extent
 from .estimate import rounding_error
 from .evaluate import Value
 
@@ -25,44 +23,8 @@ CLAIMS_EXACTNESS = 1e-9  # an error below this fraction of log Z says that next 
 ADVICE = "; raise chi or try another method."
 
 
-def _without_loops(network: Network, name: Hashable) -> Array:
-    """A vertex's tensor with its self-loops traced. An edge to another copy of the same vertex is no loop."""
-    tensor, edges = network.tensor(name), network.edges_of(name)
-    if len(set(edges)) == len(edges):
-        return tensor
-    legs = []
-    for axis, (other, far, cell) in network.across(name).items():
-        leaves = cell and any(steps % n for steps, n in zip(cell, network.repeats, strict=True))
-        legs.append(min(axis, far) if other == name and not leaves else axis)
-    return contract([tensor[None]], [tuple(legs)], without_loops(tuple(legs)))[0]
-
-
-class Extent(NamedTuple):
-    """What the weights of a non-negative network say before any contraction."""
-
-    lower: float  # a rigorous bound on log Z, by Jensen's inequality
-    upper: float  # another, by Cauchy and Schwarz's
-    widest: float  # the log of the largest ratio between two positive entries of one tensor
-
-
-def _extent(network: Network) -> Extent:
-    groups: dict[tuple[int, int], list[Array]] = {}
-    for name, count in zip(network.vertices, copies(network, network.vertices), strict=True):
-        tensor = _without_loops(network, name)
-        groups.setdefault((tensor.size, count), []).append(tensor.reshape(-1))
-    lower, upper, widest = network.log_scale, network.log_scale, 0.0
-    for (size, count), tensors in groups.items():
-        stack = in_double(np.array(tensors))
-        top = largest(stack)
-        with np.errstate(divide="ignore"):
-            lower += count * float((np.log(stack).mean(axis=1) + math.log(size) / 2).sum())
-            upper += count * float((np.log(top[:, 0]) + np.log(np.linalg.norm(stack / top, axis=1))).sum())
-        widest = max(widest, float((np.log(top) - np.log(np.where(stack > 0, stack, top))).max()))
-    return Extent(lower, upper, widest)
-
-
 def _impossible(network: Network, value: Value) -> Iterator[str]:
-    lower, upper, widest = _extent(network)
+    lower, upper, widest = extent(network)
     slack = 100 * rounding_error(network, value.log_z)
     if value.sign and abs(value.sign - network.sign) > 1e-6:
         yield f"Z came out negative although no weight is, so the answer cannot be trusted{ADVICE}"
@@ -120,7 +82,7 @@ def doubts(network: Network, setting: Setting, value: Value, error: float | None
     dropped = max((step.error for step in value.trace if step.level <= last), default=0.0)
     if unsettled and setting.chi:
         yield f"Runs with other settings disagree, so the answer cannot be trusted{ADVICE}"
-    elif dropped > LOSSY and (error is None or not setting.dimension):
+    elif dropped > LOSSY and (error is None or not setting.dimension) and not value.warnings:
         yield f"One step dropped {min(dropped, 1):.0%} of its patch, so the error may be large{ADVICE}"
     elif error is None and setting.is_cold:
         yield "At couplings this strong the error can be large at any chi, and only the error estimate shows it."

@@ -7,19 +7,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import LimitError, Overtime
-from ..methods.belief import QUICKEST
 from ..methods.exact import quick_reference
 from ..methods.method import Problem, Setting
-from ..network import Network, full_size, in_double, with_tensors
+from ..network import Network, full_size, in_double, is_infinite, with_tensors
 from ..network.indexed import is_non_negative
-from ..progress import deadline
 from ..rewrite.trace import Loss
-from ..tuning import FIRST_ORDER, LOCAL_FLOOR, LOOSER, NARROW, PLATEAU, STALLED, TIGHTER, UNDERFLOW_FROM, WEIGHTS
+from ..tuning import (
+    BULK_FLOOR,
+    FIRST_ORDER,
+    LOCAL_FLOOR,
+    LOOSER,
+    NARROW,
+    PLATEAU,
+    STALLED,
+    TIGHTER,
+    UNDERFLOW_FROM,
+    WEIGHTS,
+)
+from .bounds import last_resort
 from .evaluate import Value, evaluate
 
 ROUNDING = 2.0**-50  # a few units in the last place
 LOCAL_ROUNDING = 1e-12  # of a ratio of two contractions
+RING_ERROR = 3.0  # of log Z, between an infinite lattice and the ring that stands for it: the log of its phases
 UNSETTLED = 0.05  # an observable's error, relative to the larger of 1 and its size, that earns a warning
+BLIND_CUTS = "Bonds were cut by messages that are in trouble, so even this error may be too small."
 
 
 class Reading(NamedTuple):
@@ -84,7 +96,8 @@ class Opinions:
         setting, weight = self.setting, self.first.loss.weight
         factor = TIGHTER[3 if setting.dimension > 2 else 2]
         tighter = self._attempt(setting._replace(factor=factor, shift=shift))
-        for power in () if shift or setting.dimension > 2 or not weight else (2, 3):
+        may_stall = not (shift or setting.dimension > 2 or setting.method.finds_bulk) and bool(weight)
+        for power in (2, 3) if may_stall else ():
             is_stalled = tighter is not None and power == 2 and tighter.loss.weight > STALLED * weight
             if not (is_stalled or (tighter and self._is_on_plateau(tighter, rounding))):
                 break
@@ -111,7 +124,8 @@ class Opinions:
         if left and (looser := self._attempt(setting._replace(factor=LOOSER))):
             weight = WEIGHTS["looser"] + (0 if tighter else WEIGHTS["tighter"])
             self._count(looser, weight * math.sqrt(left / max(looser.loss.weight, loss.weight)))
-            if left > STALLED * loss.weight and looser.loss == loss and setting.chi != 1:
+            is_same = left > STALLED * loss.weight and looser.loss == loss
+            if is_same and setting.chi != 1 and not setting.method.finds_bulk:  # that may need fewer states
                 self.warnings.append("The method made the same truncations at another chi, so the error is a guess.")
                 least += loss.discarded
         elif left and not tighter:
@@ -121,14 +135,14 @@ class Opinions:
         return {name: least + error for name, error in self.distances.items()}
 
 
-def _beside_beliefs(network: Network, value: Value, spread: float) -> float:
+def _beside_beliefs(network: Network, value: Value, spread: float) -> tuple[float, list[str]]:
     """On a graph, runs with any chi may cut the same long loops. Belief propagation sums those, with an error."""
-    with deadline(math.inf):
-        beliefs = evaluate(network, QUICKEST, "error estimate")
-    gap = value.distance(beliefs)
+    beliefs = last_resort(network, "error estimate")
+    gap, warnings = value.distance(beliefs), []
     if any(step.discarded and step.bond_after == 1 for step in value.trace):
-        spread += spread if beliefs.warnings else WEIGHTS["exact"] * gap  # beliefs that are in trouble say nothing
-    return spread if beliefs.warnings and spread < math.inf else min(spread, gap + beliefs.loss.discarded)
+        spread += WEIGHTS["troubled" if beliefs.warnings else "exact"] * gap
+        warnings = [BLIND_CUTS] if beliefs.warnings else []
+    return min(spread, gap + beliefs.loss.discarded), warnings
 
 
 def log_z_error(network: Network, setting: Setting, value: Value) -> tuple[float, list[str]]:
@@ -139,13 +153,16 @@ def log_z_error(network: Network, setting: Setting, value: Value) -> tuple[float
     if not value.sign and setting.span >= UNDERFLOW_FROM:  # every run would lose the same weights
         return math.inf, []
     error = rounding_error(network, value.log_z) * math.sqrt(1 + len(value.trace) / 4) if value.sign else 0.0
+    if is_infinite(network) and not setting.method.finds_bulk:
+        error += RING_ERROR
     if setting.truncates(value.loss) and setting.chi is None:
         return error + value.loss.discarded, []
     if setting.truncates(value.loss):
         opinions = Opinions(Problem(network, backward=False), setting, Reading({"log_z": value}, value.loss), read)
         error = opinions.errors(lambda weight: WEIGHTS["untested"] * weight, error)["log_z"]
         if error == math.inf or (setting.method.is_focused and not setting.dimension):
-            error = _beside_beliefs(network, value, error)
+            error, more = _beside_beliefs(network, value, error)
+            opinions.warnings += more
         return error, opinions.warnings
     # Signed terms may cancel, and any factorization brings in signs. A disturbance shows how much rounding matters.
     only_adds = setting.chi is None and setting.method.is_trusted and is_non_negative(network)
@@ -159,20 +176,23 @@ def local_errors(
     network: Network, setting: Setting, first: Reading, read: Callable[[Setting], Reading] | None
 ) -> Estimate:
     """For observables, which feel the truncations next to them in first order. Without a chi there are none."""
-    if read is None or (setting.chi is None and not setting.method.knows_error):
+    method = setting.method
+    if read is None or not (setting.chi or method.knows_error or method.finds_bulk):
         return Estimate({}, [])
     sizes = {name: max(1.0, 0.0 if isinstance(value, list) else abs(value)) for name, value in first.values.items()}
     opinions, count = Opinions(Problem(network, backward=True), setting, first, read), full_size(network)
-    if setting.chi is None:
-        errors, cause = {name: first.loss.largest * size for name, size in sizes.items()}, "felt the graph's loops"
+
+    def floor(weight: float) -> float:
+        return BULK_FLOOR * weight / count if method.finds_bulk else LOCAL_FLOOR * math.sqrt(weight / count)
+
+    if setting.chi:
+        errors, cause = opinions.errors(floor, 0.0), "changed much with chi"
     else:
-        errors, cause = (
-            opinions.errors(lambda weight: LOCAL_FLOOR * math.sqrt(weight / count), 0.0),
-            "changed much with chi",
-        )
+        errors = {name: first.loss.largest * size for name, size in sizes.items()}
+        cause = "felt the graph's loops" if method.knows_error else "felt rounding"
     warnings, advice = opinions.warnings, "raise chi" if setting.chi else "try another method"
     for name, size in sizes.items():
-        errors[name] += LOCAL_ROUNDING * size
+        errors[name] += (LOCAL_ROUNDING + first.loss.unsettled) * size
         if errors[name] > UNSETTLED * size:
             warnings.append(f"The {name.replace('_', ' ')} {cause} and cannot be trusted; {advice}.")
     return Estimate(errors, warnings)

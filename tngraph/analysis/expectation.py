@@ -12,11 +12,12 @@ from ..methods.custom import MethodLike
 from ..methods.method import Setting
 from ..network import Network, as_tensor, records
 from ..network.indexed import is_non_negative
+from ..schedules.bulk import Operator
 from ..tuning import WEIGHTS
 from .doubts import unmeasured
 from .estimate import UNSETTLED, Reading, disturbed, local_errors
 from .evaluate import require_closed
-from .impurities import Impurities, Operator
+from .impurities import Impurities
 
 NAME = "expectation value"  # as warnings call it
 

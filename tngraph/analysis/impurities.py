@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,14 +17,9 @@ from ..progress import bar
 from ..rewrite.engine import Run
 from ..rewrite.replay import Changed, Tape
 from ..rewrite.trace import Loss
+from ..schedules.bulk import Operator
 from ..tuning import BLIND_FROM, IMPURITY_MARGIN
 from .evaluate import Value, evaluate
-
-
-class Operator(NamedTuple):
-    vertex: Hashable
-    tensor: Array
-    cell: tuple[int, ...] | None = None
 
 
 class NoReplay(Exception):
@@ -101,6 +95,8 @@ class Impurities:
     def replayed_ratios(self, variants: Variants) -> dict[Hashable, Array]:
         """`ratios`, or `NoReplay` where that would take a whole run for each."""
         setting = self.setting
+        if setting.method.finds_bulk:
+            return {v: np.array([self.product([Operator(v, t)]) for t in stack]) for v, stack in variants.items()}
         with _replaying(setting):
             if self.is_compact:
                 return {v: self._in_uniform(*self._located([Operator(v, stack)])) for v, stack in variants.items()}
@@ -144,6 +140,14 @@ class Impurities:
 
     def product(self, operators: Sequence[Operator]) -> complex:
         """Z with all the operators in their places, over Z."""
+        if self.setting.method.finds_bulk:
+            bulk, loss = self.setting.method.bulk(self.network, self.setting), self.loss
+            with bar("observables"):
+                value = bulk.product(operators)
+            loss.weight = max(loss.weight, bulk.weight * math.prod(self.network.repeats))
+            loss.largest = max(loss.largest, math.sqrt(bulk.weight))
+            loss.unsettled = max(loss.unsettled, bulk.local_error)
+            return value
         network, tensors = self._located(operators)
         with suppress(NoReplay), _replaying(self.setting):
             if self.is_compact:

@@ -1,5 +1,6 @@
 """Thermal averages of a model."""
 
+import cmath
 import math
 from collections.abc import Hashable, Sequence
 from functools import cached_property
@@ -12,10 +13,12 @@ from ..limits import require_sites
 from ..linalg.einsum import Array
 from ..methods.method import Setting
 from ..models.model import Model, Operators
-from ..models.spins import SpinModel
+from ..models.pairwise import Pairwise
+from ..network import records
 from ..rewrite.trace import Loss
-from ..tuning import EXACT_STEP, TRUNCATED_STEP
-from .impurities import Impurities, NoReplay, Operator
+from ..schedules.bulk import Operator, nearest_cell
+from ..tuning import BREAKING_FIELD, EXACT_STEP, SMOOTH_STEP, TRUNCATED_STEP
+from .impurities import Impurities, NoReplay
 
 LINEAR_RESPONSE = 4e-3  # a larger change of the magnetization has begun to saturate
 FAINTEST_FIELD = 1e-13  # times beta: a weight holds only three digits of it
@@ -24,12 +27,16 @@ FAINTEST_FIELD = 1e-13  # times beta: a weight holds only three digits of it
 class Averages:
     """One model at one beta, by one setting. Each average is computed when it is first asked for."""
 
-    def __init__(self, model: Model, beta: float, setting: Setting, loss: Loss, pairs: Sequence[Any] = ()) -> None:
+    def __init__(self, model: Model, beta: Any, setting: Setting, loss: Loss, pairs: Sequence[Any] = ()) -> None:
         self.model, self.beta, self.setting, self.loss, self.pairs = model, beta, setting, loss, pairs
         self.exact = setting.chi is None and not setting.truncates(loss)  # `loss` starts as that of log Z
         self.warnings: list[str] = []
         # A second opinion takes another step, so that the error of a difference quotient shows too.
-        self.step = EXACT_STEP if self.exact else TRUNCATED_STEP * setting.factor
+        truncated = SMOOTH_STEP if setting.method.finds_bulk else TRUNCATED_STEP
+        self.step = EXACT_STEP if self.exact else truncated * setting.factor
+        sizes = model.lattice.size if model.sites == math.inf else ()  # type: ignore[attr-defined]
+        self.may_order = sizes.count(math.inf) > 1  # whether a symmetry can break by itself
+        self.reach = 0.0  # cells between the sites of the widest pair
 
     @cached_property
     def impurities(self) -> Impurities:
@@ -38,50 +45,84 @@ class Averages:
     @cached_property
     def operators(self) -> Operators:
         operators = self.model._with_operators(self.beta, as_graph=self.setting.as_graph)
-        if any(axis.length > 1 for axis in operators.network.axes) and operators.copies.max() > 1:
+        if any(axis.length > 1 for axis in operators.network.axes) and operators.copies.max(initial=1) > 1:
             return self.model._with_operators(self.beta, every_site=True)  # sites differ near an open boundary
         return operators
 
+    @cached_property
+    def is_complex(self) -> bool:
+        return any(np.iscomplexobj(vertex.tensor) for vertex in records(self.operators.network).values())
+
+    def _number(self, value: Any) -> Any:
+        return complex(value) if self.is_complex else float(value.real)
+
     @property
-    def spin_model(self) -> SpinModel:
-        if not isinstance(self.model, SpinModel):
+    def pairwise(self) -> Pairwise:
+        if not isinstance(self.model, Pairwise):
             raise InputError(f"{type(self.model).__name__} has no spins; ask for marginals or the energy instead")
         return self.model
 
     @property
     def is_symmetric(self) -> bool:
-        return isinstance(self.model, SpinModel) and not self.model.fields.any()
+        return isinstance(self.model, Pairwise) and self.model._is_symmetric and not self.may_order
+
+    def _in_field(self, extra: float) -> "Averages":
+        other = Averages(self.pairwise._with_extra_field(extra), self.beta, self.setting, self.loss)
+        other.breaking_field = 0.0
+        return other
+
+    @cached_property
+    def breaking_field(self) -> float:
+        """A coarse-graining sees a torus, so a weak field must choose its state. Second opinions take others."""
+        model: Any = self.model
+        if not self.may_order or self.setting.method.finds_bulk or getattr(model, "_alignment", None) is None:
+            return 0.0
+        field = BREAKING_FIELD[min(self.setting.dimension, 3)] * self.setting.factor**6 / (abs(self.beta) or 1)
+        own = model._mean_field
+        return math.copysign(field, own) if abs(own) < field else 0.0
+
+    def _of_stacks(self, terms: Sequence[tuple[Hashable, Array]]) -> list[Array]:
+        """The averages of some stacks of variants, of which several may belong to one vertex."""
+        stacks: dict[Hashable, list[Array]] = {}
+        for name, stack in terms:
+            stacks.setdefault(name, []).extend(stack)
+        variants = {name: np.stack(stack) for name, stack in stacks.items() if stack}
+        rest = {name: iter(values) for name, values in (self.impurities.ratios(variants) if variants else {}).items()}
+        return [np.array([self._number(next(rest[name])) for _ in stack]) for name, stack in terms]
 
     def _per_site(self, rows: Sequence[Array]) -> list[Array]:
-        names = self.operators.names
-        variants = {names[i]: self.operators.site(i, own) for i, own in enumerate(rows) if len(own)}
-        found = self.impurities.ratios(variants)
-        return [found.get(name, np.zeros(0)).real for name in names]
+        if self.breaking_field:
+            return self._in_field(self.breaking_field)._per_site(rows)
+        names, site = self.operators.names, self.operators.site
+        return self._of_stacks([(names[i], site(i, own) if len(own) else own) for i, own in enumerate(rows)])
 
     def _listed(self, stored: list[Any]) -> list[Any]:
-        """A uniform lattice stores one cell."""
+        """A uniform lattice stores one cell, which is all that an infinite one lists."""
+        if self.model.sites == math.inf:
+            return stored
         require_sites(self.model.sites, f"a list for all {self.model.sites} sites")
-        return stored * round(self.operators.copies[0])
+        return stored * round(self.operators.copies[:1].sum())
 
     @property
     def symmetric_spin(self) -> float:
-        return round(float(self.spin_model._alignment.mean()), 15)
+        return round(float(self.pairwise._spin_values.mean()), 15)
 
     @cached_property
     def _spins(self) -> Array:
-        alignment, count = self.spin_model._alignment, len(self.operators.names)
+        alignment, count = self.pairwise._spin_values, len(self.operators.names)
         if self.is_symmetric:
             return np.full(count, self.symmetric_spin)
-        return np.clip(np.concatenate(self._per_site([alignment[None]] * count)), alignment.min(), alignment.max())
+        found = np.concatenate(self._per_site([alignment[None]] * count))
+        return found if self.is_complex else np.clip(found, alignment.min(), alignment.max())
 
     def spins(self) -> list[float]:
         return self._listed(self._spins.tolist())
 
-    def magnetization(self) -> float:
-        return float(self._spins.mean())
+    def magnetization(self) -> Any:
+        return self._spins.mean().item()
 
-    def overlap(self) -> float:
-        return float((self._spins**2).mean())
+    def overlap(self) -> Any:
+        return (self._spins**2).mean().item()
 
     def marginals(self) -> list[list[float]]:
         states = [self.operators.states(site) for site in range(len(self.operators.names))]
@@ -91,11 +132,11 @@ class Averages:
             found = self._per_site([np.eye(n) for n in states])
         else:
             found = [np.append(1 - p.sum(), p) for p in self._per_site([np.eye(n)[1:] for n in states])]
-        full = [np.maximum(p, 0) for p in found]
+        full = found if self.is_complex else [np.maximum(p, 0) for p in found]
         return self._listed([(p / p.sum()).tolist() for p in full])
 
     @cached_property
-    def _energy(self) -> float:
+    def _energy(self) -> Any:
         sums: dict[Hashable, Array] = {}
         for name, tensor, _ in self.operators.energies():
             sums[name] = sums.get(name, 0) + tensor
@@ -104,64 +145,71 @@ class Averages:
             found = self.impurities.replayed_ratios(terms) if terms else {}
         except NoReplay:  # the slope of log Z takes two whole runs, where the terms would take one each
             betas = self.beta * (1 - self.step), self.beta * (1 + self.step) or self.step**2
-            warm, cold = (self.impurities.whole_run(self.model.network(beta)).log_z for beta in betas)
-            return (warm - cold) / (betas[1] - betas[0]) / self.model.sites
-        total = sum(float(values[0].real) for values in found.values()) * self.operators.copies[0]
-        return float(total + getattr(self.model, "_offset", 0.0)) / self.model.sites
+            warm, cold = (self.impurities.whole_run(self.model.network(beta)) for beta in betas)
+            slope = warm.log_z - cold.log_z + cmath.log(warm.sign / cold.sign)
+            return self._number(slope / (betas[1] - betas[0])) / self.model._stored_sites
+        total = sum(values[0] for values in found.values()) * self.operators.copies[:1].sum()
+        return self._number(total + getattr(self.model, "_offset", 0.0)) / self.model._stored_sites
 
-    def energy(self) -> float:
+    def energy(self) -> Any:
         return self._energy
 
     def bond_energies(self) -> list[float]:
-        count = len(self.spin_model.couplings)
-        stacks: dict[Hashable, list[Array]] = {}
-        where = {}
-        for name, tensor, bond in self.operators.energies():
-            if bond is not None:
-                where[bond] = name, len(stacks.setdefault(name, []))
-                stacks[name].append(tensor)
-        variants = {name: np.stack(stack) for name, stack in stacks.items()}
-        found = self.impurities.ratios(variants) if count else {}
-        return self._listed([float(found[name][row].real) for _, (name, row) in sorted(where.items())])
+        if not len(self.pairwise._sites.bonds):
+            return []
+        terms = [(name, tensor[None]) for name, tensor, bond in self.operators.energies() if bond is not None]
+        return self._listed([found.item() for found in self._of_stacks(terms)])
 
-    def specific_heat(self) -> float:
+    def specific_heat(self) -> Any:
         """-beta^2 dE/dbeta, by a central difference."""
         betas = self.beta * (1 - self.step), self.beta * (1 + self.step)
         warm, cold = (Averages(self.model, beta, self.setting, self.loss).energy() for beta in betas)
         return self.beta * (warm - cold) / (2 * self.step)
 
-    def susceptibility(self) -> float:
+    def susceptibility(self) -> Any:
         """dm/dh, by a central difference over a field that is small enough for the response to be linear."""
-        model, weakest = self.spin_model, np.abs(self.spin_model.fields).max()
+        own, size = self.pairwise._mean_field, abs(self.beta)
         if not self.beta:
             return 0.0
+        if self.may_order:  # the field must not cross 0, where the state may jump
+            change = math.copysign(self.breaking_field or self.step / size / 100, own)
+            here, near, far = (self._in_field(self.breaking_field + i * change).magnetization() for i in range(3))
+            return (4 * near - 3 * here - far) / (2 * change)
         # An ordered system responds as one spin, and a weak field must not be crossed.
-        change = self.step / self.beta / min(model.sites, 1e3) * (10 if self.exact else 1)
-        change = min(change, weakest / 2) if weakest and np.ptp(model.fields) == 0 else change
+        change = self.step / size / min(self.model.sites, 1e3) * (10 if self.exact else 1)
+        tables = self.pairwise._energies()[0]
+        change = min(change, abs(own) / 2) if abs(own) > FAINTEST_FIELD and (tables == tables[0]).all() else change
         while True:
-            nudged = model._with_extra_field(change), model._with_extra_field(-change)
-            up, down = (Averages(other, self.beta, self.setting, self.loss).magnetization() for other in nudged)
-            if not self.exact or abs(up - down) < LINEAR_RESPONSE or self.beta * change < FAINTEST_FIELD:
+            up, down = (self._in_field(extra).magnetization() for extra in (change, -change))
+            if not self.exact or abs(up - down) < LINEAR_RESPONSE or size * change < FAINTEST_FIELD:
                 break
             change *= LINEAR_RESPONSE / abs(up - down) / 4
-        if self.beta * change < FAINTEST_FIELD:
+        if size * change < FAINTEST_FIELD:
             self.warnings.append("The susceptibility needs a field too weak for a double, and cannot be trusted.")
-        return float((up - down) / (2 * change))
+        return (up - down) / (2 * change)
 
     def correlations(self) -> list[float]:
         """The average of the product of the two spins, for each pair of sites."""
-        alignment, operators = self.spin_model._alignment, self.operators
+        alignment, operators = self.pairwise._spin_values, self.operators
         found = []
         for pair in self.pairs:
             places = [self._locate(site) for site in dict.fromkeys(pair)]
             values = alignment[None] ** (len(pair) // len(places))
             chosen = [Operator(operators.names[i], operators.site(i, values)[0], cell) for i, cell in places]
-            found.append(self.impurities.product(chosen).real)
+            found.append(self._number(self.impurities.product(chosen)))
+            first, last = (nearest_cell(operators.network, end, chosen[0]) for end in (chosen[0], chosen[-1]))
+            self.reach = max(self.reach, math.dist(first, last))
         return found
 
     def _locate(self, site: int) -> tuple[int, tuple[int, ...] | None]:
         repeats = self.operators.network.repeats
         if math.prod(repeats) == 1:
             return site, None
-        number, stored = divmod(site, len(self.operators.names))
-        return stored, tuple(number // math.prod(repeats[:i]) % n for i, n in enumerate(repeats))
+        axes = self.operators.network.axes
+        stride = len(self.operators.names) // round(math.prod(axis.length for axis in axes))
+        (number, stored), cell = divmod(site, stride), []
+        for axis in axes:
+            number, x = divmod(number, round(axis.full_length))
+            cell.append(x // round(axis.length))
+            stored, stride = stored + stride * (x % round(axis.length)), stride * round(axis.length)
+        return stored, tuple(cell)

@@ -15,9 +15,11 @@ from ..progress import deadline
 from ..rewrite.trace import Loss
 from ..schedules.bonds import scaled
 from ..tuning import GOOD_BELIEFS, LAST_STOP
+from .bounds import last_resort
 from .doubts import doubts, is_rough
 from .estimate import log_z_error, rounding_error
 from .evaluate import evaluate, require_closed
+from .infinite import per_site
 from .result import Result
 
 PATIENCE = 45.0  # seconds of one attempt, after which `tol` tries no larger chi: the next would take many times that
@@ -32,7 +34,7 @@ class Answer(NamedTuple):
 
 
 def _answer(network: Network, setting: Setting, estimate: bool) -> Result:
-    value = evaluate(network, setting)
+    value = last_resort(network) if setting.method.knows_error else evaluate(network, setting)
     error, warnings = log_z_error(network, setting, value) if estimate else (None, [])
     warnings += doubts(network, setting, value, error)
     error = None if error is None else error + network.discarded
@@ -64,12 +66,14 @@ def _to_tolerance(network: Network, setting: Setting, tol: float, patience: floa
         best = result if best is None or error <= (best.error or 0.0) else best
         if network.discarded > error / 2:
             reason = "the network had been truncated before"
-        elif result.exact or setting.chi is None or error <= 10 * rounding_error(network, result.log_z):
+        elif setting.chi is None and not result.exact:
+            reason = f"{setting.method.name} has no chi to raise"
+        elif result.exact or error <= 10 * rounding_error(network, result.log_z):
             reason = "rounding errors in double precision are larger than that"
-        elif time.perf_counter() - started > patience or setting.chi >= LARGEST_CHI:
+        elif time.perf_counter() - started > patience or setting.bond >= LARGEST_CHI:
             reason = f"a chi above {setting.chi} would take many minutes; pass chi to go further"
         else:
-            setting = setting._replace(chi=scaled(setting.chi, 1.25))
+            setting = setting._replace(chi=scaled(setting.bond, 1.25))
             continue
         break
     best.warnings.append(f"The tolerance {tol:g} was not met: {reason}.")
@@ -118,13 +122,14 @@ def partition(
     check_accuracy(method, chi, tol, estimate, max_seconds)
     problem = Problem(network, backward, estimate, chi is not None or tol is not None, max_seconds)
     stop = started + (LAST_STOP["given"] * max_seconds if max_seconds else math.inf)
+    last = started + (LAST_STOP["beliefs"] * max_seconds if max_seconds else math.inf)
     best: tuple[Result, Setting] | None = None
     try:
         with deadline(stop):
             for setting, seconds in shortlist(problem, method, None if chi is None else int(chi)):
                 if seconds and not max_seconds:
                     stop = started + LAST_STOP["default"] * max(problem.budget, seconds)
-                with deadline(math.inf if setting.method.knows_error else stop):  # nothing is quicker
+                with deadline(stop, last):
                     if tol is None:
                         result = _answer(network, setting, estimate)
                     else:
@@ -135,7 +140,8 @@ def partition(
                 if _will_do(result, backward):
                     break
     except Overtime:
-        best = best or (_answer(network, QUICKEST, estimate), QUICKEST)
+        with deadline(stop, last):
+            best = best or (_answer(network, QUICKEST, estimate), QUICKEST)
         best[0].warnings.append(STOPPED)
     assert best is not None
     best[0].seconds = time.perf_counter() - started
@@ -153,10 +159,11 @@ def log_partition(
 ) -> Result:
     """log |Z| and the sign of Z for a network without boundary edges, with an estimate of the error.
 
-    `method` is "auto", "exact", "tns", "tns-full", "boundary", "bp", "hotrg", "trg" or "btrg"; or your own function
-    from chi to a schedule; or one schedule or rule, after which the rest is contracted exactly. `tol` raises chi
-    until the relative error of log Z is below it. `estimate=False` skips the extra runs that the error takes.
-    `max_seconds` is the time to aim at, which for "auto" is a minute.
+    `method` is "auto", "exact", "tns", "tns-full", "ctmrg", "boundary", "bp", "hotrg", "trg" or "btrg"; or your own
+    function from chi to a schedule; or one schedule or rule, after which the rest is contracted exactly. `tol` raises
+    chi until the relative error of log Z is below it. `estimate=False` skips the extra runs that the error takes.
+    `max_seconds` is the time to aim at, which for "auto" is a minute. On an infinite lattice `log_z` is None, and
+    `error` is that of `log_z_per_site`.
 
     >>> net = tg.models.Ising(tg.lattices.square(2**15)).network(beta=0.5)
     >>> result = tg.log_partition(net, method="tns", chi=4)
@@ -164,6 +171,6 @@ def log_partition(
     True
     """
     with memory_limit(max_memory):
-        result = partition(network, method, chi, tol, estimate, max_seconds).result
+        result = per_site(partition(network, method, chi, tol, estimate, max_seconds).result, network)
     announce(result.warnings)
     return result

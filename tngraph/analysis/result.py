@@ -37,9 +37,19 @@ def _listed(first: list[str], count: int) -> str:
     return ", ".join(first) + (f", ... ({count} in all)" if count > len(first) else "")
 
 
+def _entry(value: Any) -> str:
+    return (
+        f"[{shown(value)}]"
+        if isinstance(value, list)
+        else f"{value:.6g}"
+        if isinstance(value, float | complex)
+        else str(value)
+    )
+
+
 def shown(value: Any, error: float | None = None) -> str:
     if isinstance(value, list):
-        text = _listed([f"[{shown(x)}]" if isinstance(x, list) else f"{x:.6g}" for x in value[:SHOWN]], len(value))
+        text = _listed(list(map(_entry, value[:SHOWN])), len(value))
     else:
         text = f"{value:.13g}" if isinstance(value, float | complex) else str(value)
     return text if error is None else f"{text} +/- {error:.1e}"
@@ -67,7 +77,7 @@ class Result(Report):
     ('exact', 1, 16)
     """
 
-    log_z: float
+    log_z: float  # None on an infinite lattice, like `sites`; `error` is then that of `log_z_per_site`
     sign: complex
     error: float | None
     sites: int | None
@@ -87,7 +97,7 @@ class Result(Report):
     marginals: list[list[float]] | None = None
     bond_energies: list[float] | None = None
     correlations: list[float] | None = None
-    pairs: list[list[int]] | None = None
+    pairs: list[list[Any]] | None = None
     central_charge: float | None = None
     scaling_dimensions: list[float] | None = None
     critical_temperature: float | None = None
@@ -97,6 +107,7 @@ class Result(Report):
     notes: list[str] = field(default_factory=list)
     names: list[Hashable] | None = None
     count: int | str | None = None
+    correlation_length: float | None = None
 
     def _observed(self) -> dict[str, Any]:
         optional = {f.name: getattr(self, f.name) for f in fields(self) if f.default is None}
@@ -109,7 +120,12 @@ class Result(Report):
         return jsonable(always | self._observed() | names)  # type: ignore[no-any-return]
 
     def _rows(self) -> list[tuple[str, str]]:
-        rows = [("log Z", shown(self.log_z, self.error))]
+        is_infinite = self.log_z is None
+        rows = [
+            ("log Z per site", shown(self.log_z_per_site, self.error))
+            if is_infinite
+            else ("log Z", shown(self.log_z, self.error))
+        ]
         if self.sign != 1:
             rows.append(("sign of Z", shown(self.sign)))
         if self.sites is not None:

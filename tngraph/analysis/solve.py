@@ -3,16 +3,19 @@
 import math
 import time
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, Overtime, announce, finite_number, one_of, positive_number
+from ..errors import InputError, Overtime, announce, one_of, positive_number
+from ..lattices import Lattice
 from ..limits import memory_limit
 from ..methods import choose
 from ..methods.belief import QUICKEST
 from ..methods.custom import MethodLike
 from ..methods.method import Setting
-from ..models.model import Model
+from ..models.model import Model, checked_beta
+from ..models.pairwise import Pairwise
 from ..network import Network
 from ..network.indexed import widest_span
 from ..progress import deadline
@@ -20,19 +23,20 @@ from ..rewrite.trace import Loss
 from ..tuning import TIGHTER, WEIGHTS
 from .criticality import PRECISION, conformal, critical_temperature
 from .estimate import ROUNDING, Reading, distance, local_errors
+from .infinite import correlation_length, critical_errors, in_bulk, per_site
 from .observables import Averages
 from .partition import partition
 from .result import Result, count_of
 
-Pairs = Sequence[Sequence[int | str]]
+Pairs = Sequence[Sequence[int | str | tuple[int, ...]]]
 
 PER_SITE = ("energy", "entropy", "specific_heat", "magnetization", "susceptibility", "overlap")
 AVERAGES = (*PER_SITE, "spins", "marginals", "bond_energies", "correlations")
-OBSERVABLES = (*AVERAGES, "cft", "critical_temperature")
+OBSERVABLES = (*AVERAGES, "correlation_length", "cft", "critical_temperature")
 NOISY = 1e-5  # a rounding error of an observable that deserves a warning
 DRIFT = 0.03  # of the central charge from level to level, beyond which the flow is not at a fixed point
-ISOTROPIC = 0.04  # truncation alone makes the first scaling dimension vary by up to this with direction
-UNTRUSTED = "The conformal data assume isotropy, and cannot be trusted."
+QUOTIENT = 100  # times the rounding of an exact average, over the step: the error of its difference quotient
+CRITICAL = "The correlation length grows with chi, as at or near a critical point"
 
 
 def observable_names(observe: str | Iterable[str]) -> list[str]:
@@ -44,34 +48,47 @@ def observable_names(observe: str | Iterable[str]) -> list[str]:
 def plain_pairs(pairs: Pairs) -> list[list[int | str]]:
     for pair in pairs:
         is_pair = isinstance(pair, Sequence | np.ndarray) and not isinstance(pair, str) and len(pair) == 2
-        if not is_pair or not all(isinstance(site, int | np.integer | str) for site in pair):
-            raise InputError(f"a pair is two sites, counted from 0 or named, not {pair!r}")
-    return [[str(site) if isinstance(site, str) else int(site) for site in pair] for pair in pairs]
+        if not is_pair or not all(isinstance(site, int | np.integer | str | tuple) for site in pair):
+            raise InputError(f"a pair is two sites, counted from 0, named or placed as (x, y), not {pair!r}")
+
+    def plain(site: Any) -> int | str:
+        return (
+            "x".join(map(str, site)) if isinstance(site, tuple) else str(site) if isinstance(site, str) else int(site)
+        )
+
+    return [list(map(plain, pair)) for pair in pairs]
 
 
 def _checked_pairs(model: Model, pairs: Pairs | None) -> list[list[int]]:
     if pairs is None:
         return [[0, 2**k] for k in range(4) if 2**k < model.sites]
     numbers = {name: i for i, name in enumerate(model.names or ()) if isinstance(name, str)}
-    found = []
+    found, lattice = [], getattr(model, "lattice", None)
     for pair in plain_pairs(pairs):
-        found.append([numbers.get(site, -1) if isinstance(site, str) else site for site in pair])
+        if isinstance(lattice, Lattice):
+            found.append([lattice._number(site) for site in pair])
+        else:
+            found.append([numbers.get(site, -1) if isinstance(site, str) else site for site in pair])
         if not all(0 <= i < model.sites for i in found[-1]):
             names = ", or their names" if numbers else ""
             raise InputError(f"a pair is two sites from 0 to {model.sites - 1}{names}, not {pair!r}")
     return found
 
 
-def _averages(result: Result, model: Model, network: Network, setting: Setting, names: list[str]) -> dict[str, float]:
-    beta = network.beta or 0.0
+def _averages(
+    result: Result, model: Model, beta: Any, network: Network, setting: Setting, names: list[str]
+) -> dict[str, float]:
+    sites, reaches = model._stored_sites, [0.0]
 
     def read(setting: Setting, loss: Loss | None = None) -> Reading:
         averages, values = Averages(model, beta, setting, loss or Loss(), result.pairs or ()), {}
         for name in names:
-            is_entropy = name == "entropy"
+            if name == "entropy" and averages.is_complex:
+                raise InputError("with complex weights log Z is known only up to whole turns, so there is no entropy")
             values[name] = (
-                result.log_z / model.sites + beta * averages.energy() if is_entropy else getattr(averages, name)()
+                result.log_z / sites + beta * averages.energy() if name == "entropy" else getattr(averages, name)()
             )
+        reaches.append(averages.reach)
         result.warnings += [sentence for sentence in averages.warnings if sentence not in result.warnings]
         return Reading(values, averages.loss)
 
@@ -88,16 +105,27 @@ def _averages(result: Result, model: Model, network: Network, setting: Setting, 
             warnings.append(
                 f"The observables have no error bar, and one of their steps dropped {first.loss.largest:.2g}."
             )
+    if (
+        errors
+        and isinstance(model, Pairwise)
+        and (made_up := critical_errors(network, setting, dict(first.values), max(reaches)))
+    ):
+        errors |= {name: max(errors[name], error) for name, error in made_up.items()}
+        warnings.append(f"{CRITICAL}, so only chi limits the {' and '.join(made_up).replace('_', ' ')}.")
+    for name in (
+        errors.keys() & {"specific_heat", "susceptibility"} if setting.method.finds_bulk and plain.exact else ()
+    ):
+        errors[name] *= QUOTIENT / plain.step
     result.warnings += [sentence for sentence in warnings if sentence not in result.warnings]
     if plain.exact and {"entropy", "specific_heat"} & set(names):
         # Both are small differences of energies, whose weights are known only as well as their logs.
-        noise = ROUNDING * widest_span(network) * abs(result.log_z) / model.sites
+        noise = ROUNDING * widest_span(network) * abs(result.log_z) / sites
         for name, error in (("entropy", noise), ("specific_heat", noise / plain.step)):
             if name in names and error > NOISY:
                 errors[name] = error
                 result.warnings.append(f"Rounding makes the {name.replace('_', ' ')} uncertain by about {error:.1g}.")
     if "entropy" in errors:
-        errors["entropy"] += (result.error or 0.0) / model.sites
+        errors["entropy"] += (result.error or 0.0) / sites
     return errors
 
 
@@ -107,17 +135,18 @@ def _flow(result: Result, model: Model, network: Network, setting: Setting, name
         setting = choose(network, "tns", None)
     errors, result.exact = {}, False
     if "cft" in names:
-        (charge, dimensions, anisotropy), *others = conformal(network, setting)
+        (charge, dimensions, skew), *others = conformal(network, setting)
         result.central_charge, result.scaling_dimensions = charge, dimensions
         errors["central_charge"] = 2 * max(abs(other[0] - charge) for other in others)
         errors["scaling_dimensions"] = 2 * max(distance(other[1], dimensions) for other in others)
         if errors["central_charge"] > 2 * DRIFT or charge < 3 * DRIFT:
             result.warnings.append("The flow is not at a critical fixed point, so the conformal data mean little.")
-        if anisotropy > ISOTROPIC and charge > DRIFT:
-            errors["central_charge"] += anisotropy * charge
-            errors["scaling_dimensions"] += anisotropy * max(dimensions, default=0.0)
-            varies = f"The first scaling dimension varies by {anisotropy:.0%} with direction"
-            result.warnings.append(f"{varies}: the model is anisotropic, or chi too small. {UNTRUSTED}")
+        if result.error is not None and setting.chi:  # every level of one run may share an error
+            wider = conformal(network, setting._replace(factor=TIGHTER[2]))[0]
+            errors["central_charge"] += WEIGHTS["tighter"] * abs(wider.central_charge - charge)
+            errors["scaling_dimensions"] += WEIGHTS["tighter"] * distance(wider.scaling_dimensions, dimensions)
+        errors["central_charge"] += skew * abs(charge)
+        errors["scaling_dimensions"] += skew * max(dimensions, default=0.0)
     if "critical_temperature" in names:
         found = critical_temperature(model, setting, 1 / positive_number("beta", network.beta))
         result.critical_temperature = found
@@ -129,7 +158,7 @@ def _flow(result: Result, model: Model, network: Network, setting: Setting, name
 
 def solve(
     model: Model,
-    beta: float = 1.0,
+    beta: complex = 1.0,
     observe: str | Iterable[str] = (),
     method: MethodLike = "auto",
     chi: int | None = None,
@@ -142,8 +171,8 @@ def solve(
     """log Z of a model, and the observables that `observe` names. The other options are those of `log_partition`.
 
     Per site: "energy", "entropy", "specific_heat", "magnetization", "susceptibility", "overlap". As lists: "spins",
-    "marginals", "bond_energies", and "correlations" for the given `pairs` of sites. Of a uniform 2D lattice: "cft",
-    and "critical_temperature", which is sought from beta on.
+    "marginals", "bond_energies", and "correlations" for the given `pairs` of sites. Of an infinite plane or strip:
+    "correlation_length". Of a uniform 2D lattice: "cft", and "critical_temperature", which is sought from beta on.
 
     >>> model = tg.models.Ising(tg.lattices.square(2**15))
     >>> round(tg.solve(model, beta=0.5, observe=["energy"], chi=4, estimate=False).energy, 2)
@@ -157,7 +186,10 @@ def solve(
         raise InputError("pairs were given, but correlations is not among the observables")
     checked = _checked_pairs(model, pairs) if "correlations" in names else None
     with memory_limit(max_memory):
-        network = model.network(finite_number("beta", beta, least=0))
+        beta = checked_beta(beta)
+        network = model.network(beta)
+        if "correlation_length" in names:
+            in_bulk(network)  # it refuses before the work is done
         averages = [name for name in names if name in AVERAGES]
         result, setting, stop = partition(network, method, chi, tol, estimate, max_seconds, bool(averages))
         result.pairs, result.notes = checked, list(model.notes)
@@ -174,14 +206,20 @@ def solve(
             raise InputError("Z is zero, so the model has no observables; is the evidence possible?")
         try:
             with deadline(math.inf if setting.method.knows_error else stop):
-                errors = _averages(result, model, network, setting, averages) if averages else {}
+                errors = _averages(result, model, beta, network, setting, averages) if averages else {}
         except Overtime:
             result.warnings.append("The time ran out, so the observables are those of belief propagation.")
-            errors = _averages(result, model, network, QUICKEST, averages)
-        if len(averages) < len(names):
-            with deadline(stop):
+            errors = _averages(result, model, beta, network, QUICKEST, averages)
+        with deadline(stop):
+            if "correlation_length" in names:
+                result.correlation_length, errors["correlation_length"] = correlation_length(network, setting, estimate)
+            if {"cft", "critical_temperature"} & set(names):
                 errors |= _flow(result, model, network, setting, names)
+    if errors.get("correlation_length") == math.inf:
+        result.warnings.append("The correlation length is beyond what this run resolves, and is only a lower bound.")
+    if checked and pairs is not None and model.sites == math.inf:
+        result.pairs = plain_pairs(pairs)
     result.observable_errors = errors if estimate and errors else None
     result.seconds = time.perf_counter() - started
     announce(result.warnings)
-    return result
+    return per_site(result, network)

@@ -1,6 +1,7 @@
 """The flags."""
 
 import argparse
+import math
 import re
 from typing import NoReturn
 
@@ -26,10 +27,16 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see {self.prog} --help)")
 
 
-def size(text: str) -> tuple[int, ...]:
-    if not re.fullmatch(r"\d{1,18}(x\d{1,18})*", text.lower()):
-        raise argparse.ArgumentTypeError(f"expected cells a side, such as 64 or 100x8, not {text!r}")
-    return tuple(map(int, text.lower().split("x")))
+def size(text: str) -> tuple[float, ...]:
+    sides = text.lower().split("x")
+    if not all(re.fullmatch(r"\d{1,18}|inf", side) for side in sides):
+        raise argparse.ArgumentTypeError(f"expected cells a side, such as 64, 100x8, inf or 8xinf, not {text!r}")
+    return tuple(math.inf if side == "inf" else int(side) for side in sides)
+
+
+def number(text: str) -> complex:
+    """A float, unless it is written as 0.3+0.2j."""
+    return complex(text) if "j" in text else float(text)
 
 
 def numbers(text: str) -> list[float]:
@@ -72,7 +79,7 @@ def pairs(text: str) -> list[list[int | str]]:
 
 
 def _add_model(parser: argparse.ArgumentParser, many: bool) -> None:
-    group = parser.add_argument_group("the model: a file, or an Ising lattice")
+    group = parser.add_argument_group("the model: a file, or a lattice")
     files = "a model in any of the formats, or a saved network; - is standard input"
     group.add_argument("file", nargs="*" if many else "?", help=files)
     formats = f"{', '.join(FORMATS)} (default: by the file's content and extension)"
@@ -81,14 +88,16 @@ def _add_model(parser: argparse.ArgumentParser, many: bool) -> None:
     group.add_argument("--sign", choices=("minus", "plus"), help=signs)
     group.add_argument("--evidence", metavar="FILE", help="UAI evidence")
     group.add_argument("--lattice", choices=LATTICES)
-    group.add_argument("--size", type=size, help="unit cells, such as 64 or 100x8")
+    group.add_argument("--size", type=size, help="unit cells, such as 64, 100x8, inf or 8xinf")
+    group.add_argument("--model", choices=("ising", "potts", "clock"), help="default: ising")
+    group.add_argument("--states", type=int, metavar="Q", help="of a Potts or clock model")
     group.add_argument("--open", action="store_true", help="open boundaries instead of periodic ones")
-    group.add_argument("--field", type=float, metavar="B", help="a uniform field")
+    group.add_argument("--field", type=float if many else number, metavar="B", help="a uniform field")
     group.add_argument("--couplings", choices=(*UNIFORM, *RANDOM), help="default: ferro")
     group.add_argument("--seed", type=int, help="of random couplings (default: 0)")
     heat = group.add_mutually_exclusive_group()
     several = ": a list 1.0,1.5 or a range first:last:count" if many else ""
-    heat.add_argument("--beta", type=numbers if many else float, help="inverse temperature" + several)
+    heat.add_argument("--beta", type=numbers if many else number, help="inverse temperature" + several)
     heat.add_argument("--temperature", type=numbers if many else float, metavar="T", help="or temperature" + several)
 
 
@@ -100,7 +109,9 @@ def _add_method(parser: argparse.ArgumentParser) -> None:
     accuracy.add_argument("--tol", type=float, help="raise chi until the relative error of log Z is below this")
     group.add_argument("--max-seconds", type=float, metavar="S", help="the time to aim at (default: a minute for auto)")
     group.add_argument("--observe", default="", metavar="A,B", help="any of " + ", ".join(OBSERVABLES))
-    group.add_argument("--pairs", type=pairs, metavar="I:J,K:L", help="the sites of correlations, from 0 or by name")
+    group.add_argument(
+        "--pairs", type=pairs, metavar="I:J,K:L", help="sites of correlations: from 0, by name, or as 3x4"
+    )
     _add_common(parser)
 
 
@@ -139,6 +150,7 @@ def parser() -> argparse.ArgumentParser:
     _add_model(sweep, many=True)
     _add_method(sweep)
     sweep.add_argument("--seeds", type=seeds, help="such as 0:100, which leaves 100 out")
+    sweep.add_argument("--plot", metavar="FILE", help="draw the curves with their error bars into a .png, .svg or .pdf")
     where = sweep.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, help="local processes (default: one per core)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")

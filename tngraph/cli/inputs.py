@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from .. import lattices
-from ..errors import InputError, finite_number, positive_number
+from ..errors import InputError, finite_number, positive_number, whole_number
 from ..io.read import read
-from ..models import FactorGraph, Ising, Model
+from ..models import Clock, FactorGraph, Ising, Model, Potts
 from ..models.couplings import RANDOM
 
-FOR_LATTICES = ("lattice", "size", "open", "field", "couplings", "seed", "seeds")
+FOR_LATTICES = ("lattice", "size", "open", "field", "couplings", "seed", "seeds", "model", "states")
 FOR_FILES = ("sign", "evidence", "format")
 
 
@@ -33,14 +33,29 @@ class LatticeSource:
     """Makes the Ising model of a seed. It travels to the workers of a sweep."""
 
     lattice: str
-    size: tuple[int, ...]
+    size: tuple[float, ...]
     periodic: bool
     couplings: str
-    field: float
+    field: complex
+
+    def _built(self) -> lattices.Lattice:
+        return getattr(lattices, self.lattice)(self.size if len(self.size) > 1 else self.size[0], self.periodic)  # type: ignore[no-any-return]
 
     def __call__(self, seed: int) -> Model:
-        lattice = getattr(lattices, self.lattice)(self.size if len(self.size) > 1 else self.size[0], self.periodic)
-        return Ising(lattice, self.couplings, self.field, seed)
+        return Ising(self._built(), self.couplings, self.field, seed)
+
+
+@dataclass(frozen=True)
+class StatesSource(LatticeSource):
+    """It is a class of its own, since the first sweep files hold a digest of the fields of the other."""
+
+    model: str
+    states: int
+
+    def __call__(self, seed: int) -> Model:
+        return {"potts": Potts, "clock": Clock}[self.model](
+            self._built(), self.states, self.couplings, self.field, seed
+        )
 
 
 def lattice_source(args: Namespace) -> LatticeSource:
@@ -49,8 +64,14 @@ def lattice_source(args: Namespace) -> LatticeSource:
     refuse(args, FOR_FILES, "applies to a file, not to a lattice")
     if args.couplings not in RANDOM and len(getattr(args, "seeds", None) or ()) > 1:
         raise InputError("--seeds needs --couplings gaussian or bimodal: without disorder all seeds are alike")
-    field = finite_number("--field", args.field or 0.0)
-    return LatticeSource(args.lattice, args.size, not args.open, args.couplings or "ferro", field)
+    field = args.field if isinstance(args.field, complex) else finite_number("--field", args.field or 0.0)
+    common = args.lattice, args.size, not args.open, args.couplings or "ferro", field
+    if args.model in (None, "ising"):
+        refuse(args, ("states",), "needs --model potts or clock")
+        return LatticeSource(*common)
+    if args.states is None:
+        raise InputError(f"--model {args.model} needs --states, such as --states 3")
+    return StatesSource(*common, args.model, whole_number("--states", args.states, least=2))
 
 
 def model_of(args: Namespace) -> Model:
@@ -60,11 +81,11 @@ def model_of(args: Namespace) -> Model:
     return read(args.file, args.sign, args.evidence, args.format)
 
 
-def beta_of(args: Namespace, model: Model, default: float | None = None) -> float:
+def beta_of(args: Namespace, model: Model, default: float | None = None) -> complex:
     if args.temperature is not None:
         return 0.0 if args.temperature == math.inf else 1 / positive_number("--temperature", args.temperature)
     if args.beta is not None:
-        return finite_number("--beta", args.beta, least=0)
+        return args.beta if isinstance(args.beta, complex) else finite_number("--beta", args.beta, least=0)
     if isinstance(model, FactorGraph):
         return 1.0
     if default is None:

@@ -55,7 +55,7 @@ def _noted(notes: Sequence[str]) -> str:
     return f"file: {'; '.join(notes)}\n" if notes else ""
 
 
-def _heading(model: Model, beta: float) -> str:
+def _heading(model: Model, beta: complex) -> str:
     return f"model: {model.convention}, beta = {beta:.12g}\n{_noted(model.notes)}\n"
 
 
@@ -103,11 +103,15 @@ def _ground_state(args: Namespace) -> int:
     return 0
 
 
+def _checked_suffix(path: str, known: Sequence[str]) -> str:
+    if (suffix := Path(path).suffix.lower()) not in known:
+        raise InputError(f"the output must end in {', '.join(known[:-1])} or {known[-1]}, not {path!r}")
+    require_writable(path)
+    return suffix
+
+
 def _draw(args: Namespace) -> int:
-    suffix = Path(args.output).suffix.lower()
-    if suffix not in (*PICTURES, ".html"):
-        raise InputError(f"the output must end in {', '.join(PICTURES)} or .html, not {args.output!r}")
-    require_writable(args.output)
+    suffix = _checked_suffix(args.output, (*PICTURES, ".html"))
     names = observable_names(args.observe)
     if names and (names != ["spins"] or suffix == ".html"):
         raise InputError("draw can only observe spins, and only into a picture")
@@ -139,6 +143,8 @@ def _sweep(args: Namespace) -> int:
         refuse(args, ("seed",), "cannot be combined with --seeds")
     if args.file:
         refuse(args, FOR_LATTICES, "describes a lattice, and cannot be combined with a file")
+    if args.plot:
+        _checked_suffix(args.plot, PICTURES)
     betas = [finite_number("--beta", beta, least=0) for beta in args.beta or ()]
     temperatures = args.temperature or [1 / beta if beta else math.inf for beta in betas]
     seeds = None if args.file else args.seeds or [args.seed or 0]
@@ -150,6 +156,8 @@ def _sweep(args: Namespace) -> int:
             logging.disable(logging.ERROR)
         done = sweep(source, temperatures, seeds, args.output, args.scheduler, **options, **method_options(args))
     _report(args, done.to_dict(), str(done))
+    if args.plot:
+        write_picture(done, args.plot)
     if done.failures:
         _complain(f"{len(done.failures)} of {len(done.rows)} jobs failed; see the failure column of {args.output}")
     return 2 if len(done.failures) == len(done.rows) else 0

@@ -24,7 +24,7 @@ def _bounded(file: BinaryIO | gzip.GzipFile, name: str) -> bytes:
     data = BytesIO()
     while chunk := file.read(2**16):
         if data.tell() + len(chunk) > limit:
-            raise LimitError(f"{name} is larger, unpacked, than the {show_memory(limit)} that would fit")
+            raise LimitError(f"{name} holds more text than the {show_memory(limit)} that the memory limit has room for")
         data.write(chunk)
     return data.getvalue()
 

@@ -79,7 +79,7 @@ def save(network: Network, path: PathLike) -> None:
         "discarded": network.discarded,
         "sites": network.sites,
         "beta": network.beta,
-        "axes": [{"length": a.length, "repeats": a.repeats, "stretches": a.stretches} for a in network.axes],
+        "axes": [axis._asdict() for axis in network.axes],
         "vectors": network.vectors,
         "tensors": tensors,
         "vertices": vertices,
@@ -126,7 +126,8 @@ def _built(archive: zipfile.ZipFile, index: dict[str, Any]) -> Network:
     network.sites, network.beta = index["sites"], index["beta"]
     for axis in index["axes"]:
         length, repeats = positive_number("a length", axis["length"]), whole_number("a repeat", axis["repeats"])
-        network.axes += (Axis(length, repeats, tuple(Stretch(*stretch) for stretch in axis["stretches"])),)
+        stretches = tuple(Stretch(*stretch) for stretch in axis["stretches"])
+        network.axes += (Axis(length, repeats, stretches, axis.get("is_infinite") is True),)
     network.vectors = index["vectors"] and tuple(map(tuple, index["vectors"]))
     return network
 

@@ -1,17 +1,20 @@
 """Lattices that repeat a unit cell."""
 
+import itertools
 import math
+import operator
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, LimitError, finite_number, whole_number
-from ..limits import MAX_SIDE, require_sites
-from ..network import Axis, Position, Stretch
+from ..errors import InputError, LimitError, finite_number
+from ..limits import require_sites
+from ..network import Axis, Position, Stretch, repeating
 from .sites import Sites
 
-Size = int | Sequence[int]
+Size = float | Sequence[float]  # whole numbers, or math.inf
 Periodic = bool | Sequence[bool]
 Bond = tuple[int, int, tuple[int, ...]]
 
@@ -26,7 +29,7 @@ def _per_axis(name: str, value: Any, dimension: int) -> list[Any]:
 
 
 class Lattice:
-    """A unit cell, repeated `size` times along each axis.
+    """A unit cell, repeated `size` times along each axis. `math.inf` makes an axis infinite.
 
     `sites` are positions in the cell, in units of the lattice `vectors`, from 0 up to but not including 1. A bond
     (a, b, offset) joins site a to site b of the cell at that offset.
@@ -53,10 +56,10 @@ class Lattice:
         if not len(sites) or any(np.ndim(site) != 1 or len(site) != len(sites[0]) for site in sites):
             raise InputError("a unit cell needs at least one site, and the same number of coordinates for each")
         dimension = len(sites[0])
-        self.size = tuple(whole_number("size", n) for n in _per_axis("size", size, dimension))
-        if max(self.size) > MAX_SIDE:
-            raise LimitError(f"a side of {max(self.size)} cells is past the limit of {MAX_SIDE}")
-        self.periodic = tuple(map(bool, _per_axis("periodic", periodic, dimension)))
+        self._axes = repeating("size", _per_axis("size", size, dimension))
+        self.size: tuple[Any, ...] = tuple(math.inf if axis.is_infinite else axis.repeats for axis in self._axes)
+        wraps = zip(_per_axis("periodic", periodic, dimension), self._axes, strict=True)
+        self.periodic = tuple(bool(wish) or axis.is_infinite for wish, axis in wraps)
         self._cell = [tuple(finite_number("a site's coordinate", x) for x in site) for site in sites]
         for i, site in enumerate(self._cell):
             if not all(0 <= x < 1 for x in site) or site in self._cell[:i]:
@@ -82,7 +85,45 @@ class Lattice:
     @property
     def sites(self) -> int:
         """How many sites the whole lattice has."""
-        return len(self._cell) * math.prod(self.size)
+        return len(self._cell) * math.prod(self.size)  # type: ignore[no-any-return]
+
+    @property
+    def _stored_sites(self) -> int:
+        return len(self._cell) * math.prod(axis.repeats for axis in self._axes)
+
+    def _number(self, site: int | str) -> int:
+        """Of a site that is given by its number, or as "XxY" by its cell, or as "XxYxK" by its place in that too."""
+        counts = [axis.repeats for axis in self._axes]
+        if isinstance(site, int):
+            before = math.prod(itertools.takewhile(math.isfinite, self.size))  # cells before the first infinite axis
+            if self.sites == math.inf and site >= len(self._cell) * before * counts[self.size.index(math.inf)] // 2:
+                raise LimitError(f"site {site} is further away than an infinite lattice of this dimension can tell")
+            return site
+        parts = [int(x) for x in site.split("x")] if re.fullmatch(r"-?\d+(x-?\d+)*", site) else []
+        *cell, number = parts if len(parts) > len(counts) else [*parts, 0]
+        ranges = [
+            range(-n // 4, n // 4) if axis.is_infinite else range(n) for axis, n in zip(self._axes, counts, strict=True)
+        ]
+        if (
+            len(cell) != len(counts)
+            or number not in range(len(self._cell))
+            or not all(map(operator.contains, ranges, cell))
+        ):
+            raise InputError(f"a site of {self} is its number, or its cell as (x, y) or 3x4; {site!r} is neither")
+        return number + sum(
+            x % n * len(self._cell) * math.prod(counts[:i]) for i, (x, n) in enumerate(zip(cell, counts, strict=True))
+        )
+
+    def _per_cell(self, each: str) -> int:
+        return len(self._bonds if each == "bond" else self._cell)
+
+    def _repeats(self, shape: tuple[int, ...] | None, each: str) -> bool:
+        """Whether values of this shape are one for all, or one for each bond or site of the cell."""
+        if shape != (self._per_cell(each),):
+            return shape == ()
+        if self.sites > WRITTEN_OUT:
+            return True
+        return shape != (len(self.bonds) if each == "bond" else self.sites,)
 
     @property
     def bonds(self) -> Any:
@@ -90,15 +131,24 @@ class Lattice:
         return self._all_sites().bonds
 
     def __repr__(self) -> str:
-        edges = ", ".join(dict.fromkeys("periodic" if p else "open" for p in self.periodic))
+        kinds = zip(self.size, self.periodic, strict=True)
+        edges = ", ".join(dict.fromkeys("infinite" if n == math.inf else "periodic" if p else "open" for n, p in kinds))
         return f"<Lattice: {' x '.join(map(str, self.size))} cells, {self.sites} sites, {edges}>"
 
     def _all_sites(self) -> Sites:
+        if self.sites == math.inf:
+            need = "it needs the same values in every cell: one for all, or one for each bond or site of the cell"
+            raise InputError(f"an infinite lattice cannot be listed site by site, so {need}")
         require_sites(self.sites, f"a lattice of {self.sites} separate sites")
         return self._sites([Axis(float(n)) for n in self.size])
 
     def _fewest_sites(self) -> Sites:
         """What a uniform model stores: one cell along a periodic axis, the ends and a stretch along an open one."""
+        if self.sites == math.inf:
+            wraps = zip(self._axes, self.periodic, strict=True)
+            axes = [axis if periodic else Axis(float(axis.repeats)) for axis, periodic in wraps]
+            require_sites(len(self._cell) * int(math.prod(axis.length for axis in axes)), "this strip's cross-section")
+            return self._sites(axes)
         if not all(self.periodic) and math.prod(self.size) <= WRITTEN_OUT:
             return self._all_sites()
         margin = 2 + 2 * max((abs(x) for bond in self._bonds for x in bond[2]), default=0)
@@ -123,7 +173,8 @@ class Lattice:
         kept = ((crossing == 0) | np.array(self.periodic)).all(axis=2)
         bonds = np.stack([(cells @ strides)[:, None] + a, target @ strides + b], axis=2)[kept]
         positions = (cells[:, None] + np.array(self._cell)).reshape(-1, len(shape))
-        return Sites(range(len(positions)), bonds, positions, crossing[kept], tuple(axes), self._vectors)
+        in_cell = {"site": np.arange(len(positions)) % per_cell, "bond": np.nonzero(kept)[1]}
+        return Sites(range(len(positions)), bonds, positions, crossing[kept], tuple(axes), self._vectors, in_cell)
 
 
 _SLANTED = ((1.0, 0.0), (0.5, math.sqrt(3) / 2))

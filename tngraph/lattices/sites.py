@@ -19,6 +19,7 @@ class Sites(NamedTuple):
     crossings: Array | None = None  # per bond, the copy of the cell that its second site lies in
     axes: tuple[Axis, ...] = ()  # empty if the sites are on no lattice
     vectors: tuple[Position, ...] | None = None
+    in_cell: dict[str, Array] | None = None  # which "site" or "bond" of a lattice's unit cell each one is
 
     @property
     def is_repeated(self) -> bool:

@@ -6,16 +6,19 @@ from ..errors import InputError, one_of, whole_number
 from ..network import Network
 from ..rewrite.engine import Schedule
 from ..schedules import btrg, hotrg, trg
-from ..tuning import BOUNDARY_CHI, HOTRG_CHI, TNS_CHI, TRG_CHI
+from ..tuning import BOUNDARY_CHI, CTMRG_CHI, HOTRG_CHI, TNS_CHI, TRG_CHI
 from .belief import BELIEF
 from .builtin import Boundary, Renormalization, Skeletonization
 from .custom import Custom, MethodLike
 from .exact import Doubling, Exact
+from .infinite import Surround, Transfer
 from .method import Method, Problem, Setting
 
 _ALL = (
+    Transfer("exact"),
     Doubling("exact"),
     Exact("exact"),
+    Surround("ctmrg", CTMRG_CHI),
     Boundary("boundary", BOUNDARY_CHI),
     BELIEF,
     Skeletonization("tns", TNS_CHI, parities=[1]),

@@ -1,12 +1,13 @@
 """The methods that truncate nothing."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..limits import allowed_memory
-from ..network import Network, copies, exact, faintest, full_size, is_repeated
+from ..network import Network, copies, exact, faintest, full_size, is_infinite, is_repeated
 from ..rewrite.engine import Schedule, run
 from ..schedules.cartesian import cartesian
 from ..schedules.doubling import doubling, long_axis
@@ -25,6 +26,7 @@ from ..tuning import (
     SQUARING_FLOPS,
     UNDERFLOW_FROM,
 )
+from .infinite import Transfer
 from .method import Method, Problem, Setting
 
 
@@ -68,8 +70,10 @@ class Strip(NamedTuple):
     def of(cls, problem: Problem) -> "Strip | None":
         """None if the lattice is not uniform, long and narrow, or its transfer matrix does not fit the memory."""
         network = problem.network
+        if is_infinite(network) or not is_repeated(network):
+            return None
         # Near an open boundary the observables need every site, and then nothing repeats.
-        if not is_repeated(network) or (problem.backward and any(axis.length > 1 for axis in network.axes)):
+        if problem.backward and any(axis.length > 1 for axis in network.axes):
             return None
         along = long_axis(network)
         length = network.axes[along].full_length
@@ -119,5 +123,7 @@ class Doubling(Method):
 
 def quick_reference(problem: Problem) -> Setting | None:
     """The exact run of a narrow lattice, if it takes no longer than a second opinion would."""
+    if Transfer("exact").suits(replace(problem, max_seconds=QUICK_SECONDS / EXACT_SHARE)):
+        return Transfer("exact").setting(problem, None)
     strip = Strip.of(problem)
     return Doubling("exact").setting(problem, None) if strip and strip.is_quick else None

@@ -15,6 +15,7 @@ from ..progress import bar
 from ..rewrite.engine import Schedule, run
 from ..rewrite.trace import Loss
 from ..schedules.bonds import scaled
+from ..schedules.bulk import Bulk
 from ..schedules.cartesian import find_lattice
 from ..schedules.coarsen import Strength
 from ..schedules.combinators import Sequence
@@ -93,6 +94,8 @@ class Method:
     is_focused = False  # whether on a graph it truncates by the messages, so that what it discards says little
     knows_error = False  # whether what its steps discard is an estimate of the error itself
 
+    finds_bulk = False  # whether it takes an infinite lattice to its limit, and has `bulk`
+
     def __init__(self, name: str, default_chis: tuple[int, int, int] | None = None) -> None:
         self.name, self.default_chis = name, default_chis  # in 2D, in 3D and on a graph; None if it has no chi
 
@@ -131,6 +134,9 @@ class Method:
     def schedule(self, setting: Setting, purpose: str) -> Schedule:
         """`purpose` is "network", "value" if only log Z is wanted, or "impurities"."""
         return Sequence()
+
+    def bulk(self, network: Network, setting: Setting) -> Bulk:
+        raise NotImplementedError
 
     def fitting_chi(self, dimension: int) -> int | None:
         """About the largest chi whose tensors fit the memory allowed, if that is known."""

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError, announce, one_of, quote
 from ..lattices.sites import bond_numbers
 from ..linalg.einsum import Array
-from .model import real_values
+from ..network import as_tensor
 
 UNIFORM = {"ferro": 1.0, "antiferro": -1.0}
 RANDOM = ("gaussian", "bimodal")
@@ -58,11 +58,12 @@ def _from_dict(name: str, given: dict[Any, Any], keys: Sequence[Any], each: str)
     return [given.get(key, backwards.get(key, 0.0)) for key in keys]
 
 
-def one_each(name: str, value: Any, keys: Sequence[Any], each: str, random: np.random.Generator) -> Array:
+def as_numbers(name: str, value: Any, keys: Sequence[Any], each: str, random: np.random.Generator) -> Array:
     """`keys` has the sites' names, or the pairs of them that are bonds."""
     if isinstance(value, str):
         gaussian = one_of(name, value, RANDOM) == "gaussian"
         value = random.normal(size=len(keys)) if gaussian else random.choice([-1.0, 1.0], size=len(keys))
     elif isinstance(value, dict):
         value = _from_dict(name, value, keys, each)
-    return real_values(name, value, len(keys), each)
+    array = as_tensor(value, name) if np.size(value) else np.zeros(0)
+    return array.astype(complex) if array.imag.any() else array.real.astype(float)

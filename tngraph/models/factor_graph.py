@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, LimitError, finite_number, whole_number
+from ..errors import InputError, LimitError, whole_number
 from ..limits import MAX_TABLE, require_sites
 from ..linalg.einsum import Array
 from ..network import Network, Vertex, as_tensor, put
-from .model import Model, Operators
-from .pairwise import boltzmann, require_finite
+from .model import Model, Operators, checked_beta
 from .star import add_variable, copy_tensor
+from .weights import boltzmann, require_finite
 
 
 class Term(NamedTuple):
@@ -78,14 +78,14 @@ class FactorGraph(Model):
         for scope, energies, links in self._terms():
             yield from (scope, energies, len(links))
 
-    def _with_operators(self, beta: float, every_site: bool = False, as_graph: bool = False) -> Operators:
-        return _Factors(self, finite_number("beta", beta, least=0))
+    def _with_operators(self, beta: complex, every_site: bool = False, as_graph: bool = False) -> Operators:
+        return _Factors(self, checked_beta(beta))
 
 
 class _Factors(Operators):
     """A copy tensor per variable, which holds its own factors and its evidence, and a vertex for every other factor."""
 
-    def __init__(self, model: FactorGraph, beta: float) -> None:
+    def __init__(self, model: FactorGraph, beta: complex) -> None:
         super().__init__(Network(), range(model.sites), np.ones(model.sites))
         self.tables: dict[Hashable, Array] = {site: np.zeros(n) for site, n in enumerate(model.states)}  # energies
         for variable, state in model.evidence.items():
@@ -105,7 +105,7 @@ class _Factors(Operators):
         self.weights, faints = dict[Hashable, Array](), dict[Hashable, Array]()
         for names in by_shape.values():
             energies = np.array([self.tables[name] for name in names])
-            require_finite(beta, float(np.abs(energies).max(where=energies < math.inf, initial=0)))
+            require_finite(abs(beta), float(np.abs(energies).max(where=energies < math.inf, initial=0)))
             weights, tops, faint = boltzmann(energies, beta)
             self.weights.update((name, weights[i, ...]) for i, name in enumerate(names))
             faints.update((names[i], logs) for i, logs in faint.items())

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
@@ -24,32 +26,40 @@ class Model:
     (True, 16)
     """
 
-    sites: int  # how many spins or variables it has
+    sites: int  # how many spins or variables it has; math.inf on an infinite lattice
     convention: str = ""  # the energy, as a formula
     has_energy = True  # if not, its weights are the same at every beta
     counts = False  # whether Z itself is the answer, and not its log
     notes: tuple[str, ...] = ()  # how its file was understood, if it came from one
     names: Sequence[Hashable] | None = None  # of the sites, in their order, if they are not just numbered
 
-    def network(self, beta: float = 1.0) -> Network:
-        """The network whose value is Z at inverse temperature beta."""
-        network = self._network(finite_number("beta", beta, least=0))
-        network.sites, network.beta = self.sites, float(beta)
+    def network(self, beta: complex = 1.0) -> Network:
+        """The network whose value is Z at inverse temperature beta, which may be complex."""
+        checked: Any = checked_beta(beta)
+        network = self._network(checked)
+        network.sites, network.beta = self._stored_sites, None if checked.imag else checked
         return network
+
+    @property
+    def _stored_sites(self) -> int:
+        """`sites`, or those of the ring that stands for an infinite lattice."""
+        return self.sites if self.sites < math.inf else self.lattice._stored_sites  # type: ignore[attr-defined, no-any-return]
 
     def _network(self, beta: float) -> Network:
         return self._with_operators(beta).network
 
-    def _with_operators(self, beta: float, every_site: bool = False, as_graph: bool = False) -> Operators:
-        raise InputError(f"{type(self).__name__} has no observables of its own; use tg.expectation on its network")
+    def _with_operators(self, beta: complex, every_site: bool = False, as_graph: bool = False) -> Operators:
+        raise InputError(
+            f"{type(self).__name__} has no variables of its own, only cft and correlation_length; use tg.expectation on its network"
+        )
 
     def _definition(self, beta: float = 1.0) -> Iterator[Any]:
         """Numbers that tell this model from any other. Sweep files hold their digest, so they must not change."""
         network = self.network(beta)
-        numbers = {edge: i for i, edge in enumerate(edge_ends(network))}
+        labels = {edge: i for i, edge in enumerate(edge_ends(network))}
         yield from (self.sites, network.log_scale, complex(network.sign), [axis.full_length for axis in network.axes])
         for vertex in records(network).values():
-            yield from ([numbers[edge] for edge in vertex.edges], vertex.tensor)
+            yield from ([labels[edge] for edge in vertex.edges], vertex.tensor)
             yield from (shift or () for shift in vertex.shifts or ())
             if vertex.faint is not None:
                 yield vertex.faint
@@ -77,6 +87,15 @@ class Operators(ABC):
     @abstractmethod
     def energies(self) -> list[tuple[Hashable, Array, int | None]]:
         """Every term of the energy: a vertex, its tensor times the term, and the bond that the term belongs to."""
+
+
+def checked_beta(beta: Any) -> complex:
+    """A float, unless it has an imaginary part."""
+    if isinstance(beta, numbers.Real) or not isinstance(beta, numbers.Complex):
+        return finite_number("beta", beta, least=0)
+    if not beta.imag:
+        return checked_beta(beta.real)
+    return complex(finite_number("the real part of beta", beta.real), finite_number("its imaginary part", beta.imag))
 
 
 def sites_of(lattice: Any, uniform: bool) -> Sites:

@@ -1,174 +1,163 @@
-"""Networks for weights on sites and bonds."""
+"""Models with one variable per site, and a table of energies for each bond and each site."""
 
-import itertools
-from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+import copy
+import math
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..errors import LimitError
+from ..errors import InputError
+from ..lattices.lattice import Lattice
 from ..lattices.sites import Sites
-from ..linalg.bonds import halves
 from ..linalg.einsum import Array
-from ..linalg.scaled import HELD_RANGE, LOG_RANGE
-from ..network import Network, Vertex, put, tidy
+from ..linalg.scaled import LOG_RANGE
+from ..network import beyond_doubles
 from ..tuning import PLANNED_UP_TO
-from .model import Operators
-from .star import add_variable, copy_tensor, star
-
-SITE_ENTRIES = 2**18  # of one site's dense tensor, beyond which a lattice that is written out uses copy tensors
-LARGEST_LOG = 1e280  # of one weight, so that a sum of them stays a double
+from .model import Model, checked_beta, real_values, sites_of
+from .weights import Weighted, require_finite, span
 
 
-def lattice_network(
-    sites: Sites, ends: list[list[tuple[int, int]]], tensors: list[Array], stars: Sequence[tuple[Array, ...]] = ()
-) -> Network:
-    """One vertex per site, and one edge per bond, which is labelled by its number."""
-    network = Network()
-    network.axes, network.vectors = sites.axes, sites.vectors
-    leaving = [] if sites.crossings is None else np.flatnonzero(sites.crossings.any(axis=1)).tolist()
-    back = {(bond, 1): tuple((-sites.crossings[bond]).tolist()) for bond in leaving}  # type: ignore[index]
-    positions = [None] * len(ends) if sites.positions is None else list(map(tuple, sites.positions.tolist()))
-    for name, own, tensor, position, made in itertools.zip_longest(sites.names, ends, tensors, positions, stars):
-        edges = tuple([bond for bond, _ in own])
-        put(
-            network,
-            name,
-            Vertex(tensor, edges, position, tidy([back.get(end) for end in own]), star=made if own else None),
+def _energy_tables(name: str, values: ArrayLike, axes: int) -> Array:
+    try:
+        array = np.array(values)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{name} is not an array of numbers: {error}") from None
+    if array.dtype.kind not in "biufc" or array.ndim not in (axes, axes + 1) or not array.shape[-1]:
+        table = "a q x q table" if axes == 2 else "q values"
+        raise InputError(f"{name} needs {table} of energies, or that for each {name}, not {array.dtype}{array.shape}")
+    if np.isnan(array).any() or (array.real == -math.inf).any() or np.isinf(array.imag).any():
+        raise InputError(f"{name} holds NaN or an infinite energy other than inf, which forbids a state")
+    return array.astype(np.result_type(array, float))
+
+
+class Pairwise(Model):
+    """E = sum of bond[s, s'] + sum of site[s], on a lattice or a networkx graph. An energy of `inf` forbids a state.
+
+    `bond` is a q x q table, whose rows belong to a bond's first site, and `site` has q values. Either may be a list,
+    with one for each bond or site of the unit cell, or of the whole system. `magnetization` has the value of the spin
+    in each state, for that observable and its kin.
+
+    >>> spin = np.array([-1, 0, 1])
+    >>> ring = tg.models.Pairwise(tg.lattices.chain(3), -np.outer(spin, spin), 0.5 * spin**2, magnetization=spin)
+    >>> round(tg.solve(ring, beta=0, observe="energy").energy, 6)
+    0.333333
+    """
+
+    convention = "E = sum of the tables of the bonds and the sites"
+    _offset = 0.0  # a constant in the energy
+    _extra_field: float = 0.0  # on the magnetization
+
+    def __init__(
+        self, lattice: Any, bond: ArrayLike, site: ArrayLike | None = None, magnetization: ArrayLike | None = None
+    ) -> None:
+        bonds = _energy_tables("bond", bond, 2)
+        states = bonds.shape[-1]
+        sites = _energy_tables("site", np.zeros(states) if site is None else site, 1)
+        if not bonds.shape[-2] == sites.shape[-1] == states:
+            shapes = f"bond has shape {bonds.shape} and site {sites.shape}"
+            raise InputError(f"{shapes}, and they need to be q x q and q for the same number of states")
+        self._alignment = (
+            None if magnetization is None else real_values("magnetization", magnetization, states, "state")
         )
-    return network
+        self._place(lattice, bonds.shape[:-2], sites.shape[:-1])
+        self._bond_values = self._one_each("bond", "bond", bonds, 2)
+        self._site_values = self._one_each("site", "site", sites, 1)
 
+    def _place(self, lattice: Any, of_bonds: tuple[int, ...] | None, of_sites: tuple[int, ...] | None) -> None:
+        """Store as few sites as the values allow, which come in these shapes; None is for random or named ones."""
+        self.lattice = lattice
+        uniform = (
+            isinstance(lattice, Lattice) and lattice._repeats(of_bonds, "bond") and lattice._repeats(of_sites, "site")
+        )
+        self._sites: Sites = sites_of(lattice, uniform)
+        names = self._sites.names
+        self.sites = lattice.sites if isinstance(lattice, Lattice) else len(names)
+        if not isinstance(names, range) and list(names) != list(range(len(names))):
+            self.names = names
 
-class Weights(NamedTuple):
-    """exp(-beta E) = exp(log_scale) * table * exp(faint), for each of some tables."""
+    def _one_each(self, name: str, each: str, values: Array, axes: int = 0) -> Array:
+        """From one value for all, or one for each bond or site of the cell or the system, to one for each stored."""
+        count, shape = (
+            len(self._sites.bonds if each == "bond" else self._sites.names),
+            values.shape[: values.ndim - axes],
+        )
+        is_lattice = isinstance(self.lattice, Lattice)
+        if shape and is_lattice and self.lattice._repeats(shape, each):
+            return values[self._sites.in_cell[each]]  # type: ignore[index, no-any-return]
+        if shape not in ((), (count,)):
+            cell = f", or for each of the {self.lattice._per_cell(each)} in a cell" if is_lattice else ""
+            raise InputError(f"{name} needs one value, or one for each of the {count} {each}s{cell}, not shape {shape}")
+        return np.broadcast_to(values, (count, *values.shape[len(shape) :]))
 
-    tables: Array
-    log_scales: Array
-    faint: dict[int, Array]  # only for the tables whose range is beyond a double
+    def _energies(self) -> tuple[Array, Array]:
+        """The table of each stored site, and of each stored bond."""
+        return self._site_values, self._bond_values
 
+    @property
+    def _is_symmetric(self) -> bool:
+        """Whether a symmetry is known to make all states of a site equally likely."""
+        return False
 
-def boltzmann(energies: Array, beta: float) -> Weights:
-    """An infinite energy is a weight of 0.
+    @property
+    def _spin_values(self) -> Array:
+        if self._alignment is None:
+            raise InputError("give Pairwise the spin of each state as `magnetization`, or ask for marginals instead")
+        return self._alignment
 
-    The scale is the largest entry, unless the table needs the range of a double on both sides of 1, and fits it.
-    """
-    axes = tuple(range(1, energies.ndim))
-    allowed = np.isfinite(energies)
-    logs = np.where(allowed, -beta * np.where(allowed, energies, 0), -np.inf)
-    top = np.nan_to_num(logs.max(axis=axes, keepdims=True), neginf=0.0)
-    spans = beta * span(energies)
-    too_wide = spans > 2 * LOG_RANGE
-    top -= np.where(too_wide, 0, np.maximum(spans - LOG_RANGE, 0)).reshape(top.shape)
-    logs = logs - top
-    faint = {i: np.where(allowed[i], np.minimum(logs[i] + HELD_RANGE, 0), 0) for i in np.flatnonzero(too_wide).tolist()}
-    for i in faint:
-        logs[i] = np.where(allowed[i], np.maximum(logs[i], -HELD_RANGE), -np.inf)
-    return Weights(np.exp(logs), top.reshape(-1), faint)
+    @property
+    def _mean_field(self) -> float:
+        """The part of the sites' energies that acts like a uniform field."""
+        centred, tables = self._spin_values - self._spin_values.mean(), self._energies()[0].real
+        field = -np.nan_to_num(tables, posinf=0.0).mean(axis=0) @ centred / (centred @ centred or 1)
+        return float(field) if abs(field) > 1e-15 * np.abs(np.nan_to_num(tables, posinf=0.0)).max() else 0.0
 
+    def _definition(self, beta: float = 1.0) -> Iterator[Any]:
+        yield from self._geometry()
+        for values in (*self._energies(), np.zeros(0) if self._alignment is None else self._alignment):
+            yield from (np.isinf(values), np.where(np.isinf(values), 0, values))
 
-def require_finite(beta: float, energy: float) -> None:
-    if max(beta, 1) * energy > LARGEST_LOG:
-        raise LimitError(f"at beta = {beta:g}, an energy of {energy:g} is beyond double precision even as a log")
+    def _geometry(self) -> tuple[Any, ...]:
+        sites = self._sites
+        return self.sites, [axis.full_length for axis in sites.axes], sites.bonds, sites.steps()[:, 0]
 
+    def _on(self, sites: Sites) -> Any:
+        """The same uniform model, with other sites stored."""
 
-def span(energies: Array) -> Array:
-    """For each table, its largest finite energy less its smallest."""
-    axes, allowed = tuple(range(1, energies.ndim)), np.isfinite(energies)
-    highest = energies.max(axis=axes, where=allowed, initial=-np.inf)
-    return np.maximum(highest - energies.min(axis=axes, where=allowed, initial=np.inf), 0)
+        def spread(values: Array, each: str) -> Array:
+            kinds, firsts = np.unique(self._sites.in_cell[each], return_index=True)  # type: ignore[index]
+            return values[firsts[np.searchsorted(kinds, sites.in_cell[each])]]  # type: ignore[index, no-any-return]
 
+        other = copy.copy(self)
+        other._sites = sites
+        other._bond_values, other._site_values = spread(self._bond_values, "bond"), spread(self._site_values, "site")
+        return other
 
-def _distinct(tables: Array) -> tuple[Array, list[int]]:
-    if not len(tables):
-        return tables, []
-    values, kinds = np.unique(tables.reshape(len(tables), -1), axis=0, return_inverse=True)
-    return values.reshape(-1, *tables.shape[1:]), kinds.reshape(-1).tolist()
+    def _with_extra_field(self, extra: float) -> Any:
+        other = copy.copy(self)
+        other._extra_field += extra
+        return other
 
-
-class Pairwise(Operators):
-    """On a lattice, each site absorbs half of each of its bonds. Elsewhere, copy tensors are joined by bond matrices.
-
-    The second form lets exact contraction treat a variable as one index, however many bonds it has.
-    """
-
-    def __init__(self, sites: Sites, site_energies: Array, bond_energies: Array, beta: float, as_graph: bool) -> None:
-        self.sites, self.ends = sites, sites.ends()
-        self.site_energies, self.site_kinds = _distinct(site_energies)
-        self.bond_energies, self.bond_kinds = _distinct(bond_energies)
-        self.site_weights, site_logs, self.faint_sites = boltzmann(self.site_energies, beta)
-        self.bond_weights, bond_logs, self.faint_bonds = boltzmann(self.bond_energies, beta)
-        degree, states = max(map(len, self.ends)), site_energies.shape[1]
-        # A site's smallest entry is about the product of the small weights of half its bonds.
-        depth = beta * (span(self.bond_energies).max(initial=0) * degree / 2 + span(self.site_energies).max())
-        fits = bool(sites.axes) and states**degree <= SITE_ENTRIES and depth < LOG_RANGE
-        self.dense = sites.is_repeated or (fits and not as_graph)
-        super().__init__(self._on_lattice() if self.dense else self._on_graph(), sites.names, sites.copies())
-        of_bonds = self.copies[sites.bonds[:, 0]] @ bond_logs[self.bond_kinds]
-        self.network.log_scale = float(self.copies @ site_logs[self.site_kinds] + of_bonds)
-
-    def _on_lattice(self) -> Network:
-        self.halves = list(zip(*halves(self.bond_weights), strict=True)) if self.bond_kinds else []
-        for kind in np.flatnonzero(span(self.bond_energies) == 0):  # a bond that couples nothing has dimension 1
-            if self.bond_weights[kind].all():
-                self.halves[kind] = (np.ones((self.bond_weights.shape[1], 1)),) * 2
-        # Equal sites share one array, and the engine then does their arithmetic once.
-        known: dict[tuple[object, ...], int] = {}
-        surroundings = [tuple([(self.bond_kinds[bond], end) for bond, end in own]) for own in self.ends]
-        firsts = [known.setdefault((self.site_kinds[site], bonds), site) for site, bonds in enumerate(surroundings)]
-        by_shape: dict[tuple[int, ...], dict[int, list[Array]]] = {}
-        for site in known.values():
-            arms = self._arms(site)
-            by_shape.setdefault(tuple([arm.shape[1] for arm in arms]), {})[site] = arms
-        tensors: dict[int, Array] = {}
-        for group in by_shape.values():
-            weights = self.site_weights[[self.site_kinds[site] for site in group]]
-            stack = star(weights, [np.array(arms) for arms in zip(*group.values(), strict=True)])
-            tensors.update((site, stack[i, ...]) for i, site in enumerate(group))
-        may_be_exact = range(len(firsts) if len(firsts) <= PLANNED_UP_TO else 0)
-        stars = [(self.site_weights[self.site_kinds[site]], *self._arms(site)) for site in may_be_exact]
-        return lattice_network(self.sites, self.ends, [tensors[first] for first in firsts], stars)
-
-    def _arms(self, site: int) -> list[Array]:
-        return [self.halves[self.bond_kinds[bond]][end] for bond, end in self.ends[site]]
-
-    def _on_graph(self) -> Network:
-        network, sites = Network(), self.sites
-        taken = set(sites.names)
-        prefix = "bond"
-        while any((prefix, bond) in taken for bond in range(len(sites.bonds))):
-            prefix += "'"
-        self.bond_names = [(prefix, bond) for bond in range(len(sites.bonds))]
-        for site, (own, kind) in enumerate(zip(self.ends, self.site_kinds, strict=True)):
-            position = None if sites.positions is None else tuple(sites.positions[site].tolist())
-            add_variable(network, sites.names[site], self.site_weights[kind], own, position, self.faint_sites.get(kind))
-        for bond, kind in enumerate(self.bond_kinds):
-            edges, faint = ((bond, 0), (bond, 1)), self.faint_bonds.get(kind)
-            put(network, self.bond_names[bond], Vertex(self.bond_weights[kind], edges, kind="weight", faint=faint))
-        return network
-
-    def states(self, site: int) -> int:
-        return int(self.site_weights.shape[1])
-
-    def site(self, site: int, values: Array) -> Array:
-        weights = values * self.site_weights[self.site_kinds[site]]
-        if self.dense:
-            return star(weights, self._arms(site))
-        return copy_tensor(weights, len(self.network.edges_of(self.names[site])))
-
-    def energies(self) -> list[tuple[Hashable, Array, int | None]]:
-        terms: list[tuple[Hashable, Array, int | None]] = []
-        for site, kind in enumerate(self.site_kinds):
-            energy = np.nan_to_num(self.site_energies[kind], posinf=0.0)
-            if energy.any():
-                terms.append((self.names[site], self.site(site, energy[None])[0], None))
-        weighted = np.nan_to_num(self.bond_energies, posinf=0.0) * self.bond_weights
-        if not self.dense:
-            return terms + [(self.bond_names[bond], weighted[kind], bond) for bond, kind in enumerate(self.bond_kinds)]
-        for bond, (kind, site) in enumerate(zip(self.bond_kinds, self.sites.bonds[:, 0].tolist(), strict=True)):
-            # The whole term goes into one end: find its half A' with A' Bᵀ = E W, for the other end's half B.
-            far, arms = self.halves[kind][1], self._arms(site)
-            square = far.shape[0] == far.shape[1] and np.linalg.cond(far) < 1e12
-            half = np.linalg.solve(far, weighted[kind].T) if square else np.linalg.pinv(far) @ weighted[kind].T
-            arms[self.ends[site].index((bond, 0))] = half.T
-            terms.append((self.names[site], star(self.site_weights[self.site_kinds[site]], arms), bond))
-        return terms
+    def _with_operators(self, beta: complex, every_site: bool = False, as_graph: bool = False) -> Weighted:
+        beta = checked_beta(beta)
+        if (every_site or as_graph) and self._sites.is_repeated and self.sites < math.inf:
+            return self._on(self.lattice._all_sites())._with_operators(beta, False, as_graph)  # type: ignore[no-any-return]
+        for values in (self._bond_values, self._site_values):
+            require_finite(abs(beta), float(np.abs(values).max(where=np.isfinite(values), initial=0)))
+        site_energies, bond_energies = self._energies()
+        if self._extra_field:
+            site_energies = site_energies - self._extra_field * self._spin_values
+        if self._sites.is_repeated:  # a site then holds its bonds in one tensor
+            degree = np.bincount(self._sites.bonds.reshape(-1), minlength=1).max()
+            depth = float(span(bond_energies, beta).max(initial=0) * degree / 2 + span(site_energies, beta).max())
+            if depth > LOG_RANGE and self.sites > PLANNED_UP_TO:
+                remark = "Exact contraction can hold that, but the lattice is too large to write out"
+                raise beyond_doubles(abs(beta), depth, remark, LOG_RANGE)
+            if depth > LOG_RANGE:
+                return self._with_operators(beta, every_site=True)
+        operators = Weighted(self._sites, site_energies, bond_energies, beta, as_graph, self._alignment)
+        operators.network.log_scale -= beta.real * self._offset
+        if beta.imag:
+            operators.network.sign *= np.exp(-1j * beta.imag * self._offset).item()
+        return operators

@@ -23,6 +23,8 @@ class Potts(SpinModel):
     True
     """
 
+    convention = "E = -sum J [s = s'] - sum h [s = 0]"
+
     def __init__(self, lattice: Any, q: int, coupling: Any = ONE, field: Any = 0.0, seed: int = 0) -> None:
         same = np.eye(_states(q))
         super().__init__(lattice, same, same[0], coupling, field, seed)
@@ -34,6 +36,8 @@ class Clock(SpinModel):
     >>> float(tg.models.Clock(tg.lattices.chain(3), q=5).network(beta=0).contract().round(9))
     125.0
     """
+
+    convention = "E = -sum J cos(a - a') - sum h cos a"
 
     def __init__(self, lattice: Any, q: int, coupling: Any = ONE, field: Any = 0.0, seed: int = 0) -> None:
         angles = 2 * np.pi * np.arange(_states(q)) / q

@@ -1,7 +1,8 @@
 """Models whose variables live on the bonds."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,8 @@ from ..lattices.lattice import Lattice
 from ..limits import require_memory
 from ..linalg.einsum import Array
 from ..network import Network, Vertex, as_tensor, pop, put
-from .model import Model, sites_of
-from .pairwise import lattice_network
+from .model import Model, Operators, sites_of
+from .weights import lattice_network
 
 DENSE_DEGREE = 10  # a site with more bonds becomes a chain that counts them one by one
 
@@ -32,21 +33,41 @@ class _Counting(Model, ABC):
     def _rule(self, ends: tuple[int, ...]) -> tuple[list[Array], set[int]]:
         """For a site that holds these ends of its bonds: what each bond's two states count, and the sums allowed."""
 
-    def _network(self, beta: float) -> Network:
+    def _with_operators(self, beta: complex, every_site: bool = False, as_graph: bool = False) -> Operators:
         """Z counts the configurations, whatever beta is."""
-        ends = self._sites.ends()
+        sites = (
+            self.lattice._all_sites()
+            if every_site and self._sites.is_repeated and self.sites < math.inf
+            else self._sites
+        )
+        ends = sites.ends()
         kinds = [tuple(end for _, end in own) for own in ends]
         tensors = {}
         for kind in set(kinds):
-            if len(kind) <= DENSE_DEGREE or self._sites.axes:
+            if len(kind) <= DENSE_DEGREE or sites.axes:
                 require_memory(8.0 * 2 ** len(kind), "the tensor of one site")
                 counts, allowed = self._rule(kind)
                 tensors[kind] = np.isin(sum(np.ix_(*counts)), list(allowed)).astype(float)
-        network = lattice_network(self._sites, ends, [tensors.get(kind, np.ones(())) for kind in kinds])
-        for name, kind in zip(self._sites.names, kinds, strict=True):
+        network = lattice_network(sites, ends, [tensors.get(kind, np.ones(())) for kind in kinds])
+        for name, kind in zip(sites.names, kinds, strict=True):
             if kind not in tensors:
                 _add_counter(network, name, *self._rule(kind))
-        return network
+        holders = [network.ends(bond)[0] for bond in range(len(sites.bonds))]
+        return _Bonds(network, holders, sites.copies()[sites.bonds[:, 0]])
+
+
+class _Bonds(Operators):
+    """The variables are the bonds, each at one of its vertices."""
+
+    def states(self, site: int) -> int:
+        return 2
+
+    def site(self, site: int, values: Array) -> Array:
+        tensor, axis = self.network.tensor(self.names[site]), self.network.edges_of(self.names[site]).index(site)
+        return tensor * values.reshape(len(values), *[1] * axis, 2, *[1] * (tensor.ndim - axis - 1))  # type: ignore[no-any-return]
+
+    def energies(self) -> list[tuple[Hashable, Array, int | None]]:
+        return []
 
 
 def _add_counter(network: Network, name: Any, counts: list[Array], allowed: set[int]) -> None:

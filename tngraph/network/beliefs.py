@@ -9,9 +9,10 @@ from ..linalg.bethe import Beliefs, believe
 from ..linalg.einsum import Array
 from ..linalg.loops import Response
 from ..linalg.messages import Factors
+from ..tuning import SMALL_TENSOR
 from .exact import written_out
 from .graph import Graph, in_double, is_stretched, require_doubles
-from .indexed import Indexed
+from .indexed import Indexed, opened
 from .unroll import set_axis
 
 DAMPING = 0.1
@@ -50,6 +51,12 @@ def _by_indices(network: Graph) -> tuple[Indexed, Factors]:
     return indexed, Factors([indexed.operand(name, v.tensor, legs) for (name, v), legs in pairs], indexed.legs)
 
 
+def _lightest(network: Graph) -> Graph:
+    """A large site costs far less as a variable and its bonds, and sends the same messages."""
+    small = {name for name, vertex in network._vertices.items() if vertex.tensor.size <= SMALL_TENSOR}
+    return opened(network, small) if len(small) < len(network.vertices) else network
+
+
 def beliefs(network: Graph, damping: float = DAMPING) -> Beliefs:
     """Without the network's own scale."""
     sample = network.copy()
@@ -57,7 +64,15 @@ def beliefs(network: Graph, damping: float = DAMPING) -> Beliefs:
         side = 2 * round(SAMPLE ** (1 / len(network.axes)) / 2)
         set_axis(sample, index, axis._replace(repeats=min(axis.repeats, side)))
     copies = math.prod(network.repeats) / math.prod(sample.repeats)
-    return believe(_by_indices(written_out(sample))[1], damping, copies)
+    return believe(_by_indices(_lightest(written_out(sample)))[1], damping, copies)
+
+
+def plain_bounds(network: Graph) -> tuple[float, float]:
+    """On the log Z of non-negative tensors, without the network's own scale: by mean and largest logs."""
+    factors = _by_indices(network)[1]
+    with np.errstate(divide="ignore"):
+        upper = factors.log_scale + float(np.log(factors.widths).sum() + np.log(factors.scalars).sum())
+        return upper + sum(float(np.log(group.stack).mean(axis=1).sum()) for group in factors.groups), upper
 
 
 def believed_ratios(network: Graph, variants: Mapping[Hashable, Array]) -> tuple[dict[Hashable, Array], Beliefs]:

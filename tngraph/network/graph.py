@@ -160,6 +160,10 @@ def is_repeated(network: Graph) -> bool:
     return any(axis.is_repeated for axis in network.axes)
 
 
+def is_infinite(network: Graph) -> bool:
+    return any(axis.is_infinite for axis in network.axes)
+
+
 def is_stretched(network: Graph) -> bool:
     return any(axis.stretches for axis in network.axes)
 

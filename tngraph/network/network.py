@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, LimitError, finite_number, one_of, quote, whole_number
-from ..limits import MAX_SIDE
+from ..errors import InputError, finite_number, one_of, quote
 from ..linalg.einsum import Array
 from .exact import contract
 from .graph import (
@@ -27,7 +26,7 @@ from .graph import (
     widest_edge,
     with_tensors,
 )
-from .tiling import Axis, Position, checked_shifts
+from .tiling import Position, checked_shifts, repeating
 from .unroll import unroll
 
 Renaming = Mapping[Any, Hashable] | Callable[[Any], Hashable] | None
@@ -82,7 +81,8 @@ class Network(Graph):
     >>> net.interior_edges, net.boundary_edges, net.contract(["i"])
     (['j'], ['i'], array([3., 7.]))
 
-    With `repeats` it is the unit cell of a lattice, and stands so often along each axis. This is a ring of 10 matrices:
+    With `repeats` it is the unit cell of a lattice, and stands so often along each axis, or without end for `math.inf`.
+    This is a ring of 10 matrices:
 
     >>> ring = tg.Network(repeats=[10])
     >>> ring.add("M", [[1, 1], [1, 0]], ["x", "x"], shifts=[None, (1,)])
@@ -90,13 +90,11 @@ class Network(Graph):
     123.0
     """
 
-    def __init__(self, repeats: Sequence[int] = ()) -> None:
+    def __init__(self, repeats: Sequence[float] = ()) -> None:
         super().__init__()
         if np.ndim(repeats) != 1:
             raise InputError(f"repeats needs one whole number for each axis, such as (64, 64), not {repeats!r}")
-        self.axes = tuple(Axis(1.0, whole_number("a repeat", count)) for count in repeats)
-        if max(self.repeats, default=1) > MAX_SIDE:
-            raise LimitError(f"a side of {max(self.repeats)} cells is past the limit of {MAX_SIDE}")
+        self.axes = repeating("a repeat", repeats)
 
     def add(
         self,
@@ -215,7 +213,7 @@ class Network(Graph):
         text = f"{len(self._vertices)} vertices, {len(self.interior_edges)} interior and "
         text += f"{len(self.boundary_edges)} boundary edges, bonds up to {widest_edge(self)}"
         if math.prod(self.repeats) > 1:
-            text += ", repeated " + " x ".join(map(str, self.repeats))
+            text += ", repeated " + " x ".join("inf" if axis.is_infinite else str(axis.repeats) for axis in self.axes)
         if is_stretched(self):
             text += ", stretched to " + " x ".join(f"{axis.full_length:.0f}" for axis in self.axes)
         return f"<Network: {text}{', truncated' if self.discarded else ''}>"

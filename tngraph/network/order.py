@@ -103,6 +103,19 @@ def _fewest_fill(legs: Sequence[Legs], output: Legs, seed: int) -> tuple[Path, f
     return _eliminate(legs, order), effort
 
 
+def _one_side_first(legs: Sequence[Legs], output: Legs) -> Path:
+    """Sum legs that share no tensor first. On a dense bipartite graph each then meets only the other side."""
+    near: dict[int, set[int]] = {}
+    for held in legs:
+        for leg in held:
+            near.setdefault(leg, set()).update(held)
+    side: dict[int, None] = {}
+    for leg in sorted(near.keys() - set(output), key=lambda leg: (len(near[leg]), leg)):
+        if near[leg].isdisjoint(side):
+            side[leg] = None
+    return _eliminate(legs, [*side, *(leg for leg in near if leg not in side and leg not in output)])
+
+
 def _polished(legs: Sequence[Legs], output: Legs, dims: dict[int, int], path: Path | None, tries: int) -> Path:
     """cotengra reorders small subtrees, which makes matrix products of sums over one leg. It may find the path too."""
     import cotengra
@@ -137,6 +150,7 @@ def find_order(legs: tuple[Legs, ...], output: Legs, sizes: tuple[tuple[int, int
         offer("greedy", _greedy(legs, output, dims))
     if searches == 2 and best.waste > GOOD_ENOUGH:
         offer("fewest fill", _fewest_fill(legs, output, 0)[0])
+        offer("one side first", _one_side_first(legs, output))
     if searches == 3 and SEARCH_BETWEEN[0] < best.waste < SEARCH_BETWEEN[1]:
         spent, seed = 0.0, 0
         while spent < MOST_EFFORT * min(best.waste / 8, 1.5):

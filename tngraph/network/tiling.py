@@ -1,15 +1,18 @@
 """How a stored cell repeats to make up a lattice."""
 
+import math
 import operator
 from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from ..errors import InputError, quote
+from ..errors import InputError, LimitError, quote, whole_number
+from ..limits import MAX_SIDE
 
 Position = tuple[float, ...]
 Shift = tuple[int, ...] | None  # in whole cells; None is no shift, and the only spelling of it
 
+ENDLESS = (1, 2**40, 2**30, 2**12)  # cells around an infinite axis, by how many there are: 1e-11 of log Z at most
 DIGITS = 6  # positions that agree to this many decimals are the same place
 
 
@@ -36,6 +39,7 @@ class Axis(NamedTuple):
     length: float
     repeats: int = 1
     stretches: tuple[Stretch, ...] = ()
+    is_infinite: bool = False  # it is then stored as a ring so long that no site feels its length
 
     @property
     def is_repeated(self) -> bool:
@@ -58,6 +62,16 @@ class Axis(NamedTuple):
             if stretch.side_of(x) > 0:
                 x -= (stretch.count - 1) * stretch.width
         return x
+
+
+def repeating(name: str, counts: Sequence[Any]) -> tuple[Axis, ...]:
+    """Axes whose cell stands so often. A count may be `math.inf`."""
+    endless = [isinstance(count, float) and count == math.inf for count in counts]
+    ring = ENDLESS[min(sum(endless), 3)]
+    axes = tuple(Axis(1.0, ring if e else whole_number(name, n), (), e) for n, e in zip(counts, endless, strict=True))
+    if (longest := max((axis.repeats for axis in axes), default=1)) > MAX_SIDE:
+        raise LimitError(f"a side of {longest} cells is past the limit of {MAX_SIDE}; math.inf makes it infinite")
+    return axes
 
 
 @lru_cache(maxsize=2**16)

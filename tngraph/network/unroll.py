@@ -5,7 +5,7 @@ import math
 from collections.abc import Container, Hashable, Sequence
 
 from ..errors import InputError, RuleError, quote
-from ..limits import require_sites
+from ..limits import MAX_SITES, require_sites
 from .graph import Graph, fresh_edge, fresh_name, put
 from .sites import Anchor, anchors, coordinates
 from .tiling import Axis, Position, Shift, Stretch, minus, moved, plus, rounded, tidy, unit, wrapped
@@ -46,7 +46,7 @@ def enlarge(network: Graph, index: int, factor: int) -> None:
             shifts.append(tuple(shift) if any(shift) else None)
         position = vertex.position and moved(vertex.position, unit(index, len(network.axes), copy), network.axes)
         put(network, name, vertex._replace(edges=tuple(edges), position=position, shifts=tidy(shifts)))
-    set_axis(network, index, Axis(axis.length * factor, axis.repeats // factor))
+    set_axis(network, index, Axis(axis.length * factor, axis.repeats // factor, (), axis.is_infinite))
 
 
 def open_seam(network: Graph, index: int, margin: int) -> None:
@@ -129,6 +129,8 @@ def _not_periodic() -> RuleError:
 def unroll(network: Graph, only_stretches: bool = False) -> None:
     axes = [a for a in network.axes if a.stretches or not only_stretches]
     size = len(network.vertices) * math.prod(a.full_length / a.length for a in axes)
+    if size > MAX_SITES and any(axis.is_infinite for axis in axes):
+        raise InputError("an infinite lattice cannot be written out, as this needs; use the method auto, ctmrg or tns")
     if any(axis.is_repeated for axis in axes):
         require_sites(int(size), f"writing out all {size:.0f} vertices of this lattice")
     for index in range(len(network.axes)):

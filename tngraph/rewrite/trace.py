@@ -40,6 +40,7 @@ class Loss:
     discarded: float = 0.0  # the sum of their errors, over every copy
     weight: float = 0.0  # the same of their squares: an error enters Z in second order
     largest: float = 0.0
+    unsettled: float = 0.0  # what an iteration that was ended would still change in an observable
 
     def add(self, steps: Iterable[Step]) -> "Loss":
         for step in steps:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError, finite_number, quote
 from ..linalg.bethe import Beliefs
-from ..network import emptied, records, widest_edge
+from ..network import records, widest_edge
 from ..network.beliefs import DAMPING, beliefs
 from ..rewrite.engine import Run, Schedule
 from ..rewrite.trace import Step
@@ -17,6 +17,7 @@ from ..rules import Merge
 from ..rules.simplify import Absorb
 from ..selectors.clusters import leaves_and_chains, short_loops
 from ..tuning import BELIEF_LOOPS
+from .bulk import leave_number
 from .combinators import Fixpoint, Repeat, Sequence
 from .simplify import on_graph, simplify
 
@@ -42,18 +43,16 @@ class Believe(Schedule):
         started, network = time.perf_counter(), run.network
         if edges := network.boundary_edges:
             raise InputError(f"belief propagation gives a number, but the network has boundary edge {quote(edges[0])}")
-        found, run.network = beliefs(network, self.damping), emptied(network)
-        run.network.axes, run.tried["Believe"] = (), True
-        is_zero, phase = found.log_z.real == -math.inf, cmath.exp(1j * found.log_z.imag)
+        found, run.tried["Believe"] = beliefs(network, self.damping), True
+        phase = cmath.exp(1j * found.log_z.imag)
         if not any(np.iscomplexobj(vertex.tensor) for vertex in records(network).values()):
             phase = 1 if phase.real > 0 else -1
-        run.network.add("Z", 0.0 if is_zero else phase, [])
-        run.network.log_scale += 0.0 if is_zero else found.log_z.real
-        run.network.discarded += found.error
+        leave_number(run, found.log_z.real, phase, found.error)
         run.remarks += _warnings(found)
         errors, seconds = np.array([found.local_error if found.error else 0.0]), time.perf_counter() - started
         sizes = widest_edge(network), 1, 1, 1, 1
-        yield Step("Believe", run.level, [tuple(network.vertices)], [("Z",)], errors, *sizes, seconds, found.error)
+        dropped = found.error, found.error  # it is an error of log Z already, so it also counts as the weight
+        yield Step("Believe", run.level, [tuple(network.vertices)], [("Z",)], errors, *sizes, seconds, *dropped)
 
 
 def merge_loops(purpose: str = "network") -> Schedule:

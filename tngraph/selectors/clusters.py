@@ -11,6 +11,7 @@ from ..rewrite.match import Selector
 from .graph import widths
 
 CLUSTER_ENTRIES = 2**20  # of a cell's tensor
+CLUSTER_BONDS = 36  # inside a cell: with more, its merge needs far larger tensors on the way
 CLUSTER_DEGREE = 12  # neighbours of a vertex in a lattice of cells
 
 Near = dict[Hashable, dict[Hashable, int]]
@@ -88,5 +89,6 @@ def lattice_cells(network: Network) -> list[tuple[Hashable, ...]]:
     if not 4 <= len(cells) <= len(near) / 2 or max(map(len, cells.values())) > 4 * CLUSTER_DEGREE:
         return []
     found = [tuple(own) for _, own in sorted(cells.items())]
-    fits = all(_merged_size(near, cell) <= CLUSTER_ENTRIES for cell in found)
+    inner = np.bincount(parts[pairs[:, 0]], parts[pairs[:, 0]] == parts[pairs[:, 1]]).max() / 2
+    fits = inner <= CLUSTER_BONDS and all(_merged_size(near, cell) <= CLUSTER_ENTRIES for cell in found)
     return found if fits and find_layout(len(found), np.unique(np.sort(parts[pairs]), axis=0)) else []

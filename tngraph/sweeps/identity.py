@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+from collections import namedtuple
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -20,6 +21,8 @@ from ..network import records
 LENGTH = 12  # hexadecimal digits of a digest
 KEPT_BITS = 36  # of a number, so that another machine's last digits do not count
 FIRST_FORMATS = ("bonds", "qubo", "uai")  # the digest of a file does not name these
+
+FirstAxis = namedtuple("Axis", "length repeats stretches")  # type: ignore[name-match]  # as the first release printed it
 
 
 class File(NamedTuple):
@@ -84,4 +87,5 @@ def of_source(source: Any) -> tuple[object, bool]:
     summary = hashlib.sha256()
     for vertex in records(network).values():
         summary.update(repr(vertex.edges).encode() + vertex.tensor.astype("complex64").tobytes())
-    return (type(model).__name__, network.axes, f"{network.log_scale:.8g}", summary.hexdigest()), True
+    axes = tuple(FirstAxis(*axis[:3]) for axis in network.axes)
+    return (type(model).__name__, axes, f"{network.log_scale:.8g}", summary.hexdigest()), True

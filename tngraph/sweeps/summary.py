@@ -46,6 +46,21 @@ class Sweep:
             for t, xs in sorted(samples.items())
         ]
 
+    def _bars(self, quantity: str = "log_z_per_site") -> list[float]:
+        """For each of the averages: its standard error and the method's mean error, added as squares."""
+        own: dict[float, list[float]] = {}
+        for row in self.rows:
+            of_log = (row["error"] or 0.0) / (row["sites"] or 1)
+            known = {
+                "log_z": row["error"],
+                "log_z_per_site": of_log,
+                "free_energy": of_log and of_log * row["temperature"],
+            }
+            own.setdefault(row["temperature"], []).append(known.get(quantity, row.get(f"{quantity}_error")) or 0.0)
+        return [
+            math.hypot(a.standard_error or 0, statistics.fmean(own[a.temperature])) for a in self.averages(quantity)
+        ]
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         averages = {name: [jsonable(a._asdict()) for a in self.averages(name)] for name in self.quantities}

@@ -6,21 +6,29 @@ from typing import Any
 
 from ..io.files import PathLike, replacing
 from ..network import Network
+from ..sweeps.summary import Sweep
 from .draw import checked_scene, figure_size, paint
-from .plots import spin_map
+from .plots import averages, spin_map
 
 PICTURES = (".png", ".svg", ".pdf")
 SHOWN_UP_TO = 5000  # vertices that a notebook draws unasked
 
 
 def _rendered(subject: Any, suffix: str, dpi: int) -> bytes:
-    """`subject` is a network, or a model with its spins."""
+    """`subject` is a network, a sweep, or a model with its spins."""
     from matplotlib.figure import Figure
 
     if isinstance(subject, Network):
         picture = checked_scene(subject)
         figure = Figure(figsize=figure_size(picture), layout="constrained")
         paint(picture, figure.subplots())
+    elif isinstance(subject, Sweep):
+        shown = [name for name in subject.quantities if name not in ("log_z_per_site", "free_energy")] or [
+            "log_z_per_site"
+        ]
+        figure = Figure(figsize=(6.5, 1.5 + 2.5 * len(shown)), layout="constrained")
+        for name, ax in zip(shown, figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0], strict=True):
+            averages(subject, name, ax).label_outer()
     else:
         figure = Figure(figsize=(8, 6.5), layout="constrained")
         spin_map(subject[0], subject[1], ax=figure.subplots())

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..models.model import real_values
-from ..models.pairwise import lattice_network
 from ..models.spins import SpinModel
+from ..models.weights import lattice_network
 from ..network import Network
 from ..rewrite.engine import Schedule, steps
 from ..rewrite.trace import Step, Trace
@@ -113,14 +113,20 @@ def curve(
 
 
 def averages(sweep: Sweep, quantity: str = "log_z_per_site", ax: Any = None) -> Any:
-    """A sweep's disorder averages against temperature, with their standard errors.
+    """A sweep's averages against temperature. A bar has both the standard error and the error of the method.
 
     >>> glass = lambda seed: tg.models.Ising(tg.lattices.square(4), "gaussian", seed=seed)
     >>> ax = tg.plots.averages(tg.sweep(glass, [1.0, 2.0], seeds=range(3), workers=1))
     """
     found, ax = sweep.averages(quantity), new_axes(ax)
-    bars = [a.standard_error or 0.0 for a in found]
-    ax.errorbar([a.temperature for a in found], [a.mean for a in found], bars, fmt="o-", capsize=3, markersize=4)
+    xs, ys, bars = [a.temperature for a in found], np.array([a.mean for a in found]), np.array(sweep._bars(quantity))
+    known = np.isfinite(bars)
+    line = ax.errorbar(xs, ys, np.where(known, bars, 0), fmt="o-", capsize=3, markersize=4)[0]
+    if not known.all():
+        ax.plot(
+            np.array(xs)[~known], ys[~known], "^", color=line.get_color(), markersize=9, label="no bound on the error"
+        )
+        ax.legend()
     ax.set(xlabel="temperature", ylabel=quantity.replace("_", " "))
     return ax
 
