@@ -49,9 +49,7 @@ class Model:
         return self._with_operators(beta).network
 
     def _with_operators(self, beta: complex, every_site: bool = False, as_graph: bool = False) -> Operators:
-        raise InputError(
-            f"{type(self).__name__} has no variables of its own, only cft and correlation_length; use tg.expectation on its network"
-        )
+        raise InputError(f"{type(self).__name__} has no variables to average; use tg.expectation on its network")
 
     def _definition(self, beta: float = 1.0) -> Iterator[Any]:
         """Numbers that tell this model from any other. Sweep files hold their digest, so they must not change."""
