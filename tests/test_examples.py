@@ -49,6 +49,11 @@ def test_j1_j2(example):
     assert example("j1_j2.py 8", "ferromagnet", "stripes") == pytest.approx([1, -1], abs=0.02)
 
 
+def test_lowest_configuration(example, tmp_path):
+    example("lowest_configuration.py 5")
+    assert (tmp_path / "lowest_configuration.png").stat().st_size
+
+
 def test_own_network(example):
     assert example("own_network.py 3", "colourings") == pytest.approx([12 ** (1 / 9)], abs=1e-5)  # Latin squares
 

@@ -20,7 +20,7 @@ LAYERS = [
     {"selectors"},
     {"schedules"},
     {"models", "lattices"},
-    {"methods"},
+    {"methods", "configurations"},
     {"analysis"},
     {"viz", "io", "sweeps"},
     {"cli", "api", "__init__", "__main__", "__version__"},

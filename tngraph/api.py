@@ -3,8 +3,10 @@
 from . import lattices, models, rules, schedules, selectors
 from .analysis.expectation import expectation
 from .analysis.ground_state import GroundState, ground_state
+from .analysis.minimize import minimize
 from .analysis.partition import log_partition
 from .analysis.result import Result
+from .analysis.sample import sample
 from .analysis.solve import solve
 from .errors import AccuracyWarning, Error, InputError, LimitError, RuleError
 from .io.formats.uai import format_marginals

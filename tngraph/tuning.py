@@ -1,5 +1,7 @@
 """The numbers that were chosen by experiment, each with its reason. They cost time or accuracy, never correctness."""
 
+from typing import Any
+
 # Recognising a lattice
 MIN_FILL = 0.25  # bonds per site and axis: a sparser graph fits some grid by accident, and gains nothing from it
 SPARSEST_GRID = 4  # points of a grid per vertex, up to which positions count as lying on that grid
@@ -82,6 +84,23 @@ CRITICAL_GAP = 0.5  # a decay rate that extrapolates to less than this share of 
 BREAKING_FIELD = {2: 1e-5, 3: 1e-3}  # times beta, by dimension: it must outweigh the bias of a coarse-graining's errors
 SMOOTH_STEP = 1e-4  # of central differences on a fixed point, which has no jumps but is only converged so far
 LONG_RING = 1024  # cells, from which a periodic axis has the correlation length of an infinite one
+
+# Lowest configurations and samples. Inverse temperatures are in units of a typical coupling.
+ANNEALING = {
+    "hottest": 0.6,
+    "coldest": 4.0,
+    "penalty": 2.0,
+}  # the first over the root of the degree; the last times a term
+# The search over subgraphs: the log of its largest table, the configurations that are annealed together, the clusters
+# up to which they are crossed at once, and the rounds without a gain after which it ends; then the most
+# sweeps of one annealing, its share of the budget, and its speed
+SEARCH: dict[str, Any] = {"bits": 15, "population": 16, "clusters": 500, "patience": 6}
+SEARCH |= {"sweeps": 2000, "share": 1 / 25, "entries per second": 1e8}
+# The walk on a plane: its default chi, the partial configurations that it keeps, and the log of the most by which one
+# may be less likely than the best; one walk for each beta; the longest bond in cells, the most entries of a cell's
+# tensor, and the least that a boundary may say of a state
+FRONTIER: dict[str, Any] = {"chi": 16, "width": 1024, "range": 30.0, "betas": (2.0, 2.5)}
+FRONTIER |= {"reach": 2, "entries": 2**20, "floor": 1e-100}
 
 # Ground states. The tables go by the dimension of space.
 GROUND_STATE_CHI = {1: 6, 2: 2}  # each takes seconds

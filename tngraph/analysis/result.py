@@ -27,9 +27,9 @@ def jsonable(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _plain_name(name: Any) -> Any:
+def plain_name(name: Any) -> Any:
     if isinstance(name, tuple):
-        return list(map(_plain_name, name))
+        return list(map(plain_name, name))
     return int(name) if isinstance(name, numbers.Integral) else str(name)
 
 
@@ -116,7 +116,7 @@ class Result(Report):
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. An observable is a key only if it was asked for."""
         always = {f.name: getattr(self, f.name) for f in fields(self) if f.default is not None and f.name != "trace"}
-        names = {} if self.names is None else {"names": list(map(_plain_name, self.names))}
+        names = {} if self.names is None else {"names": list(map(plain_name, self.names))}
         return jsonable(always | self._observed() | names)  # type: ignore[no-any-return]
 
     def _rows(self) -> list[tuple[str, str]]:

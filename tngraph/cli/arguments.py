@@ -78,7 +78,7 @@ def pairs(text: str) -> list[list[int | str]]:
     return [[int(site) if site.isdecimal() else site for site in pair.split(":")] for pair in text.split(",")]
 
 
-def _add_model(parser: argparse.ArgumentParser, many: bool) -> None:
+def _add_model(parser: argparse.ArgumentParser, many: bool, is_warm: bool = True) -> None:
     group = parser.add_argument_group("the model: a file, or a lattice")
     files = "a model in any of the formats, or a saved network; - is standard input"
     group.add_argument("file", nargs="*" if many else "?", help=files)
@@ -94,7 +94,9 @@ def _add_model(parser: argparse.ArgumentParser, many: bool) -> None:
     group.add_argument("--open", action="store_true", help="open boundaries instead of periodic ones")
     group.add_argument("--field", type=float if many else number, metavar="B", help="a uniform field")
     group.add_argument("--couplings", choices=(*UNIFORM, *RANDOM), help="default: ferro")
-    group.add_argument("--seed", type=int, help="of random couplings (default: 0)")
+    group.add_argument("--seed", type=int, help="of random couplings, a search or samples (default: 0)")
+    if not is_warm:
+        return
     heat = group.add_mutually_exclusive_group()
     several = ": a list 1.0,1.5 or a range first:last:count" if many else ""
     heat.add_argument("--beta", type=numbers if many else number, help="inverse temperature" + several)
@@ -115,8 +117,18 @@ def _add_method(parser: argparse.ArgumentParser) -> None:
     _add_common(parser)
 
 
+def _add_search(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--chi", type=int, help="of the boundary sweep, on an open plane (default: 16)")
+    parser.add_argument("--max-seconds", type=float, metavar="S", help="the time to aim at (default: a minute)")
+    _add_output(parser)
+
+
 def _add_common(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-estimate", action="store_true", help="skip the extra runs that estimate the error")
+    _add_output(parser)
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-memory", metavar="4G", help="refuse larger jobs (default: half the machine's memory)")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
@@ -131,6 +143,19 @@ def parser() -> argparse.ArgumentParser:
     _add_method(solve)
     solve.add_argument("--plan", action="store_true", help="only print the time and memory of an exact contraction")
     solve.add_argument("--mar", metavar="FILE", help="write the marginals in UAI's MAR format")
+
+    minimize = commands.add_parser("minimize", help="the lowest configuration, and how many there are")
+    _add_model(minimize, many=False, is_warm=False)
+    _add_search(minimize)
+    minimize.add_argument(
+        "-o", "--output", metavar="FILE", help="write it as text, or draw it into a .png, .svg or .pdf"
+    )
+
+    sample = commands.add_parser("sample", help="independent Boltzmann samples, into a CSV file")
+    _add_model(sample, many=False)
+    _add_search(sample)
+    sample.add_argument("--samples", type=int, default=1000, metavar="N", help="default: 1000")
+    sample.add_argument("-o", "--output", required=True, metavar="FILE", help="a CSV file")
 
     ground = commands.add_parser("ground-state", help="of the transverse-field Ising model, H = -sum J ZZ - h sum X")
     ground.add_argument("--size", type=size, required=True, help="16 for a chain, 4x4 for a square lattice")

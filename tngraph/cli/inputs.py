@@ -74,10 +74,11 @@ def lattice_source(args: Namespace) -> LatticeSource:
     return StatesSource(*common, args.model, whole_number("--states", args.states, least=2))
 
 
-def model_of(args: Namespace) -> Model:
+def model_of(args: Namespace, has_own_seed: bool = False) -> Model:
     if not args.file:
         return lattice_source(args)(args.seed or 0)
-    refuse(args, FOR_LATTICES, "describes a lattice, and cannot be combined with a file")
+    flags = tuple(flag for flag in FOR_LATTICES if flag != "seed" or not has_own_seed)
+    refuse(args, flags, "describes a lattice, and cannot be combined with a file")
     return read(args.file, args.sign, args.evidence, args.format)
 
 

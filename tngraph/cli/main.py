@@ -9,26 +9,32 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .. import lattices
 from ..analysis.ground_state import ground_state
+from ..analysis.minimize import minimize
 from ..analysis.partition import log_partition
-from ..analysis.result import jsonable
+from ..analysis.result import jsonable, shown
+from ..analysis.sample import sample
 from ..analysis.solve import observable_names, solve
 from ..errors import Error, InputError, collected, finite_number
+from ..io.configurations import write_minimum, write_samples
 from ..io.files import replacing, require_writable
 from ..io.formats.uai import format_marginals
 from ..io.store import is_saved_network, load, save
 from ..limits import memory_limit
 from ..methods import candidates, choose
-from ..models import Model, TransverseIsing
+from ..models import Ising, Model, TransverseIsing
 from ..network import Network
 from ..network.exact import plan
 from ..progress import show_progress
 from ..sweeps.sweep import sweep
-from ..viz import PICTURES, player, write_picture
+from ..tables import text_table
+from ..viz import PICTURES, player, plots, write_picture
+from ..viz.plots import require_pairwise
 from .arguments import parser
 from .inputs import FOR_FILES, FOR_LATTICES, beta_of, lattice_source, method_options, model_of, refuse
 
@@ -89,6 +95,40 @@ def _solve(args: Namespace) -> int:
     return 0
 
 
+def _classical_model(args: Namespace) -> Model:
+    if args.file and is_saved_network(args.file):
+        raise InputError(f"{args.command} needs a model, and a saved network has no variables")
+    if args.output:
+        require_writable(args.output)
+    return model_of(args, has_own_seed=True)
+
+
+def _minimize(args: Namespace) -> int:
+    model = _classical_model(args)
+    is_picture = Path(args.output or "").suffix.lower() in PICTURES
+    if is_picture:
+        require_pairwise(model)
+    best = minimize(model, args.chi, args.max_seconds, args.seed or 0)
+    rows = best._rows()
+    if isinstance(model, Ising) and args.sign == "plus" and not model.fields.any():
+        rows.insert(1, ("cut", shown((-math.fsum(model.couplings) - best.total_energy) / 2)))
+    _report(args, best.to_dict(), f"model: {model.convention}\n{_noted(model.notes)}\n{text_table(rows)}")
+    if is_picture:
+        write_picture(partial(plots.configuration, model, best.configuration), args.output)
+    elif args.output:
+        write_minimum(best, args.output)
+    return 0
+
+
+def _sample(args: Namespace) -> int:
+    model = _classical_model(args)
+    beta: Any = beta_of(args, model)
+    drawn = sample(model, beta, args.samples, args.seed or 0, args.chi, args.max_seconds)
+    write_samples(drawn, args.output)
+    _report(args, drawn.to_dict(), f"{_heading(model, beta)}{drawn}\nwrote {args.output}")
+    return 0
+
+
 def _ground_state(args: Namespace) -> int:
     if len(args.size) > 2:
         raise InputError("--size is one number for a chain, or two, such as 4x4, for a square lattice")
@@ -123,7 +163,7 @@ def _draw(args: Namespace) -> int:
         subject, notes = model.network(beta), model.notes
         if names:
             options: dict[str, Any] = {**method_options(args), "estimate": args.tol is not None}
-            subject = model, solve(model, beta, names, **options).spins
+            subject = partial(plots.spin_map, model, solve(model, beta, names, **options).spins)
     if suffix == ".html":
         method = method_options(args)["method"]
         if len({option.name for option in candidates(method)}) > 1:  # the choice is ours, and an exact run shows little
@@ -164,6 +204,7 @@ def _sweep(args: Namespace) -> int:
 
 
 COMMANDS = {"solve": _solve, "ground-state": _ground_state, "draw": _draw, "sweep": _sweep}
+COMMANDS |= {"minimize": _minimize, "sample": _sample}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -90,19 +90,21 @@ def _exponent(top: float) -> int:
     return max(math.frexp(top)[1], -1000)
 
 
-def _log_matmul(left: Array, right: Array) -> Array:
+def _log_matmul(left: Array, right: Array, only_largest: bool = False) -> Array:
     """Two passes over the terms: one finds the largest of each sum, and one adds the others relative to it."""
     (batch, rows, inner), columns = left.shape, right.shape[2]
     if inner == 1:
         return left + right
     if rows > columns:  # NumPy is quick only along a long last axis
-        return _log_matmul(right.swapaxes(1, 2), left.swapaxes(1, 2)).swapaxes(1, 2)
+        return _log_matmul(right.swapaxes(1, 2), left.swapaxes(1, 2), only_largest).swapaxes(1, 2)
     left, right = left.transpose(2, 0, 1)[..., None], np.ascontiguousarray(right.swapaxes(0, 1))[:, :, None]
     top, total = np.full((batch, rows, columns), -np.inf), np.zeros((batch, rows, columns))
     step = max(1, BLOCK // top.size)
     blocks = [slice(k, k + step) for k in range(0, inner, step)]
     for block in blocks:
         np.maximum(top, _folded(np.maximum, left[block] + right[block]), out=top)
+    if only_largest:
+        return top
     finite = np.maximum(top, np.finfo(float).min)
     for block in blocks:
         terms = left[block] + right[block]
@@ -149,6 +151,13 @@ def multiply(left: Scaled, right: Scaled, keep: Collection[int], dims: Mapping[i
         return Scaled(array, legs, exponent, span)
     array *= 2.0**-more
     return Scaled(array, legs, exponent + more, None if span is None else span + more * LOG_2)
+
+
+def maximum(left: Scaled, right: Scaled, keep: Collection[int], dims: Mapping[int, int]) -> Scaled:
+    """`multiply` at zero temperature, for tensors in logs: each sum is its largest term."""
+    product = Product.of(left.legs, right.legs, keep, dims)
+    logs = _log_matmul(*product.matrices(left.array[None], right.array[None]), only_largest=True)
+    return Scaled(logs.reshape(product.shape[1:]), product.legs, in_logs=True)
 
 
 def add(left: Scaled, right: Scaled) -> Scaled:

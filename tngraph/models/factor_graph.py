@@ -11,6 +11,7 @@ from ..errors import InputError, LimitError, whole_number
 from ..limits import MAX_TABLE, require_sites
 from ..linalg.einsum import Array
 from ..network import Network, Vertex, as_tensor, put
+from ..network.landscape import Landscape, grouped
 from .model import Model, Operators, checked_beta
 from .star import add_variable, copy_tensor
 from .weights import boltzmann, require_finite
@@ -72,6 +73,20 @@ class FactorGraph(Model):
     def _terms(self) -> Iterator[Term]:
         with np.errstate(divide="ignore"):
             return iter([Term(scope, np.asarray(-np.log(table))) for scope, table in self.factors])
+
+    def _landscape(self) -> Landscape:
+        """A link between two terms is one more variable, whose state the others decide."""
+        states, links, terms = list(self.states), dict[Hashable, int](), []
+        for scope, energies, own in self._terms():
+            for link, count in zip(own, energies.shape[len(scope) :], strict=True):
+                if links.setdefault(link, len(states)) == len(states):
+                    states.append(count)
+            terms.append(((*scope, *(links[link] for link in own)), energies + 0.0))
+        terms += [((v,), np.where(np.arange(states[v]) == state, 0, math.inf)) for v, state in self.evidence.items()]
+        return Landscape(states, grouped(terms))
+
+    def _labels(self, states: Array) -> Array:
+        return states[..., : self.sites].astype(int)
 
     def _definition(self, beta: float = 1.0) -> Iterator[Any]:
         yield from (self.states, sorted(self.evidence.items()))

@@ -16,6 +16,7 @@ from ..lattices.lattice import Lattice
 from ..lattices.sites import Sites, of_graph
 from ..linalg.einsum import Array
 from ..network import Network, as_tensor, edge_ends, records
+from ..network.landscape import Landscape, grouped
 
 
 class Model:
@@ -50,6 +51,33 @@ class Model:
 
     def _with_operators(self, beta: complex, every_site: bool = False, as_graph: bool = False) -> Operators:
         raise InputError(f"{type(self).__name__} has no variables to average; use tg.expectation on its network")
+
+    def _landscape(self) -> Landscape:
+        """Its energy, configuration by configuration. Here the variables are the edges of a network."""
+        network, states, terms = self._every_site(), dict[int, int](), []
+        numbers = {
+            edge: i
+            for i, edge in enumerate(sorted(edge_ends(network), key=lambda e: e if isinstance(e, int) else math.inf))
+        }
+        for vertex in records(network).values():
+            if np.iscomplexobj(vertex.tensor) or vertex.tensor.min() < 0:
+                raise InputError(
+                    f"{type(self).__name__} has a negative or complex weight, so its states have no energies"
+                )
+            scope = tuple(numbers[edge] for edge in vertex.edges)
+            states.update(zip(scope, vertex.tensor.shape, strict=True))
+            with np.errstate(divide="ignore"):
+                terms.append((scope, 0.0 - np.log(vertex.tensor.astype(float))))
+        return Landscape(
+            (states[i] for i in range(len(states))), grouped([*terms, ((), np.array(0.0 - network.log_scale))])
+        )
+
+    def _every_site(self) -> Network:
+        return self.network().unrolled()
+
+    def _labels(self, states: Array) -> Array:
+        """Configurations as users see them, from the states of the landscape's variables."""
+        return states.astype(int)
 
     def _definition(self, beta: float = 1.0) -> Iterator[Any]:
         """Numbers that tell this model from any other. Sweep files hold their digest, so they must not change."""

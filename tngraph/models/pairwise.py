@@ -14,6 +14,7 @@ from ..lattices.sites import Sites
 from ..linalg.einsum import Array
 from ..linalg.scaled import LOG_RANGE
 from ..network import beyond_doubles
+from ..network.landscape import Group, Landscape
 from ..tuning import PLANNED_UP_TO
 from .model import Model, checked_beta, real_values, sites_of
 from .weights import Weighted, require_finite, span
@@ -117,6 +118,15 @@ class Pairwise(Model):
         yield from self._geometry()
         for values in (*self._energies(), np.zeros(0) if self._alignment is None else self._alignment):
             yield from (np.isinf(values), np.where(np.isinf(values), 0, values))
+
+    def _landscape(self) -> Landscape:
+        whole = self._on(self.lattice._all_sites()) if self._sites.is_repeated else self
+        sites, (site_energies, bond_energies) = whole._sites, whole._energies()
+        groups = Group(np.arange(self.sites)[:, None], site_energies), Group(sites.bonds, bond_energies)
+        cells = np.floor(sites.positions).astype(int) if sites.axes else None  # type: ignore[arg-type]
+        landscape = Landscape([site_energies.shape[1]] * self.sites, groups, cells)
+        landscape.offset += self._offset
+        return landscape
 
     def _geometry(self) -> tuple[Any, ...]:
         sites = self._sites

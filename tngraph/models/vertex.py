@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..lattices.lattice import Lattice
+from ..lattices.sites import Sites
 from ..limits import require_memory
 from ..linalg.einsum import Array
 from ..network import Network, Vertex, as_tensor, pop, put
@@ -32,6 +33,13 @@ class _Counting(Model, ABC):
     @abstractmethod
     def _rule(self, ends: tuple[int, ...]) -> tuple[list[Array], set[int]]:
         """For a site that holds these ends of its bonds: what each bond's two states count, and the sums allowed."""
+
+    def _every_site(self) -> Network:
+        return self._with_operators(1.0, every_site=True).network
+
+    def _labels(self, states: Array) -> Array:
+        bonds = self.lattice.bonds if isinstance(self.lattice, Lattice) else self._sites.bonds
+        return states[..., : len(bonds)].astype(int)
 
     def _with_operators(self, beta: complex, every_site: bool = False, as_graph: bool = False) -> Operators:
         """Z counts the configurations, whatever beta is."""
@@ -143,7 +151,12 @@ class SiteTensor(Model):
 
     def _network(self, beta: float) -> Network:
         """The tensors are used as given, whatever beta is."""
-        sites = self.lattice._fewest_sites()
+        return self._on(self.lattice._fewest_sites())
+
+    def _every_site(self) -> Network:
+        return self._on(self.lattice._all_sites())
+
+    def _on(self, sites: Sites) -> Network:
         ends, steps = sites.ends(), sites.steps()
         known: dict[tuple[object, ...], Array] = {}
         tensors = []

@@ -42,7 +42,7 @@ def _greedy(legs: Sequence[Legs], output: Legs, dims: dict[int, int]) -> Path:
     return _pairwise(search([frozenset(own) for own in legs], frozenset(output), dims), len(legs))
 
 
-def _eliminate(legs: Sequence[Legs], order: Iterable[int]) -> Path:
+def eliminate(legs: Sequence[Legs], order: Iterable[int]) -> Path:
     """Sum the legs in the order given, each by multiplying all the tensors that hold it."""
     holders: dict[int, list[int]] = {}
     for i, own in enumerate(legs):
@@ -100,7 +100,7 @@ def _fewest_fill(legs: Sequence[Legs], output: Legs, seed: int) -> tuple[Path, f
                 near[other] = (near[other] | own) - {other, entry[2]}
             for other in own.difference(output):
                 heapq.heappush(heap, score(other))
-    return _eliminate(legs, order), effort
+    return eliminate(legs, order), effort
 
 
 def _one_side_first(legs: Sequence[Legs], output: Legs) -> Path:
@@ -113,7 +113,7 @@ def _one_side_first(legs: Sequence[Legs], output: Legs) -> Path:
     for leg in sorted(near.keys() - set(output), key=lambda leg: (len(near[leg]), leg)):
         if near[leg].isdisjoint(side):
             side[leg] = None
-    return _eliminate(legs, [*side, *(leg for leg in near if leg not in side and leg not in output)])
+    return eliminate(legs, [*side, *(leg for leg in near if leg not in side and leg not in output)])
 
 
 def _polished(legs: Sequence[Legs], output: Legs, dims: dict[int, int], path: Path | None, tries: int) -> Path:

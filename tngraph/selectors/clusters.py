@@ -5,8 +5,9 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
+from ..linalg.einsum import Array
 from ..network import Network, edge_ends, records
-from ..network.recognise import find_layout
+from ..network.recognise import Layout, find_layout
 from ..rewrite.match import Selector
 from .graph import widths
 
@@ -68,27 +69,35 @@ def short_loops(length: int, max_entries: float) -> Selector:
     return select
 
 
-def lattice_cells(network: Network) -> list[tuple[Hashable, ...]]:
-    """The parts that cycles of three or four hold together, as in Chimera; but only if they make up a grid."""
+def grid_of_cells(count: int, pairs: Array) -> tuple[Array, Layout] | None:
+    """The parts that cycles of three or four hold together, as in Chimera, and the grid that they make up if they do.
+
+    `pairs` has each two neighbours both ways.
+    """
     from scipy.sparse import csr_matrix, diags
     from scipy.sparse.csgraph import connected_components
 
-    near, numbers = widths(network), {name: i for i, name in enumerate(network.vertices)}
-    pairs = np.array([(numbers[u], numbers[v]) for u, own in near.items() for v in own], dtype=int).reshape(-1, 2)
-    if not 3 < max(map(len, near.values()), default=0) <= CLUSTER_DEGREE or len(pairs) < len(edge_ends(network)):
-        return []
-    links = csr_matrix((np.ones(len(pairs)), tuple(pairs.T)), (len(near), len(near)))
+    if not 3 < np.bincount(pairs[:, 0], minlength=1).max() <= CLUSTER_DEGREE:
+        return None
+    links = csr_matrix((np.ones(len(pairs)), tuple(pairs.T)), (count, count))
     degrees = diags(np.diff(links.indptr).astype(float))
     detours = (links @ links + links @ links @ links).multiply(links) - degrees @ links - links @ degrees + links
     parts = connected_components(detours > 0, directed=False)[1]
     parts[np.diff(links.indptr) == 0] = parts[pairs[0, 0]]  # a spin without a bond may go anywhere
-    parts = np.unique(parts, return_inverse=True)[1]
-    cells: dict[int, list[Hashable]] = {}
-    for name, part in zip(near, parts.tolist(), strict=True):
-        cells.setdefault(part, []).append(name)
-    if not 4 <= len(cells) <= len(near) / 2 or max(map(len, cells.values())) > 4 * CLUSTER_DEGREE:
-        return []
-    found = [tuple(own) for _, own in sorted(cells.items())]
+    _, parts, sizes = np.unique(parts, return_inverse=True, return_counts=True)
     inner = np.bincount(parts[pairs[:, 0]], parts[pairs[:, 0]] == parts[pairs[:, 1]]).max() / 2
-    fits = inner <= CLUSTER_BONDS and all(_merged_size(near, cell) <= CLUSTER_ENTRIES for cell in found)
-    return found if fits and find_layout(len(found), np.unique(np.sort(parts[pairs]), axis=0)) else []
+    if not 4 <= len(sizes) <= count / 2 or inner > CLUSTER_BONDS:
+        return None
+    layout = find_layout(len(sizes), np.unique(np.sort(parts[pairs]), axis=0))
+    return layout and (parts, layout)
+
+
+def lattice_cells(network: Network) -> list[tuple[Hashable, ...]]:
+    near, numbers = widths(network), {name: i for i, name in enumerate(network.vertices)}
+    pairs = np.array([(numbers[u], numbers[v]) for u, own in near.items() for v in own], dtype=int).reshape(-1, 2)
+    if len(pairs) < len(edge_ends(network)) or not (found := grid_of_cells(len(near), pairs)):
+        return []
+    cells: list[list[Hashable]] = [[] for _ in found[1].points]
+    for name, part in zip(near, found[0].tolist(), strict=True):
+        cells[part].append(name)
+    return list(map(tuple, cells)) if all(_merged_size(near, tuple(cell)) <= CLUSTER_ENTRIES for cell in cells) else []

@@ -8,14 +8,14 @@ from ..io.files import PathLike, replacing
 from ..network import Network
 from ..sweeps.summary import Sweep
 from .draw import checked_scene, figure_size, paint
-from .plots import averages, spin_map
+from .plots import averages
 
 PICTURES = (".png", ".svg", ".pdf")
 SHOWN_UP_TO = 5000  # vertices that a notebook draws unasked
 
 
 def _rendered(subject: Any, suffix: str, dpi: int) -> bytes:
-    """`subject` is a network, a sweep, or a model with its spins."""
+    """`subject` is a network, a sweep, or a function that draws into `ax`."""
     from matplotlib.figure import Figure
 
     if isinstance(subject, Network):
@@ -31,7 +31,7 @@ def _rendered(subject: Any, suffix: str, dpi: int) -> bytes:
             averages(subject, name, ax).label_outer()
     else:
         figure = Figure(figsize=(8, 6.5), layout="constrained")
-        spin_map(subject[0], subject[1], ax=figure.subplots())
+        subject(ax=figure.subplots())
     buffer = BytesIO()
     figure.savefig(buffer, format=suffix[1:], dpi=dpi)
     return buffer.getvalue()

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..linalg.einsum import Array
 from ..models.model import real_values
+from ..models.pairwise import Pairwise
 from ..models.spins import SpinModel
 from ..models.weights import lattice_network
 from ..network import Network
@@ -18,7 +20,7 @@ from ..sweeps.summary import Sweep
 from .draw import frame, new_axes, two_axes
 from .scene import scene
 
-__all__ = ["averages", "curve", "levels", "singular_values", "spin_map"]
+__all__ = ["averages", "configuration", "curve", "levels", "singular_values", "spin_map"]
 
 FAINTEST = 1e-16
 
@@ -131,35 +133,68 @@ def averages(sweep: Sweep, quantity: str = "log_z_per_site", ax: Any = None) -> 
     return ax
 
 
-def spin_map(model: SpinModel, spins: Sequence[float] | None = None, ax: Any = None) -> Any:
+def require_pairwise(model: Any) -> None:
+    if not isinstance(model, Pairwise):
+        raise InputError(f"this picture needs a model with sites and bonds, such as Ising, not {type(model).__name__}")
+
+
+def _sites_and_bonds(model: Any, ax: Any) -> tuple[Any, Any, Array, Any]:
+    """The model with every site stored; the lines of its bonds, and which bond each is; and the dots of its sites."""
+    from matplotlib.collections import EllipseCollection, LineCollection
+
+    model = model._on(model.lattice._all_sites()) if model._sites.is_repeated else model
+    ends = model._sites.ends()
+    shapes: list[Any] = [SimpleNamespace(shape=(1,) * len(own)) for own in ends]  # no array has over 64 axes
+    picture = scene(lattice_network(model._sites, ends, shapes))
+    width = min(4.0, 0.6 * picture.radius * frame(ax, *picture.box()))
+    bonds = ax.add_collection(LineCollection([line.points for line in picture.lines], linewidths=width))
+    size, xy = 2.6 * picture.radius, np.array([picture.points[name] for name in model._sites.names])
+    dots = EllipseCollection(size, size, 0, units="xy", offsets=xy, offset_transform=ax.transData, zorder=3)
+    dots.set(edgecolor="black", linewidth=width / 8)
+    return model, bonds, np.array([line.edge for line in picture.lines], dtype=int), ax.add_collection(dots)
+
+
+def spin_map(model: Any, spins: Sequence[float] | None = None, ax: Any = None) -> Any:
     """A model's couplings as coloured bonds, and the average of each spin as a shaded dot.
 
     >>> glass = tg.models.Ising(tg.lattices.square(6), coupling="gaussian", field="gaussian")
     >>> ax = tg.plots.spin_map(glass, tg.solve(glass, 1.0, "spins").spins)
     """
-    from matplotlib.collections import EllipseCollection, LineCollection
-
     if not isinstance(model, SpinModel):
         raise InputError(f"a spin map needs a model with spins and couplings, not {type(model).__name__}")
-    model = model._on(model.lattice._all_sites()) if model._sites.is_repeated else model
-    ends = model._sites.ends()
-    shapes: list[Any] = [SimpleNamespace(shape=(1,) * len(own)) for own in ends]  # no array has over 64 axes
-    picture = scene(lattice_network(model._sites, ends, shapes))
     ax = new_axes(ax, (7.5, 6))
-    width = min(4.0, 0.6 * picture.radius * frame(ax, *picture.box()))
-    bonds = LineCollection([line.points for line in picture.lines], linewidths=width, cmap="coolwarm")
-    bonds.set_array(model.couplings[np.array([line.edge for line in picture.lines], dtype=int)])
+    model, bonds, numbers, dots = _sites_and_bonds(model, ax)
     strongest = float(np.abs(model.couplings).max(initial=0)) or 1.0
-    bonds.set_clim(-strongest, strongest)
-    ax.add_collection(bonds)
-    size, xy = 2.6 * picture.radius, np.array([picture.points[name] for name in model._sites.names])
-    dots = EllipseCollection(size, size, 0, units="xy", offsets=xy, offset_transform=ax.transData, zorder=3)
-    dots.set(cmap="gray_r", edgecolor="black", linewidth=width / 8, clim=(-1, 1))
-    ax.add_collection(dots)
+    bonds.set(array=model.couplings[numbers], cmap="coolwarm", clim=(-strongest, strongest))
+    dots.set(cmap="gray_r", clim=(-1, 1))
     if spins is None:
         dots.set(facecolor="#888888")
     else:
         dots.set_array(real_values("spins", spins, model.sites, "site"))
         ax.figure.colorbar(dots, ax=ax, label="average spin", shrink=0.7)
     ax.figure.colorbar(bonds, ax=ax, label="coupling", shrink=0.7)
+    return ax
+
+
+def configuration(model: Any, states: Sequence[int], ax: Any = None) -> Any:
+    """One configuration as shaded dots. Frustrated bonds, which lie above their lowest energy, are red.
+
+    >>> glass = tg.models.Ising(tg.lattices.square(6), coupling="gaussian")
+    >>> ax = tg.plots.configuration(glass, tg.minimize(glass).configuration)
+    """
+    from matplotlib.colors import ListedColormap
+
+    require_pairwise(model)
+    ax = new_axes(ax, (7, 6.5))
+    model, bonds, numbers, dots = _sites_and_bonds(model, ax)
+    tables, ends = model._energies()[1].real, model._sites.bonds
+    labels = model._labels(np.arange(tables.shape[1]))
+    is_state = real_values("states", states, model.sites, "site")[:, None] == labels
+    if not is_state.any(axis=1).all():
+        raise InputError(f"the states of this model are {', '.join(map(str, labels))}")
+    own = is_state.argmax(axis=1)
+    is_frustrated = tables[np.arange(len(ends)), own[ends[:, 0]], own[ends[:, 1]]] > tables.min(axis=(1, 2))
+    bonds.set(array=is_frustrated[numbers] * 1.0, cmap=ListedColormap(["#d8d8d8", "#d62728"]), clim=(0, 1))
+    dots.set(array=own, cmap="gray" if len(labels) == 2 else "viridis", clim=(0, len(labels) - 1))
+    ax.set_title(f"{is_frustrated.sum()} of {len(ends)} bonds are frustrated, in red")
     return ax

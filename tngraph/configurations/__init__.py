@@ -1,0 +1,1 @@
+"""Single configurations of a model: the lowest, and samples."""

@@ -1,0 +1,107 @@
+"""A search that minimises exactly, again and again, over parts that are narrow enough."""
+
+import heapq
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..linalg.einsum import Array
+from ..network.descent import Descent
+from ..network.landscape import Choice, Landscape
+from ..tuning import SEARCH
+from .anneal import Annealer
+
+
+def _narrow_part(landscape: Landscape, random: np.random.Generator) -> tuple[set[int], list[int]]:
+    """Eliminate the variable with the fewest neighbours. Where even that is too wide, hold one of those instead."""
+    bits, near = np.log2(landscape.states).tolist(), {v: set[int]() for v in range(len(landscape.states))}
+    for scope, _ in landscape.terms():
+        for v in scope:
+            near[v].update(scope)
+    chance, held, order = random.random(len(near)).tolist(), set[int](), []
+
+    def entry(v: int) -> tuple[float, float, int]:
+        return sum(map(bits.__getitem__, near[v])), chance[v], v
+
+    heap = sorted(map(entry, near))
+    while heap:
+        width, _, v = found = heapq.heappop(heap)
+        if v not in near or found != entry(v):
+            continue
+        fits = width <= SEARCH["bits"]
+        gone = v if fits else max(near[v], key=lambda u: len(near[u]) * (1 + chance[u]))
+        own = near.pop(gone) - {gone}
+        for other in own:
+            near[other] = (near[other] | own if fits else near[other]) - {gone}
+            heapq.heappush(heap, entry(other))
+        order.append(gone) if fits else held.add(gone)
+    return held, order
+
+
+def _clusters(landscape: Landscape, parents: Array) -> Choice:
+    """Neighbours that differ between the same parents move together. The first option is the first parent."""
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    count, columns = len(landscape.states), parents.T
+    firsts = (columns[:, :, None] == columns[:, None, :]).argmax(axis=2)  # the first parent with the same state
+    alike = landscape.pairs[(firsts[landscape.pairs[:, 0]] == firsts[landscape.pairs[:, 1]]).all(axis=1)]
+    blocks, block = connected_components(csr_matrix((np.ones(len(alike)), tuple(alike.T)), (count, count)), False)
+    is_new = firsts == np.arange(len(parents))
+    options = np.take_along_axis(columns, np.argsort(~is_new, axis=1, kind="stable"), axis=1)
+    is_shared = is_new.sum(axis=1) == 1  # such a cluster may still turn over
+    options[is_shared, 1] = (options[is_shared, 0] + 1) % landscape.states[is_shared]
+    counts = np.zeros(blocks, dtype=int)
+    counts[block] = np.maximum(is_new.sum(axis=1), 2)
+    return Choice(block, options[:, : counts.max()], counts)
+
+
+class Search:
+    """`best` is the lowest configuration so far, whenever the clock ends the search."""
+
+    def __init__(self, landscape: Landscape, tie: float, random: np.random.Generator) -> None:
+        self.landscape, self.tie, self.random = landscape, tie, random
+        self.best = np.zeros(len(landscape.states), dtype=int)
+        self.energy = landscape.energy(self.best)
+
+    def offer(self, states: Array) -> Array:
+        if (energy := self.landscape.energy(states)) < self.energy - self.tie or self.energy == math.inf:
+            self.best, self.energy = states, energy
+        return states
+
+    def _best_of(self, choice: Choice) -> Array:
+        blocks = self.landscape.within(choice)
+        return self.offer(choice.states(Descent(blocks, *_narrow_part(blocks, self.random)).lowest()))
+
+    def polished(self, states: Array) -> Array:
+        sizes = self.landscape.states
+        options = (states[:, None] + np.arange(sizes.max())) % sizes[:, None]
+        return self._best_of(Choice(np.arange(len(sizes)), options, sizes))
+
+    def crossed(self, parents: Array) -> Array:
+        """Each region takes the state of whichever parent suits it, so the child is no higher than any of them."""
+        waiting = list(parents)
+        while len(waiting) > 1:
+            for size in (len(waiting), 8, 6, 4):  # the more alike they are, the more can meet at once
+                family = np.array(sorted(waiting[:size], key=self.landscape.energy))
+                if len((choice := _clusters(self.landscape, family)).counts) <= SEARCH["clusters"]:
+                    break
+            waiting = [*waiting[size:], self._best_of(choice)]
+        return waiting[0]  # type: ignore[no-any-return]
+
+    def generations(self, budget: float) -> Iterator[None]:
+        """Anneal ever more slowly, and cross the results with each other and the earlier ones, until none gains."""
+        annealer, size, idle = Annealer(self.landscape), SEARCH["population"], 0
+        affordable = SEARCH["entries per second"] * SEARCH["share"] * budget / size / annealer.work
+        slowest = int(np.clip(affordable, 10, SEARCH["sweeps"]))
+        sweeps, elders = 10, list[Array]()
+        while idle < SEARCH["patience"]:
+            before, starts = self.energy, annealer.run(size, sweeps, self.random)
+            self.offer(starts[self.landscape.energies(starts).argmin()])
+            elders = [self.crossed(starts), *elders[: size - 2]]
+            self.crossed(np.array([self.best, *elders]))
+            if self.energy == before:
+                self.polished(self.best)
+            idle, sweeps = 0 if self.energy < before else idle + 1, min(4 * sweeps, slowest)
+            yield
