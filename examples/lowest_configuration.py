@@ -17,6 +17,4 @@ tg.plots.configuration(glass, best.configuration).figure.savefig("lowest_configu
 for beta in (0.5, 2, 1000):
     drawn = tg.sample(glass, beta, samples=200)
     overlaps = np.abs(drawn.configurations @ best.configuration) / glass.sites
-    print(
-        f"overlap {np.average(overlaps, weights=np.exp(drawn.log_weights)):.3f} with the ground state at beta = {beta}"
-    )
+    print(f"at beta = {beta} the overlap with it is {np.average(overlaps, weights=np.exp(drawn.log_weights)):.3f}")

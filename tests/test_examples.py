@@ -1,6 +1,7 @@
 """The scripts in examples/ run at a small size, and the code blocks of the manual give what they show."""
 
 import doctest
+import itertools
 import os
 import re
 import shlex
@@ -8,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from answers import eliminated
 from exact import torus_log_z
@@ -50,7 +52,10 @@ def test_j1_j2(example):
 
 
 def test_lowest_configuration(example, tmp_path):
-    example("lowest_configuration.py 5")
+    glass = tg.models.Ising(tg.lattices.square(4, periodic=False), "gaussian")
+    spins = np.array(list(itertools.product([1, -1], repeat=16)))
+    lowest = (-spins[:, glass.lattice.bonds].prod(axis=2) @ glass.couplings).min()
+    assert example("lowest_configuration.py 4", "total energy", "at beta = 1000") == pytest.approx([lowest, 1])
     assert (tmp_path / "lowest_configuration.png").stat().st_size
 
 
