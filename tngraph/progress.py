@@ -14,7 +14,7 @@ DELAY = 1.0  # seconds before a bar appears
 
 _wanted: ContextVar[bool] = ContextVar("progress", default=False)
 _bar: ContextVar[Any] = ContextVar("bar", default=None)
-_deadline: ContextVar[tuple[float, float]] = ContextVar("deadline", default=(math.inf, math.inf))
+_deadline: ContextVar[tuple[float, ...]] = ContextVar("deadline", default=(math.inf,) * 3)
 
 
 @contextmanager
@@ -49,9 +49,9 @@ def bar(description: str) -> Iterator[Callable[[float], None]]:
 
 
 @contextmanager
-def deadline(moment: float, last: float = math.inf) -> Iterator[None]:
+def deadline(moment: float, last: float = math.inf, first: float = math.inf) -> Iterator[None]:
     """Inside the block, `tick` raises once `time.perf_counter` has passed the moment."""
-    token = _deadline.set((moment, last))
+    token = _deadline.set((moment, last, min(first, moment)))
     try:
         yield
     finally:
@@ -60,7 +60,13 @@ def deadline(moment: float, last: float = math.inf) -> Iterator[None]:
 
 def overtime() -> AbstractContextManager[None]:
     """Inside this block, work may go on until the last moment of the current deadline."""
-    return deadline(_deadline.get()[1], _deadline.get()[1])
+    _, last, first = _deadline.get()
+    return deadline(last, last, first)
+
+
+def is_late() -> bool:
+    """Whether work that can end early with an answer should do so."""
+    return time.perf_counter() > _deadline.get()[2]
 
 
 def tick(gain: float = 0.0) -> None:

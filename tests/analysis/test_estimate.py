@@ -173,10 +173,10 @@ SHEARED = Ising(lattices.Lattice(64, [(0, 0)], [(0, 0, (1, 0)), (0, 0, (0, 1)), 
 
 
 @pytest.mark.parametrize("problem", [anisotropic(0.8), anisotropic(0.46), SHEARED], ids=["strong", "weak", "sheared"])
-def test_conformal_data_of_an_anisotropic_model_are_warned_of(problem):
-    with pytest.warns(tg.AccuracyWarning, match="anisotropic"):
-        result = tg.solve(*problem, "cft", "tns")
-    assert 0.01 < abs(result.central_charge - 0.5) < result.observable_errors["central_charge"]
+@pytest.mark.filterwarnings("ignore:The couplings are so unequal")
+def test_conformal_data_allow_for_the_shape_that_couplings_give_a_block(problem):
+    result = tg.solve(*problem, "cft", "tns")
+    assert abs(result.central_charge - 0.5) < min(0.01, result.observable_errors["central_charge"])
 
 
 @pytest.mark.parametrize(

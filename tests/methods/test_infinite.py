@@ -8,6 +8,7 @@ import pytest
 from answers import T_C, WINDOW
 from exact import strip_log_z
 from scipy.optimize import brentq
+from scipy.sparse.linalg import eigsh
 
 import tngraph as tg
 from tngraph.cli.main import main
@@ -124,6 +125,54 @@ def test_the_phase_with_the_larger_z_wins_at_a_first_order_transition(factor, en
     assert result.energy == pytest.approx(energy, abs=0.03)  # Baxter's, at the transition
 
 
+@pytest.mark.filterwarnings("ignore::tngraph.AccuracyWarning")
+@pytest.mark.parametrize("beta", [5, 10, 20])
+def test_a_cold_antiferromagnet_near_its_critical_field_is_a_gas_of_hard_squares(beta):
+    rows = np.array([row for row in range(2**16) if not row & (row >> 1 | row << 15)])
+    roots = np.exp(0.1 * beta * np.array([row.bit_count() for row in rows.tolist()]))
+    largest = eigsh(((rows[:, None] & rows) == 0) * roots[:, None] * roots, 1, which="LA")[0][0]
+    right = 1.9 * beta + math.log(largest) / 16
+    assert tg.solve(Ising(PLANE, -1, 3.9), beta).log_z_per_site == pytest.approx(right, abs=3e-4)
+
+
+@pytest.mark.filterwarnings("ignore::tngraph.AccuracyWarning")
+@pytest.mark.parametrize("beta", [5, 10, 20])
+def test_a_cold_antiferromagnetic_cylinder_keeps_its_digits(beta):
+    spins = 1 - 2 * (np.arange(256)[:, None] >> np.arange(8) & 1)
+    within = 3.9 * spins.sum(axis=1) - (spins * np.roll(spins, 1, axis=1)).sum(axis=1)
+    logs = beta * ((within[:, None] + within) / 2 - spins @ spins.T)
+    right = (logs.max() + math.log(np.linalg.eigvalsh(np.exp(logs - logs.max()))[-1])) / 8
+    result = tg.solve(Ising(square((8, math.inf)), -1, 3.9), beta)
+    assert abs(result.log_z_per_site - right) < result.error + 1e-13 < 1e-4
+
+
+def test_frozen_phases_that_no_uniform_boundary_finds():
+    tensor = np.zeros((2,) * 4)
+    tensor[0, 0, 0, 0] = tensor[1, 1, 1, 1] = tensor[0, 1, 1, 0] = tensor[1, 0, 0, 1] = 1
+    tensor[0, 0, 1, 1] = tensor[1, 1, 0, 0] = 2.2
+    assert meets(tg.solve(SiteTensor(PLANE, tensor)), "log_z_per_site", math.log(2.2), 1e-12)
+    hexagons = tg.solve(Pairwise(triangular(math.inf), [[0, 0], [0, math.inf]], [0, -math.log(100)]), chi=8)
+    assert hexagons.log_z_per_site == pytest.approx((math.log(100) + 1e-2 + 2.5e-4) / 3, abs=1e-5)  # Gaunt's series
+
+
+@pytest.mark.parametrize(("couplings", "right"), [([1, 0], 3.67186093), ([1, 1e-3], 3.699026), ([0, 0], 0)])
+def test_the_correlation_length_of_chains_that_hardly_touch(couplings, right):
+    assert meets(tg.solve(Ising(PLANE, couplings), 1, "correlation_length"), "correlation_length", right, 0.02)
+
+
+def test_chains_whose_order_outlasts_the_run_get_a_warning():
+    with pytest.warns(tg.AccuracyWarning, match="critical point"):
+        result = tg.solve(Ising(PLANE, [0, 1]), 12, "magnetization")
+    assert abs(result.magnetization) <= result.observable_errors["magnetization"]
+
+
+def test_the_clock_leaves_what_the_corners_have_reached():
+    with pytest.warns(tg.AccuracyWarning):
+        result = tg.solve(Ising(PLANE), 1 / T_C, "energy", chi=16, max_seconds=1e-3)
+    assert result.method == "ctmrg" and any("time ran out" in warning for warning in result.warnings)
+    assert meets(result, "log_z_per_site", WINDOW[T_C], 1e-3) and meets(result, "energy", -(2**0.5), 0.1)
+
+
 def test_an_antiferromagnet_finds_its_longer_period():
     result = tg.solve(Ising(PLANE, -1), 0.5, "magnetization,correlations", pairs=[(0, 10**6), (0, 10**6 + 1)])
     assert meets(result, "log_z_per_site", onsager_log_z(0.5), 1e-12) and abs(result.magnetization) < 1e-9
@@ -176,6 +225,7 @@ def test_a_cell_by_hand_of_several_tensors_without_symmetry(tmp_path):
     cell.add("a", np.einsum("lrdu,rx->lxdu", plain, gauge), "xmyy", (0, 0), shifts=[None, None, None, (0, 1)])
     second = np.einsum("xl,lrdu->xrdu", np.linalg.pinv(gauge), plain)
     cell.add("b", second, "mxzz", (1, 0), shifts=[None, (1, 0), None, (0, 1)])
+    cell.sites = 2
     tg.save(cell, tmp_path / "cell.tng")
     assert meets(tg.log_partition(tg.load(tmp_path / "cell.tng")), "log_z_per_site", onsager_log_z(0.3), 1e-12)
     spin = np.array([1, -1])
@@ -253,7 +303,8 @@ def test_observables_of_models_without_spins():
 
 def test_conformal_data_with_unequal_couplings():
     beta = brentq(lambda beta: math.sinh(2 * beta) * math.sinh(8 * beta) - 1, 0.01, 1)
-    result = tg.solve(Ising(square(2**15), [4, 1]), beta, "cft")
+    with pytest.warns(tg.AccuracyWarning, match="all but the first"):
+        result = tg.solve(Ising(square(2**15), [4, 1]), beta, "cft")
     assert meets(result, "central_charge", 0.5, 0.01) and result.scaling_dimensions[0] == pytest.approx(
         1 / 8, abs=0.005
     )
@@ -282,11 +333,11 @@ def test_a_curve_has_the_error_bars_of_its_method():
     ("call", "message"),
     [
         (lambda: Ising(PLANE, "gaussian"), "same values in every cell"),
-        (lambda: Ising(PLANE, [1, 2, 3]), "same values in every cell"),
+        (lambda: Ising(PLANE, [1, 2, 3]), "2 bonds of its cell, not 3"),
         (lambda: tg.solve(Ising(PLANE), method="exact"), "cannot be written out"),
         (lambda: tg.solve(Ising(square(64)), method="ctmrg"), "infinite both ways"),
         (lambda: tg.solve(Ising(square(8)), observe="correlation_length"), "needs an infinite plane"),
-        (lambda: tg.solve(Ising(PLANE), observe="correlations", pairs=[(0, (1,))]), "is neither"),
+        (lambda: tg.solve(Ising(PLANE), observe="correlations", pairs=[(0, (1,))]), "is no site"),
         (lambda: tg.solve(Pairwise(PLANE, np.eye(2)), observe="magnetization"), "as `magnetization`"),
         (lambda: tg.solve(Pairwise(PLANE, np.full((2, 2), math.inf)), observe="energy"), "Z is zero"),
     ],

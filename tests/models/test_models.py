@@ -112,7 +112,7 @@ def test_the_closed_forms_give_the_published_values():
         (lambda: lattices.square(0), "size"),
         (lambda: lattices.square((2, 3, 4)), "each of 2 axes"),
         (lambda: lattices.Lattice(2, [(0, 0)], [(0, 1, (0, 0))]), "bond"),
-        (lambda: models.Ising(lattices.square(2), [1, 2]), "each of the 8 bonds"),
+        (lambda: models.Ising(lattices.square(2), [1, 2, 3]), "each of the 8 bonds"),
         (lambda: models.Ising(lattices.square(2), float("nan")), "NaN"),
         (lambda: models.Ising(lattices.square(2), "cauchy"), "one of"),
         (lambda: models.Ising(nx.path_graph(3), {(0, 2): 1}), "not a bond"),

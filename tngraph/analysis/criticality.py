@@ -115,7 +115,9 @@ def conformal(network: Network, setting: Setting) -> list[Conformal]:
         narrow, wide, turn = _spectrum(tensor, 1), _spectrum(tensor, 2), 2 * math.pi * aspect
         dimensions = 2 * (wide[0] - wide[1 : DIMENSIONS + 1]) / turn
         charge = float(16 * (narrow[0] - wide[0] / 2) / turn)
-        found.append(Conformal(charge, dimensions.tolist(), float(min(skew, ISOTROPIC))))
+        found.append(
+            Conformal(charge, dimensions.tolist(), float(min(skew, ISOTROPIC * max(aspect / drawn, drawn / aspect))))
+        )
     return found
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..methods.method import Setting
-from ..network import Network, copies, is_repeated
+from ..network import Network, copies, full_size, is_infinite, is_repeated
 from ..network.indexed import is_non_negative
 from ..rewrite.trace import Loss
 from ..tuning import UNDERFLOW_FROM, UNRESOLVED_FROM
@@ -20,6 +20,7 @@ WEIGHTY_LEVELS = 3  # of a uniform lattice; what a later one drops is spread ove
 USABLE_RANGE = 300.0  # log of the range of one tensor, beyond which products of two underflow
 COLD_ERROR = 1.0  # of log Z: whole states are then missing, and there may be more
 CLAIMS_EXACTNESS = 1e-9  # an error below this fraction of log Z says that next to nothing was lost
+NEXT_TO_NOTHING = 1e-6  # log Z per site of an infinite lattice, where it is 0
 ADVICE = "; raise chi or try another method."
 
 
@@ -63,6 +64,7 @@ def doubts(network: Network, setting: Setting, value: Value, error: float | None
     yield from value.warnings
     yield from unmeasured(network, setting, value.loss)
     size = abs(value.log_z) if value.sign else 0
+    size = max(size, NEXT_TO_NOTHING * full_size(network)) if is_infinite(network) else size
     unsettled = error is not None and error > DISAGREEMENT * max(size, 1)
     if not is_rough(network, setting, value, error):
         if unsettled:

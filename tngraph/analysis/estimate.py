@@ -166,6 +166,7 @@ def log_z_error(network: Network, setting: Setting, value: Value) -> tuple[float
         return error, opinions.warnings
     # Signed terms may cancel, and any factorization brings in signs. A disturbance shows how much rounding matters.
     only_adds = setting.chi is None and setting.method.is_trusted and is_non_negative(network)
+    only_adds = only_adds and not setting.method.finds_bulk  # the search for an eigenvalue subtracts
     if not only_adds:
         again = evaluate(disturbed(network), setting, "error estimate")
         error += WEIGHTS["cold" if setting.is_cold else "disturbed"] * value.distance(again)

@@ -22,6 +22,9 @@ def per_site(result: Result, network: Network) -> Result:
     """Only what belongs to one site is left. Without a model, a site is a unit of the lattice."""
     if is_infinite(network):
         sites = network.sites or math.prod(axis.full_length for axis in network.axes)
+        if sites < math.prod(network.repeats):  # a user has counted those of one cell
+            sites *= math.prod(network.repeats)
+        result.free_energy = -result.log_z / sites / network.beta if network.beta else None
         result.log_z_per_site, result.error = result.log_z / sites, result.error and result.error / sites
         vars(result).update(log_z=None, sites=None, count=None, sign=1 if result.sign else 0)
     return result

@@ -35,7 +35,8 @@ class Averages:
         truncated = SMOOTH_STEP if setting.method.finds_bulk else TRUNCATED_STEP
         self.step = EXACT_STEP if self.exact else truncated * setting.factor
         sizes = model.lattice.size if model.sites == math.inf else ()  # type: ignore[attr-defined]
-        self.may_order = sizes.count(math.inf) > 1  # whether a symmetry can break by itself
+        self.infinite_axes = sizes.count(math.inf)
+        self.may_order = self.infinite_axes > 1  # whether a symmetry can break by itself
         self.reach = 0.0  # cells between the sites of the widest pair
 
     @cached_property
@@ -77,7 +78,7 @@ class Averages:
         model: Any = self.model
         if not self.may_order or self.setting.method.finds_bulk or getattr(model, "_alignment", None) is None:
             return 0.0
-        field = BREAKING_FIELD[min(self.setting.dimension, 3)] * self.setting.factor**6 / (abs(self.beta) or 1)
+        field = BREAKING_FIELD[min(self.infinite_axes, 3)] * self.setting.factor**6 / (abs(self.beta) or 1)
         own = model._mean_field
         return math.copysign(field, own) if abs(own) < field else 0.0
 

@@ -11,7 +11,7 @@ from ..methods.belief import QUICKEST
 from ..methods.custom import MethodLike
 from ..methods.method import Problem, Setting
 from ..network import Network
-from ..progress import deadline
+from ..progress import deadline, is_late
 from ..rewrite.trace import Loss
 from ..schedules.bonds import scaled
 from ..tuning import GOOD_BELIEFS, LAST_STOP
@@ -66,6 +66,8 @@ def _to_tolerance(network: Network, setting: Setting, tol: float, patience: floa
         best = result if best is None or error <= (best.error or 0.0) else best
         if network.discarded > error / 2:
             reason = "the network had been truncated before"
+        elif is_late():
+            reason = "the time ran out"
         elif setting.chi is None and not result.exact:
             reason = f"{setting.method.name} has no chi to raise"
         elif result.exact or error <= 10 * rounding_error(network, result.log_z):
@@ -129,7 +131,7 @@ def partition(
             for setting, seconds in shortlist(problem, method, None if chi is None else int(chi)):
                 if seconds and not max_seconds:
                     stop = started + LAST_STOP["default"] * max(problem.budget, seconds)
-                with deadline(stop, last):
+                with deadline(math.inf, first=stop) if setting.method.finds_bulk else deadline(stop, last):
                     if tol is None:
                         result = _answer(network, setting, estimate)
                     else:

@@ -25,7 +25,7 @@ from .criticality import PRECISION, conformal, critical_temperature
 from .estimate import ROUNDING, Reading, distance, local_errors
 from .infinite import correlation_length, critical_errors, in_bulk, per_site
 from .observables import Averages
-from .partition import partition
+from .partition import Answer, partition
 from .result import Result, count_of
 
 Pairs = Sequence[Sequence[int | str | tuple[int, ...]]]
@@ -35,6 +35,7 @@ AVERAGES = (*PER_SITE, "spins", "marginals", "bond_energies", "correlations")
 OBSERVABLES = (*AVERAGES, "correlation_length", "cft", "critical_temperature")
 NOISY = 1e-5  # a rounding error of an observable that deserves a warning
 DRIFT = 0.03  # of the central charge from level to level, beyond which the flow is not at a fixed point
+STRETCHED = 0.02  # the doubt in the shape of a block that is twice as long one way as the other
 QUOTIENT = 100  # times the rounding of an exact average, over the step: the error of its difference quotient
 CRITICAL = "The correlation length grows with chi, as at or near a critical point"
 
@@ -96,8 +97,9 @@ def _averages(
     vars(result).update(first.values)
     plain = Averages(model, beta, setting, first.loss)
     if plain.is_symmetric and {"magnetization", "spins", "overlap"} & set(names):
-        advice = "For the spontaneous magnetization, add a small one, such as --field 1e-5."
-        result.warnings.append(f"With no field every spin averages to {plain.symmetric_spin:.3g} by symmetry. {advice}")
+        advice = " For the spontaneous magnetization, add a small one, such as --field 1e-5."
+        advice = "" if plain.infinite_axes else advice
+        result.warnings.append(f"With no field every spin averages to {plain.symmetric_spin:.3g} by symmetry.{advice}")
     errors, warnings = local_errors(network, setting, first, None if result.error is None else read)
     if setting.truncates(first.loss):
         result.exact = False
@@ -146,13 +148,44 @@ def _flow(result: Result, model: Model, network: Network, setting: Setting, name
             errors["central_charge"] += WEIGHTS["tighter"] * abs(wider.central_charge - charge)
             errors["scaling_dimensions"] += WEIGHTS["tighter"] * distance(wider.scaling_dimensions, dimensions)
         errors["central_charge"] += skew * abs(charge)
-        errors["scaling_dimensions"] += skew * max(dimensions, default=0.0)
+        errors["scaling_dimensions"] += (1 if skew > STRETCHED else skew) * max(dimensions, default=0.0)
+        if skew > STRETCHED:
+            result.warnings.append(
+                "The couplings are so unequal that all but the first scaling dimension may be spurious."
+            )
     if "critical_temperature" in names:
         found = critical_temperature(model, setting, 1 / positive_number("beta", network.beta))
         result.critical_temperature = found
         if result.error is not None and setting.chi:
             other = critical_temperature(model, setting._replace(factor=TIGHTER[2]), found)
             errors["critical_temperature"] = 2 * WEIGHTS["tighter"] * abs(other - found) + PRECISION * found
+    return errors
+
+
+def _observe(
+    answer: Answer, model: Model, beta: Any, network: Network, names: list[str], estimate: bool
+) -> dict[str, float]:
+    """Put the observables into the result, and return their errors."""
+    (result, setting, stop), errors = answer, dict[str, float]()
+    averages, method = [name for name in names if name in AVERAGES], answer.setting.method
+    try:
+        with deadline(math.inf if method.finds_bulk or method.knows_error else stop, first=stop):
+            errors = _averages(result, model, beta, network, setting, averages) if averages else {}
+    except Overtime:
+        if model.sites == math.inf:
+            result.warnings.append("The time ran out, so the averages are missing.")
+        else:
+            result.warnings.append("The time ran out, so the observables are those of belief propagation.")
+            errors = _averages(result, model, beta, network, QUICKEST, averages)
+    if "correlation_length" in names:
+        with deadline(math.inf, first=stop):
+            result.correlation_length, errors["correlation_length"] = correlation_length(network, setting, estimate)
+    if {"cft", "critical_temperature"} & set(names):
+        try:
+            with deadline(stop):
+                errors |= _flow(result, model, network, setting, names)
+        except Overtime:
+            result.warnings.append("The time ran out before the flow to the critical point had been followed.")
     return errors
 
 
@@ -191,7 +224,8 @@ def solve(
         if "correlation_length" in names:
             in_bulk(network)  # it refuses before the work is done
         averages = [name for name in names if name in AVERAGES]
-        result, setting, stop = partition(network, method, chi, tol, estimate, max_seconds, bool(averages))
+        answer = partition(network, method, chi, tol, estimate, max_seconds, bool(averages))
+        result = answer.result
         result.pairs, result.notes = checked, list(model.notes)
         if model.names is not None and {"spins", "marginals", "correlations"} & set(names):
             result.names = list(model.names)
@@ -204,17 +238,7 @@ def solve(
             result.warnings.append(f"{type(model).__name__} ignores beta, so Z is the same at every temperature.")
         if names and not result.sign:
             raise InputError("Z is zero, so the model has no observables; is the evidence possible?")
-        try:
-            with deadline(math.inf if setting.method.knows_error else stop):
-                errors = _averages(result, model, beta, network, setting, averages) if averages else {}
-        except Overtime:
-            result.warnings.append("The time ran out, so the observables are those of belief propagation.")
-            errors = _averages(result, model, beta, network, QUICKEST, averages)
-        with deadline(stop):
-            if "correlation_length" in names:
-                result.correlation_length, errors["correlation_length"] = correlation_length(network, setting, estimate)
-            if {"cft", "critical_temperature"} & set(names):
-                errors |= _flow(result, model, network, setting, names)
+        errors = _observe(answer, model, beta, network, names, estimate)
     if errors.get("correlation_length") == math.inf:
         result.warnings.append("The correlation length is beyond what this run resolves, and is only a lower bound.")
     if checked and pairs is not None and model.sites == math.inf:

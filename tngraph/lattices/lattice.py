@@ -109,7 +109,7 @@ class Lattice:
             or number not in range(len(self._cell))
             or not all(map(operator.contains, ranges, cell))
         ):
-            raise InputError(f"a site of {self} is its number, or its cell as (x, y) or 3x4; {site!r} is neither")
+            raise InputError(f"{site!r} is no site of {self}; give its number, or a cell inside it as (x, y) or 3x4")
         return number + sum(
             x % n * len(self._cell) * math.prod(counts[:i]) for i, (x, n) in enumerate(zip(cell, counts, strict=True))
         )

@@ -20,6 +20,8 @@ from .einsum import Array
 FAINTEST = 1e-15  # of the values that a projector inverts or sorts, relative; below that they are rounding
 TURNS = np.array([[[1, 0], [0, 1]], [[0, -1], [1, 0]], [[-1, 0], [0, -1]], [[0, 1], [-1, 0]]])  # as it lies -> as seen
 
+BALANCING_SWEEPS = 30  # each halves an imbalance, or takes a hundredfold from it
+
 Point = tuple[int, int]
 
 
@@ -52,6 +54,23 @@ class Cell:
 
 def turned(tensor: Array, turn: int) -> Array:
     return tensor.transpose([(axis + turn) % 4 for axis in range(4)])
+
+
+def balancing(grid: Array) -> Array:
+    """Factors on the entries that cancel across each bond, and make each state equally heavy at both its ends.
+
+    Otherwise the largest entries may be ones that never fit together, and hide those that count.
+    """
+    factors = np.ones(grid.shape)
+    for _ in range(BALANCING_SWEEPS):
+        for axis, (near, far) in enumerate(((4, 2), (3, 5))):
+            squares = np.abs(grid * factors / np.abs(grid * factors).max(axis=(2, 3, 4, 5), keepdims=True)) ** 2
+            here, there = (squares.sum(axis=tuple({2, 3, 4, 5} - {leg}), keepdims=True) for leg in (near, far))
+            there = np.roll(there, -1, axis).swapaxes(near, far)
+            is_used = (here > 0) & (there > 0)
+            step = (np.where(is_used, there, 1) / np.where(is_used, here, 1)).clip(1e-16, 1e16) ** (1 / 8)
+            factors *= step / np.roll(step, 1, axis).swapaxes(near, far)
+    return factors if np.abs(np.log(factors)).max() > 1 else np.ones(grid.shape)
 
 
 class Ring(NamedTuple):
@@ -176,6 +195,31 @@ def channel(cell: Cell, ring: Ring, index: int, vector: Array) -> Array:
     )
 
 
+def through_site(cell: Cell, ring: Ring, vector: Array, index: int) -> Array:
+    """Carry a flat vector [lower, bond, upper] to the right, through a site and the edges above and below it."""
+    upper, lower = ring.edges[index], ring.edges[cell.turn[cell.turn[index]]]
+    half = np.tensordot(vector.reshape(len(upper), cell.bond, -1), upper, 1)
+    whole = np.tensordot(half, cell.tensors[index], ((1, 2), (0, 1)))
+    return np.tensordot(lower, whole, ((2, 1), (0, 3))).swapaxes(1, 2).reshape(-1)
+
+
+def _row_drift(cell: Cell, ring: Ring, index: int) -> float:
+    """How far a site with the boundary on its left is from being the boundary on the left of the next site."""
+
+    def side(site: int) -> Array:
+        back = cell.back[site]
+        return (ring.corners[back] @ ring.edges[back].reshape(len(ring.edges[0]), -1)).reshape(
+            -1, len(ring.edges[0])
+        ) @ ring.corners[site]
+
+    chi, right = len(ring.edges[0]), cell.right[index]
+    east = side(cell.turn[cell.turn[right]]).reshape(chi, -1, chi).T.reshape(-1)
+    middle = side(cell.turn[cell.turn[index]]).reshape(chi, -1, chi).T.reshape(-1)
+    once, plain = through_site(cell, ring, side(index), index), side(right).reshape(-1)
+    onward = [through_site(cell, ring, own, right) @ east for own in (once, plain)]
+    return float(abs(onward[0] * (plain @ middle) / (onward[1] * (once @ middle)) - 1))
+
+
 def log_ratio(cell: Cell, ring: Ring, hole: Array) -> tuple[complex, float]:
     """log Z per site, from how Z grows by a row and a column; and how a second column differs from the first."""
     corners, edges, total, drift = ring.corners, ring.edges, 0j, 0.0
@@ -188,6 +232,7 @@ def log_ratio(cell: Cell, ring: Ring, hole: Array) -> tuple[complex, float]:
         alone, other = (once * east[index]).sum(), (channel(cell, ring, right, west[right]) * east[right]).sum()
         total -= np.log(alone + 0j) * (2 if cell.is_mirrored else 1)
         drift = max(drift, abs(twice / alone / other - 1))
+        drift = max(drift, _row_drift(cell, ring, index))
     whole = (hole * cell.tensors[cell.sites]).sum(axis=(1, 2, 3, 4))
     return complex(total + np.log(whole * points[cell.sites] + 0j).sum()) / len(cell.sites), float(drift)
 

@@ -6,7 +6,7 @@ from functools import partial, reduce
 
 import numpy as np
 
-from ..progress import tick
+from ..progress import is_late, tick
 from . import corners
 from .corners import Cell, Point, Ring
 from .decompose import TINY, largest
@@ -21,8 +21,9 @@ SETTLED = 1e-12  # of a local probability
 UNSETTLED = 1e-7  # a drift above this, and far above the truncation, means that there is no fixed point
 SAME_PHASE = 0.02  # between the spectra of two fixed points, or between their local probabilities
 STEP_WORK = 2e6  # the most steps of a run, times its corners and the cube of its bonds: some ten seconds at chi = 32
-MESSAGE_ROUNDS = 60
+MESSAGE_ROUNDS = 80
 DECAYED = 40  # correlation lengths, beyond which a correlation has reached its limit to the last digit
+LASTING = 1e-9  # a smaller rate of decay is that of an order, which never decays
 GAPS = 6  # eigenvalues of a channel whose spacing is extrapolated to zero
 
 
@@ -33,7 +34,7 @@ class Plane:
         self.cell, self.ring, self.chi, self.steps = cell, ring, chi, 0
         self.log, self.local = complex(math.inf), np.zeros(())  # log Z per site, and each entry's share of Z
         self.remainder = self.local_remainder = self.change = math.inf  # about what further steps would change
-        self.weight, self.spectrum = 0.0, np.ones(1)
+        self.weight, self.spectrum, self.is_cut_short = 0.0, np.ones(1), False
 
     def advance(self, steps: int) -> None:
         cell, size = self.cell, 0
@@ -41,24 +42,33 @@ class Plane:
             for left in reversed(range(steps)):
                 is_rough = size == self.ring.corners.shape[1] == self.chi and left > 0
                 size = self.ring.corners.shape[1]
-                self.ring, cut = corners.grown(cell, self.ring, self.chi, is_rough)
+                before, (self.ring, cut) = self.ring, corners.grown(cell, self.ring, self.chi, is_rough)
                 tick()
-            holes = corners.holes(cell, self.ring)
+            holes, tensors = corners.holes(cell, self.ring), cell.tensors[cell.sites]
             log, drift = corners.log_ratio(cell, self.ring, holes)
-            self.holes = holes / (holes * cell.tensors[cell.sites]).sum(axis=(1, 2, 3, 4), keepdims=True)
+            self.holes, earlier = (
+                own / (own * tensors).sum(axis=(1, 2, 3, 4), keepdims=True)
+                for own in (holes, corners.holes(cell, before))
+            )
+            drift += float(np.abs((self.holes - earlier) * tensors).max() ** 2)  # a state may flip with every step
         assert cut.spectrum is not None
-        local, spectrum = self.holes * cell.tensors[cell.sites], cut.spectrum.mean(axis=0)
+        local, spectrum = self.holes * tensors, cut.spectrum.mean(axis=0)
         change = max(float(np.abs(local - self.local).max()), _distance(spectrum, self.spectrum))
-        self.remainder = max(4 * drift, abs(log.real - self.log.real)) if np.isfinite([log, drift]).all() else math.inf
-        self.local_remainder = change / (1 - min(change / (self.change or 1), 0.9))
+        stretch = max(1.0, self.steps / 5 / steps)  # a look that comes early sees less of the change
+        moved = stretch * abs(log.real - self.log.real)
+        self.remainder = max(4 * drift, moved) if np.isfinite([log, drift]).all() else math.inf
+        self.local_remainder = stretch * change / (1 - min(change / (self.change or 1), 0.9))
         self.log, self.local, self.change, self.spectrum, self.weight = log, local, change, spectrum, cut.weight
         self.steps += steps
 
     def _rounds(self, most: float) -> Iterator[None]:
         """The looks come ever less often. Their spacing is a multiple of any short period."""
         while self.steps < most and np.isfinite(self.log):
-            self.advance(12 * max(1, self.steps // 48))
+            self.advance(12 if is_late() else 12 * int(np.clip(self.steps // 48, 1, 100)))
             yield
+            if is_late():
+                self.is_cut_short = True
+                return
 
     @property
     def most_steps(self) -> float:
@@ -104,8 +114,9 @@ class Plane:
             return complex((self.holes[self.cell.index(0, point)] * tensor).sum())
         points = np.array(list(changed))
         if np.ptp(points, axis=0).max() > DECAYED:
-            far = DECAYED * (1 + 1 / max(min(self.gaps(turn)[0] for turn in (0, 1)), 1e-9))
-            for xs, period in zip(points.T, self.cell.shape, strict=True):  # wider gaps are closed up
+            rates = np.concatenate([self.gaps(turn) for turn in (0, 1)])
+            far = DECAYED * (1 + 1 / rates.min(where=rates > LASTING, initial=math.inf))
+            for xs, period in zip(points.T, np.lcm(self.cell.shape, 12), strict=True):  # wider gaps are closed up
                 places, ranks = np.unique(xs, return_inverse=True)
                 gaps = np.diff(places, prepend=places[0])
                 xs -= np.cumsum(np.maximum(gaps - far, 0) // period * period).astype(int)[ranks]
@@ -114,15 +125,13 @@ class Plane:
 
     def gaps(self, turn: int) -> Array:
         """The rates at which disturbances decay from column to column, the slowest first. `turn` 1 is for rows."""
-        cell, size = self.cell, self.ring.corners.shape[1]
-        row = [cell.index(turn, corners.TURNS[turn].T @ (x, 0)) for x in range(cell.shape[turn])]
-
-        def across(vector: Array) -> Array:
-            carry = partial(corners.channel, cell, self.ring)
-            return reduce(lambda matrix, index: carry(index, matrix), row, vector.reshape(size, size)).reshape(-1)
-
-        values = np.abs(leading(across, size * size, self.ring.edges.dtype, GAPS + 1)[0])
-        return np.log(values[0] / np.maximum([*values[1:], 0][:GAPS], TINY)) / len(row)  # type: ignore[no-any-return]
+        cell, size, found = self.cell, self.ring.corners.shape[1], []
+        for y in range(cell.shape[1 - turn]):
+            row = [cell.index(turn, corners.TURNS[turn].T @ (x, y)) for x in range(cell.shape[turn])]
+            across = partial(reduce, partial(corners.through_site, cell, self.ring), row)
+            values = np.abs(leading(across, size * size * cell.bond, self.ring.edges.dtype, GAPS + 1)[0])
+            found.append(np.log(values[0] / np.maximum([*values[1:], 0][:GAPS], TINY * values[0])) / len(row))
+        return min(found, key=lambda rates: rates[0])  # type: ignore[no-any-return]
 
 
 def _distance(first: Array, second: Array) -> float:
@@ -132,10 +141,13 @@ def _distance(first: Array, second: Array) -> float:
 
 def _messages(cell: Cell, seed: int) -> Array:
     """Belief propagation from a random start. It finds an order of a longer period, the same on all four sides."""
-    vectors = np.random.default_rng(seed).uniform(size=cell.tensors.shape[:2]) ** 3
+    random = np.random.default_rng(seed)
+    vectors = random.uniform(size=cell.tensors.shape[:2]) ** 3
     for _ in range(MESSAGE_ROUNDS):
         sent = np.einsum("zlurd,zl,zu,zr->zd", cell.tensors, vectors[cell.back], vectors, vectors[cell.turn])
-        vectors = (vectors + (sent / largest(sent))[cell.above]) / 2
+        sent = (sent / largest(sent))[cell.above]
+        moves = (random.random((len(sent), 1)) < 0.5) & sent.any(axis=1, keepdims=True)  # all at once, they would flip
+        vectors = np.where(moves, sent, vectors)
     return vectors  # type: ignore[no-any-return]
 
 
@@ -197,6 +209,9 @@ def scouts(grid: Array, chi: int) -> list[Plane]:
         is_solved = any(plane.is_settled for plane in found)
         if factor == 2 or not is_solved:
             follow([begun(*start) for start in _periodic_starts(grid, factor, 1 if is_solved else 3)])
+    if not cell.is_mirrored:  # a frozen phase may need another state on each side
+        heaviest = np.unravel_index(np.abs(grid).reshape(len(cell.sites), -1).argmax(axis=1), grid.shape[2:])
+        follow([begun(cell, np.eye(cell.bond)[np.roll(heaviest, -1, axis=0).reshape(-1)])])
     rivals = [best_of(found)] if found else []
     for plane in found:
         best = rivals[0]

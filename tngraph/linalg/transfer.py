@@ -9,10 +9,12 @@ import numpy as np
 
 from ..errors import LimitError
 from ..progress import tick
+from .decompose import TINY
 from .einsum import Array, Legs, contract, dimensions, without_loops
 
 DENSE_UP_TO = 128  # states, up to which the matrix is written out
 KRYLOV = 30  # vectors that the Arnoldi method keeps
+FAINT = 1e-3  # an entry below this share of its tensor's largest makes the matrix worth balancing
 TIE = 1e-11  # between the sizes of two eigenvalues
 LONGEST_PERIOD = 12  # of a state along the strip, which any shorter one divides
 
@@ -55,18 +57,38 @@ class Transfer:
         self.legs, self.entering, self.leaving = legs, entering, leaving
         self.shape = [dimensions(legs, [tensor.shape for tensor in tensors])[leg] for leg in entering]
         self.size, self.dtype = math.prod(self.shape), np.result_type(float, *{tensor.dtype for tensor in tensors})
+        self.gauge = np.ones(self.size)
+        if self.dtype.kind == "f" and all(tensor.min() >= 0 for tensor in tensors):
+            if any(tensor.min(where=tensor > 0, initial=1) < FAINT for tensor in self.tensors):
+                right, left = self._rough(False), self._rough(True)
+                self.gauge = np.sqrt(right.clip(min=TINY)) / np.sqrt(left.clip(min=TINY))
         self.values, vectors = leading(self.apply, self.size, self.dtype, 1)
         self.right = vectors[:, 0]
 
+    def _rough(self, backwards: bool) -> Array:
+        """About the leading vector, by sums of positive terms alone, so that its faint entries are right too.
+
+        In the gauge that makes both such vectors equal, rounding moves the eigenvalue least.
+        """
+        vectors, logs = [np.ones(self.size)], [0.0]
+        for _ in range(2 * LONGEST_PERIOD):
+            vector = self.apply(vectors[-1], backwards=backwards)
+            vectors = [*vectors[1 - LONGEST_PERIOD :], vector / max(vector.max(), TINY)]
+            logs.append(logs[-1] + math.log(max(vector.max(), TINY)))
+        rate = (logs[-1] - logs[-1 - LONGEST_PERIOD]) / LONGEST_PERIOD
+        weights = np.array(logs[-LONGEST_PERIOD:]) - rate * np.arange(LONGEST_PERIOD)
+        return np.exp(weights - weights.max()) @ vectors  # type: ignore[no-any-return]
+
     def apply(self, vector: Array, changed: Mapping[int, Array] | None = None, backwards: bool = False) -> Array:
         ends = (self.leaving, self.entering) if backwards else (self.entering, self.leaving)
-        vector, legs = vector.reshape(1, *self.shape), ends[0]
+        gauge = 1 / self.gauge if backwards else self.gauge
+        vector, legs = (vector * gauge).reshape(1, *self.shape), ends[0]
         for i in sorted(range(len(self.legs)), reverse=backwards):
             tensor = changed[i] / self.scales[i] if changed and i in changed else self.tensors[i]
             after = without_loops(legs + self.legs[i])
             vector, legs = contract([vector, tensor[None]], [legs, self.legs[i]], after), after
         tick()
-        return vector.transpose(0, *(legs.index(leg) + 1 for leg in ends[1])).reshape(-1)
+        return vector.transpose(0, *(legs.index(leg) + 1 for leg in ends[1])).reshape(-1) / gauge
 
     @property
     def log(self) -> float:

@@ -6,8 +6,10 @@ from functools import cache, partial
 
 from ..limits import allowed_memory
 from ..linalg.corners import Cell
+from ..linalg.scaled import LOG_RANGE
 from ..linalg.transfer import KRYLOV
 from ..network import Network, records
+from ..network.indexed import widest_span
 from ..rewrite.engine import Schedule
 from ..schedules.bulk import Bulk, Limit
 from ..schedules.ctmrg import Corners, Phases, grid_of, is_plane
@@ -28,7 +30,8 @@ class InBulk(Method):
 
     def setting(self, problem: Problem, chi: int | None) -> Setting:
         own, dimension = type(self)(self.name, self.default_chis), len(problem.network.axes)
-        return Setting(own, self.default_chis and (chi or self.default_chi(dimension)), dimension)
+        chi = chi or self.default_chi(dimension) if self.default_chis else None
+        return Setting(own, chi, dimension, span=widest_span(problem.network))
 
     def bulk(self, network: Network, setting: Setting) -> Bulk:
         cell = tuple((vertex.edges, vertex.tensor.tobytes()) for vertex in records(network).values())
@@ -52,7 +55,7 @@ class Transfer(InBulk):
         section = Slice(network)
         seconds = TRANSFER_SECONDS * len(section.names) * min(section.entries, 10**100) * (4 if problem.backward else 1)
         fits = section.most_axes < MOST_AXES and 16 * KRYLOV * section.entries <= allowed_memory()
-        return fits and seconds <= EXACT_SHARE * problem.budget
+        return fits and section.span < LOG_RANGE and seconds <= EXACT_SHARE * problem.budget
 
     def _solver(self, network: Network, first_chi: int) -> Callable[[int], Bulk]:
         return lambda chi: Slice(network)

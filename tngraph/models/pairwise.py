@@ -57,8 +57,8 @@ class Pairwise(Model):
         states = bonds.shape[-1]
         sites = _energy_tables("site", np.zeros(states) if site is None else site, 1)
         if not bonds.shape[-2] == sites.shape[-1] == states:
-            shapes = f"bond has shape {bonds.shape} and site {sites.shape}"
-            raise InputError(f"{shapes}, and they need to be q x q and q for the same number of states")
+            shapes = f"bond has shape {bonds.shape}" + ("" if site is None else f" and site {sites.shape}")
+            raise InputError(f"{shapes}, but a bond needs q x q energies and a site q, for the same number of states")
         self._alignment = (
             None if magnetization is None else real_values("magnetization", magnetization, states, "state")
         )
@@ -69,6 +69,10 @@ class Pairwise(Model):
     def _place(self, lattice: Any, of_bonds: tuple[int, ...] | None, of_sites: tuple[int, ...] | None) -> None:
         """Store as few sites as the values allow, which come in these shapes; None is for random or named ones."""
         self.lattice = lattice
+        for shape, each in ((of_bonds, "bond"), (of_sites, "site")) if getattr(lattice, "sites", 0) == math.inf else ():
+            if shape and not lattice._repeats(shape, each):
+                cell = f"one for each of the {lattice._per_cell(each)} {each}s of its cell"
+                raise InputError(f"an infinite lattice needs one value, or {cell}, not {shape[0]}")
         uniform = (
             isinstance(lattice, Lattice) and lattice._repeats(of_bonds, "bond") and lattice._repeats(of_sites, "site")
         )
@@ -162,7 +166,7 @@ class Pairwise(Model):
             degree = np.bincount(self._sites.bonds.reshape(-1), minlength=1).max()
             depth = float(span(bond_energies, beta).max(initial=0) * degree / 2 + span(site_energies, beta).max())
             if depth > LOG_RANGE and self.sites > PLANNED_UP_TO:
-                remark = "Exact contraction can hold that, but the lattice is too large to write out"
+                remark = "Only exact contraction site by site can hold that, and the lattice is too large to write out"
                 raise beyond_doubles(abs(beta), depth, remark, LOG_RANGE)
             if depth > LOG_RANGE:
                 return self._with_operators(beta, every_site=True)

@@ -130,7 +130,9 @@ def unroll(network: Graph, only_stretches: bool = False) -> None:
     axes = [a for a in network.axes if a.stretches or not only_stretches]
     size = len(network.vertices) * math.prod(a.full_length / a.length for a in axes)
     if size > MAX_SITES and any(axis.is_infinite for axis in axes):
-        raise InputError("an infinite lattice cannot be written out, as this needs; use the method auto, ctmrg or tns")
+        raise InputError(
+            "this needs every site, and an infinite lattice cannot be written out; ctmrg and tns can run on one"
+        )
     if any(axis.is_repeated for axis in axes):
         require_sites(int(size), f"writing out all {size:.0f} vertices of this lattice")
     for index in range(len(network.axes)):

@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError, whole_number
 from ..limits import require_memory
 from ..linalg import plane
+from ..linalg.corners import balancing
 from ..linalg.einsum import Array, contract, fuse, without_loops
 from ..network import Network, edge_ends, in_double
 from ..rewrite.engine import Schedule, run
@@ -19,8 +20,9 @@ from .cartesian import straighten
 from .combinators import Sequence as Steps
 
 SIDES = ((-1, 0), (0, 1), (1, 0), (0, -1))
+CUT_SHORT = "The time ran out before the corner transfer matrices had settled."
 UNSEEN = 30.0  # a rate of decay that is lost in rounding
-FEW_RUNGS = 0.3  # the relative error of a rate with no other above it
+LEAST_DOUBT = 5e-3  # of a rate, relative: states too faint for any chi move it by up to this
 UNSETTLED = (
     "The corner transfer matrices did not settle, so the answer cannot be trusted; try a larger unit cell or tns."
 )
@@ -58,13 +60,17 @@ class Phases:
         self.network = network.copy()
         self.network.log_scale = 0.0
         self.grid, self.log_scale = grid_of(self.network)
-        self.scales = np.abs(self.grid).max(axis=(2, 3, 4, 5), keepdims=True)
-        self.rivals = plane.scouts(self.grid / self.scales, chi) if self.scales.all() else []
+        self.rivals, self.log, self.factors = list[plane.Plane](), -math.inf, np.ones(self.grid.shape)
+        if self.grid.any(axis=(2, 3, 4, 5)).all():
+            gauge = balancing(self.grid)
+            scales = np.abs(self.grid * gauge).max(axis=(2, 3, 4, 5), keepdims=True)
+            self.log, self.factors = self.log_scale + float(np.log(scales).sum()), gauge / scales
+            self.rivals = plane.scouts(self.grid * self.factors, chi)
 
 
 class Corners(Bulk):
     def __init__(self, phases: Phases, chi: int) -> None:
-        self.phases, self.log, sites = phases, -math.inf, phases.scales.size
+        self.phases, self.log, sites = phases, -math.inf, math.prod(phases.grid.shape[:2])
         if phases.rivals:
             tensors = max(len(rival.cell.tensors) for rival in phases.rivals)
             require_memory(200.0 * tensors * (chi * phases.grid.shape[2]) ** 2, "the corners")
@@ -73,12 +79,12 @@ class Corners(Bulk):
                 phases.rivals, rivals, key=lambda planes: planes[0].chi
             )  # for the next chi to start from
             self.plane = found = plane.best_of(rivals)
-            self.log = phases.log_scale + float(np.log(phases.scales).sum()) + sites * found.log.real
+            self.log = phases.log + sites * found.log.real
             self.weight, self.bond = (
                 sites * (2 * found.weight + 2 * found.remainder + plane.ROUNDING),
                 len(found.spectrum),
             )
-            self.warnings = [] if found.is_settled else [UNSETTLED]
+            self.warnings = [CUT_SHORT] if found.is_cut_short else [] if found.is_settled else [UNSETTLED]
 
     @cached_property
     def refined(self) -> plane.Plane:
@@ -99,7 +105,7 @@ class Corners(Bulk):
             grid, log_scale = grid_of(network)
             log += log_scale - phases.log_scale
             for point in np.argwhere((grid != phases.grid).any(axis=(2, 3, 4, 5))).tolist() or [[0, 0]]:
-                changed[tuple(shape * place + point)] = grid[tuple(point)] / phases.scales[tuple(point)]
+                changed[tuple(shape * place + point)] = (grid * phases.factors)[tuple(point)]
         moves = [shape * step for step in np.ndindex(*(self.refined.cell.shape // shape))]
         found = [self.refined.ratio({tuple(move + point): t for point, t in changed.items()}) for move in moves]
         if len(changed) > 1:  # the projectors were not made for the states that an operator brings in
@@ -111,16 +117,19 @@ class Corners(Bulk):
         wide, lengths = self.refined, []
         narrow = wide.resized(max(1, len(wide.spectrum) // 2))
         narrow.refine()
+        is_limited = len(wide.spectrum) == wide.chi  # by chi, and not by rounding
         for turn in range(min(wide.cell.turns, 2)):
             (rate, step), (coarse, coarse_step) = _ladder(wide.gaps(turn)), _ladder(narrow.gaps(turn))
             rise = max(coarse - rate, 0.0) if coarse < UNSEEN else 0.0
             shift = rise * step / (coarse_step - step) if coarse_step > 1.1 * step else rise
             unit = spacing(self.phases.network, turn) / self.phases.grid.shape[turn]
-            if rate - shift <= CRITICAL_GAP * rate or rate < plane.SETTLED:
+            if rate >= UNSEEN:
+                lengths.append(Length(0.0, unit / UNSEEN))
+            elif is_limited and shift > CRITICAL_GAP * rate or rate * wide.steps < 1:  # or it has not got that far
                 lengths.append(Length(unit / max(rate, plane.SETTLED), math.inf))
             else:
-                doubt = shift / 2 / rate if step else FEW_RUNGS
-                lengths.append(Length(unit / (rate - shift), unit / (rate - shift) * (doubt + plane.SETTLED)))
+                length = unit / (rate - min(shift, rate / 2))
+                lengths.append(Length(length, length * (shift / 2 / rate + LEAST_DOUBT)))
         return max(lengths, key=lambda found: (found.error == math.inf, found.value))
 
 

@@ -4,6 +4,8 @@ import math
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 
+import numpy as np
+
 from ..errors import InputError
 from ..linalg.einsum import Array, dimensions
 from ..linalg.transfer import Transfer, widest
@@ -39,6 +41,12 @@ class Slice(Bulk):
         self.entries, self.most_axes = widest(
             self.legs, dimensions(self.legs, [t.shape for t in self.tensors]), self.entering
         )
+
+    @property
+    def span(self) -> float:
+        """The log of the range of a slice's weights."""
+        sizes = [np.abs(tensor[tensor != 0]) for tensor in self.tensors if tensor.any()]
+        return sum(math.log(own.max()) - math.log(own.min()) for own in sizes)
 
     @cached_property
     def transfer(self) -> Transfer:

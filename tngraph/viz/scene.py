@@ -1,7 +1,7 @@
 """A network as points and lines on the page, for matplotlib and for the player alike."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +49,10 @@ def line_width(dimension: int) -> float:
     return 0.35 + 0.65 * math.log2(dimension)
 
 
+def _times(network: Network, counts: Iterable[float]) -> str:
+    return " × ".join("∞" if axis.is_infinite else f"{n:.0f}" for axis, n in zip(network.axes, counts, strict=True))
+
+
 def _with_repeats(network: Network) -> tuple[Network, set[Hashable], str]:
     shown, captions = network.copy(), []
     if math.prod(network.repeats) > 1:
@@ -57,11 +61,11 @@ def _with_repeats(network: Network) -> tuple[Network, set[Hashable], str]:
         counts = [n if n <= most else min(most, 5 if len(network.repeats) < 3 else 3) for n in network.repeats]
         for index, count in enumerate(counts):
             enlarge(shown, index, count)
-        captions.append("one cell, repeated " + " × ".join(map(str, network.repeats)))
+        captions.append("one cell, repeated " + _times(network, network.repeats))
     faint = set(shown.vertices) - set(network.vertices)
     if is_stretched(network):
         faint |= {name for name in network.vertices if copies(network, [name])[0] > math.prod(network.repeats)}
-        captions.append("faint columns repeat, to " + " × ".join(f"{axis.full_length:.0f}" for axis in network.axes))
+        captions.append("faint columns repeat, to " + _times(network, [axis.full_length for axis in network.axes]))
     return shown, faint, "; ".join(captions)
 
 
