@@ -152,7 +152,7 @@ def test_frozen_phases_that_no_uniform_boundary_finds():
     tensor[0, 0, 1, 1] = tensor[1, 1, 0, 0] = 2.2
     assert meets(tg.solve(SiteTensor(PLANE, tensor)), "log_z_per_site", math.log(2.2), 1e-12)
     hexagons = tg.solve(Pairwise(triangular(math.inf), [[0, 0], [0, math.inf]], [0, -math.log(100)]), chi=8)
-    assert hexagons.log_z_per_site == pytest.approx((math.log(100) + 1e-2 + 2.5e-4) / 3, abs=1e-5)  # Gaunt's series
+    assert hexagons.log_z_per_site == pytest.approx((math.log(100) + 1e-2 + 1.5e-4) / 3, abs=3e-6)  # a series in 1 / z
 
 
 @pytest.mark.parametrize(("couplings", "right"), [([1, 0], 3.67186093), ([1, 1e-3], 3.699026), ([0, 0], 0)])
