@@ -74,4 +74,4 @@ def tick(gain: float = 0.0) -> None:
     if (shown := _bar.get()) is not None:
         shown.update(min(gain, 0.999 - shown.n))
     if time.perf_counter() > _deadline.get()[0]:
-        raise Overtime("the time allowed ran out")
+        raise Overtime("the time allowed ran out; raise max_seconds")

@@ -86,11 +86,9 @@ SMOOTH_STEP = 1e-4  # of central differences on a fixed point, which has no jump
 LONG_RING = 1024  # cells, from which a periodic axis has the correlation length of an infinite one
 
 # Lowest configurations and samples. Inverse temperatures are in units of a typical coupling.
-ANNEALING = {
-    "hottest": 0.6,
-    "coldest": 4.0,
-    "penalty": 2.0,
-}  # the first over the root of the degree; the last times a term
+MOST_TERMS = 60000  # of an exact search: planning more would itself take long
+# Where annealing starts, over the root of the degree, and ends; and what a forbidden state costs it, in terms
+ANNEALING = {"hottest": 0.6, "coldest": 4.0, "penalty": 2.0}
 # The search over subgraphs: the log of its largest table, the configurations that are annealed together, the clusters
 # up to which they are crossed at once, and the rounds without a gain after which it ends; then the most
 # sweeps of one annealing, its share of the budget, and its speed
@@ -101,6 +99,8 @@ SEARCH |= {"sweeps": 2000, "share": 1 / 25, "entries per second": 1e8}
 # tensor, and the least that a boundary may say of a state
 FRONTIER: dict[str, Any] = {"chi": 16, "width": 1024, "range": 30.0, "betas": (2.0, 2.5)}
 FRONTIER |= {"reach": 2, "entries": 2**20, "floor": 1e-100}
+# The walk that checks samples: how many it draws, its least chi, and the share of Z that it may find missing unwarned
+CHECK: dict[str, Any] = {"samples": 200, "chi": 16, "missing": 0.01}
 
 # Ground states. The tables go by the dimension of space.
 GROUND_STATE_CHI = {1: 6, 2: 2}  # each takes seconds

@@ -1,6 +1,7 @@
 """Lowest configurations and samples."""
 
 import csv
+import dataclasses
 import itertools
 import json
 import math
@@ -251,12 +252,65 @@ def test_bad_input_is_refused(call, kind, message):
         call()
 
 
+@pytest.mark.parametrize(
+    ("model", "energy", "count"),
+    [
+        (Pairwise(nx.path_graph(2), [[0, 1e20], [1e20, 0]], [1, 0]), 0, 1),
+        (Pairwise(nx.path_graph(3), [[0, 1e20], [1e20, 0]], [math.pi, 3]), 9, 1),
+        (Ising(nx.path_graph(3), [1e12, -0.001]), -1000000000000.001, 2),
+        (Ising(nx.path_graph(3), [1e6, -1e-9]), -1000000.000000001, 2),
+        (Ising(nx.cycle_graph(3), [1000.000000000001, 1000, -1000]), -1000.000000000001, 4),
+    ],
+)
+def test_small_terms_count_beside_huge_ones(model, energy, count):
+    best = tg.minimize(model)
+    assert (best.total_energy, best.degeneracy, best.proven) == (energy, count, True)
+
+
+@pytest.mark.parametrize("model", [Ising(nx.path_graph(3), [1, -1e-15]), Ising(nx.path_graph(3), 1e20, [1, 0, 0])])
+def test_nothing_is_proven_where_rounding_hides_a_term(model):
+    with pytest.warns(tg.AccuracyWarning, match="neither proven"):
+        assert not tg.minimize(model).proven
+
+
+@pytest.mark.parametrize(
+    ("model", "beta", "chi"),
+    [(Ising(square(10, False), "bimodal"), 20, 32), (Ising(triangular(8, False), "antiferro"), 5, 1)],
+)
+def test_samples_that_miss_states_are_warned_of(model, beta, chi):
+    with pytest.warns(tg.AccuracyWarning, match="samples miss"):
+        tg.sample(model, beta, 1000, chi=chi)
+
+
+@pytest.mark.filterwarnings("error")
+def test_dimers_on_a_wide_plane_are_walked():
+    model = Dimers(square(26, False))
+    drawn = tg.sample(model, samples=20, chi=8)
+    assert drawn.method == "boundary" and drawn.effective_samples > 15
+    for row in drawn.configurations:
+        assert sorted(model.lattice.bonds[row == 1].reshape(-1)) == list(range(26 * 26))
+
+
+def test_the_shortest_time_still_gives_a_local_minimum():
+    assert tg.minimize(Ising(square(100), "gaussian"), max_seconds=1e-3).energy < -1.1
+
+
+def test_a_count_of_any_length_is_printed():
+    assert len(repr(dataclasses.replace(tg.minimize(Ising(square(2))), degeneracy=10**5000))) > 5000
+
+
+def test_the_output_cannot_take_the_place_of_the_input(tmp_path):
+    (path := tmp_path / "g.txt").write_text("1 2 1\n")
+    assert main(["minimize", str(path), "-o", str(path)]) == 2 and path.read_text() == "1 2 1\n"
+
+
 def test_the_command_line(tmp_path, capsys):
     (tmp_path / "g.txt").write_text("4 4\n1 2 1\n2 3 2\n3 1 4\n3 4 8\n")
     flags = [str(tmp_path / "g.txt"), "--sign", "plus", "-o"]
     assert main(["minimize", *flags, str(tmp_path / "out.txt")]) == 0
     assert ["cut", "14"] in [line.split() for line in capsys.readouterr().out.splitlines()]
-    spins = [int(line.split()[1]) for line in (tmp_path / "out.txt").read_text().splitlines()]
+    sites, spins = np.loadtxt(tmp_path / "out.txt").T.tolist()
+    assert sites == [1, 2, 3, 4]
     assert spins in ([1, 1, -1, 1], [-1, -1, 1, -1])
     assert main(["minimize", *flags, str(tmp_path / "out.png"), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["total_energy"] == -13 and (tmp_path / "out.png").stat().st_size

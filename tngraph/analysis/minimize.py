@@ -1,8 +1,10 @@
 """The lowest configuration of a model."""
 
+import decimal
 import math
 import time
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,13 +16,17 @@ from ..errors import InputError, LimitError, Overtime, announce, positive_number
 from ..limits import allowed_memory, memory_limit
 from ..models.model import Model
 from ..network.descent import Descent
-from ..network.landscape import Landscape
+from ..network.landscape import Choice, Landscape
 from ..progress import bar, deadline
-from ..tuning import BUDGET, EXACT_SHARE, FRONTIER
+from ..tuning import BUDGET, EXACT_SHARE, FRONTIER, MOST_TERMS
 from .result import Report, jsonable, plain_name, shown
 
-IMPOSSIBLE = "the model allows no configuration at all; is the evidence possible?"
-UNRESOLVED = 0.1  # of the smallest term: if rounding is above this, it may hide a lower configuration
+IMPOSSIBLE = "the model allows no configuration at all"
+UNRESOLVED = 0.1  # of the finest step in a term: if rounding is above this, it may hide a lower configuration
+
+
+def _digits(count: int | None) -> str:
+    return "not counted" if count is None else str(decimal.Decimal(count))  # Python refuses to print a very long int
 
 
 @dataclass(repr=False)
@@ -47,7 +53,7 @@ class Minimum(Report):
         return jsonable({key: value for key, value in vars(self).items() if key != "names"} | names)  # type: ignore[no-any-return]
 
     def _rows(self) -> list[tuple[str, str]]:
-        count = ("at least " if self.degeneracy_is_lower_bound else "") + str(self.degeneracy or "not counted")
+        count = ("at least " if self.degeneracy_is_lower_bound else "") + _digits(self.degeneracy)
         return [
             ("total energy", shown(self.total_energy)),
             ("energy per site", shown(self.energy)),
@@ -71,8 +77,10 @@ def landscape_of(model: Model, question: str) -> Landscape:
     return landscape
 
 
-def exact_descent(landscape: Landscape, budget: float) -> Descent | None:
-    descent = Descent(landscape)
+def exact_descent(landscape: Landscape, choice: Choice, budget: float) -> Descent | None:
+    if sum((choice.block[group.scopes] >= 0).any(axis=1).sum() for group in landscape.groups) > MOST_TERMS:
+        return None
+    descent = Descent(landscape.within(choice))
     descent.plan(EXACT_SHARE * budget)
     return descent if descent.seconds <= EXACT_SHARE * budget and descent.memory <= allowed_memory() else None
 
@@ -81,22 +89,25 @@ class _Attempt:
     """The best so far, with all that is known of it."""
 
     def __init__(self, landscape: Landscape, seed: int) -> None:
-        self.landscape, self.tie = landscape.in_whole_numbers()
-        self.search = Search(self.landscape, self.tie, np.random.default_rng(seed))
+        self.landscape = landscape.in_whole_numbers()
+        self.search = Search(self.landscape, np.random.default_rng(seed))
         self.method, self.is_proven = "subgraphs", False
         self.chi: int | None = None
         self.counted: tuple[float, int | None] = math.inf, None  # an energy, and how many have it at least
 
-    def exactly(self, budget: float) -> bool:
+    @property
+    def tie(self) -> float:
+        return self.landscape.tie(self.search.energy)
+
+    def exactly(self, budget: float) -> None:
         choice = self.landscape.allowed()
-        if not (descent := exact_descent(self.landscape.within(choice), budget)):
-            return False
+        if not (descent := exact_descent(self.landscape, choice, budget)):
+            return
         self.search.offer(choice.states(descent.lowest()))
         if self.search.energy == math.inf:
             raise InputError(IMPOSSIBLE)
         self.method, self.is_proven = "exact", True
         self.counted = self.search.energy, descent.count(self.tie)
-        return True
 
     def on_plane(self, chi: int | None) -> None:
         for turns, beta in enumerate(FRONTIER["betas"]):
@@ -144,18 +155,19 @@ def minimize(
         search = attempt.search
         try:
             with deadline(started + budget), bar("minimize") as show:
-                if not attempt.exactly(budget):
-                    for round, _ in enumerate(search.generations(budget)):
-                        if not round:  # there is an answer now, whatever the clock does to the walk
-                            attempt.on_plane(chi)
-                        show((time.perf_counter() - started) / budget)
+                with suppress(Overtime):
+                    attempt.exactly(budget)
+                for round, _ in enumerate(() if attempt.is_proven else search.generations(budget)):
+                    if not round:  # there is an answer now, whatever the clock does to the walk
+                        attempt.on_plane(chi)
+                    show((time.perf_counter() - started) / budget)
         except Overtime:
             warnings.append("The clock ended the search, so more time may find a lower energy, or another count.")
     if search.energy == math.inf:
         raise LimitError(
             "the search found no configuration that the model allows, and could not show that there is none"
         )
-    if is_blurred := attempt.tie > UNRESOLVED * attempt.landscape.spreads.min(initial=math.inf):
+    if is_blurred := attempt.tie > UNRESOLVED * attempt.landscape.finest_step:
         warnings.append("The energies span more than a double resolves, so this is neither proven nor counted.")
     total, count = landscape.energy(search.best), None if is_blurred else attempt.degeneracy
     best = Minimum(

@@ -12,13 +12,16 @@ from ..errors import InputError, LimitError, announce, finite_number, positive_n
 from ..limits import memory_limit, require_memory
 from ..linalg.einsum import Array
 from ..models.model import Model
+from ..network.landscape import HUGE, Landscape
 from ..progress import bar, deadline
-from ..tuning import BUDGET, FRONTIER
+from ..schedules.bonds import scaled
+from ..tuning import BUDGET, CHECK, FRONTIER, TIGHTER
 from .minimize import IMPOSSIBLE, exact_descent, landscape_of
 from .result import Report, jsonable, shown
 
 FEW = 0.5  # the share of effective samples below which a warning is due
 BATCH = 1000  # configurations that walk the plane together
+ADVICE = "raise chi, or lower beta."
 TOO_WIDE = (
     "no method can sample this model: its graph is too wide to contract exactly in the time and memory allowed, "
     "and it is no open plane with small cells; raise max_seconds, or take open boundaries"
@@ -56,6 +59,34 @@ class Samples(Report):
         ]
 
 
+def _log_weights(landscape: Landscape, beta: float, states: Array, chances: Array) -> Array:
+    energies = landscape.energies(states)
+    allowed = np.isfinite(energies)
+    return np.where(allowed, -beta * np.where(allowed, energies, 0) - np.where(allowed, chances, 0), -np.inf)
+
+
+def _log_mean(logs: Array) -> tuple[float, float]:
+    """Of weights, which is an estimate of log Z; and its standard error."""
+    if not np.isfinite(top := float(logs.max())):
+        return -math.inf, 0.0
+    weights = np.exp(logs - top)
+    return top + math.log(weights.mean()), float(weights.std() / weights.mean()) / math.sqrt(len(logs))
+
+
+def _missing_share(landscape: Landscape, beta: float, chi: int, logs: Array, random: np.random.Generator) -> float:
+    """Weights cannot show states that are never drawn. A wider walk the other way can, and so can a low state."""
+    plane = Plane.of(landscape, turns=2) or Plane.of(landscape)
+    assert plane is not None
+    walk = Walk(plane, beta, max(CHECK["chi"], scaled(chi, TIGHTER[2])))
+    others = [_log_mean(_log_weights(landscape, beta, *walk.samples(CHECK["samples"], random)))]
+    if beta > (warm := FRONTIER["betas"][0] / landscape.unit):
+        states = Walk(plane, warm, FRONTIER["chi"]).lowest(CHECK["samples"], 0.0)[0]
+        others.append((-beta * landscape.energy(states), 0.0))
+    own, noise = _log_mean(logs)
+    gaps = [other - own for other, more in others if other - own > 4 * math.hypot(noise, more) + CHECK["missing"]]
+    return -math.expm1(-max(gaps, default=0.0))
+
+
 def sample(
     model: Model,
     beta: float = 1.0,
@@ -74,7 +105,7 @@ def sample(
     started, beta, count = time.perf_counter(), finite_number("beta", beta, least=0), whole_number("samples", samples)
     budget = BUDGET if max_seconds is None else positive_number("max_seconds", max_seconds)
     chi = None if chi is None else whole_number("chi", chi)
-    random = np.random.default_rng(whole_number("seed", seed, least=0))
+    random, warnings = np.random.default_rng(whole_number("seed", seed, least=0)), []
     with (
         memory_limit(max_memory),
         deadline(started + 1.35 * budget if max_seconds else math.inf),
@@ -83,7 +114,9 @@ def sample(
         landscape = landscape_of(model, "sample")
         require_memory(16.0 * count * len(landscape.states), f"{count} samples")
         choice = landscape.allowed()
-        descent = exact_descent(landscape.within(choice), budget)
+        if beta * landscape.spreads.max(initial=0) >= HUGE**2:
+            raise InputError(f"beta times an energy is above {HUGE**2:g}; tg.minimize finds the lowest configuration")
+        descent = exact_descent(landscape, choice, budget)
         plane = Plane.of(landscape) if chi or not descent else None
         if plane:
             walk, parts = Walk(plane, beta, chi := chi or FRONTIER["chi"]), []
@@ -91,23 +124,21 @@ def sample(
                 parts.append(walk.samples(min(BATCH, count - done), random))
                 show(done / count)
             states, chances = map(np.concatenate, zip(*parts, strict=True))
+            logs = _log_weights(landscape, beta, states, chances)
+            if missing := _missing_share(landscape, beta, chi, logs, random):
+                warnings.append(f"Another walk finds that the samples miss {missing:.0%} of the weight; {ADVICE}")
         elif descent:
-            states, chi = np.array([choice.states(row) for row in descent.samples(beta, count, random)]), None
+            states, chi = choice.states(descent.samples(beta, count, random)), None
+            logs = np.zeros(count)
         else:
             raise LimitError(TOO_WIDE)
         energies = landscape.energies(states)
-    if not (allowed := np.isfinite(energies)).any():
+    if not np.isfinite(energies).any():
         raise InputError(IMPOSSIBLE if not plane else f"no sample that the model allows was found at chi = {chi}")
-    logs = np.zeros(count)
-    if plane:
-        logs = np.where(allowed, -beta * np.where(allowed, energies, 0) - np.where(allowed, chances, 0), -np.inf)
-        logs -= logs.max()
-        logs -= math.log(np.exp(logs).mean())
-    effective, warnings = count / float(np.exp(2 * logs).mean()), []
+    logs -= _log_mean(logs)[0]
+    effective = count / float(np.exp(2 * logs).mean())
     if effective < FEW * count:
-        warnings.append(
-            f"The weights differ so much that only {effective:.3g} samples count, and perhaps fewer; raise chi."
-        )
+        warnings.append(f"The weights differ so much that {effective:.3g} samples count, or fewer; {ADVICE}")
     announce(warnings)
     method, seconds = "boundary" if plane else "exact", time.perf_counter() - started
     found = model._labels(states), logs, energies, effective, not plane, model.sites, method, chi, seconds, warnings

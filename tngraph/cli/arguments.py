@@ -80,7 +80,7 @@ def pairs(text: str) -> list[list[int | str]]:
 
 def _add_model(parser: argparse.ArgumentParser, many: bool, is_warm: bool = True) -> None:
     group = parser.add_argument_group("the model: a file, or a lattice")
-    files = "a model in any of the formats, or a saved network; - is standard input"
+    files = "a model in any of the formats, or for solve and draw a saved network; - is standard input"
     group.add_argument("file", nargs="*" if many else "?", help=files)
     formats = f"{', '.join(FORMATS)} (default: by the file's content and extension)"
     group.add_argument("--format", choices=FORMATS, metavar="NAME", help=formats)

@@ -95,11 +95,15 @@ def _solve(args: Namespace) -> int:
     return 0
 
 
-def _classical_model(args: Namespace) -> Model:
+def _classical_model(args: Namespace, refused: Sequence[str] = ()) -> Model:
     if args.file and is_saved_network(args.file):
         raise InputError(f"{args.command} needs a model, and a saved network has no variables")
     if args.output:
         require_writable(args.output)
+        if os.path.realpath(args.output) in [os.path.realpath(path) for path in (args.file, args.evidence) if path]:
+            raise InputError(f"the output {args.output} would overwrite the input")
+        if (suffix := Path(args.output).suffix.lower()) in (*refused, ".jpg", ".jpeg", ".gif", ".html"):
+            raise InputError(f"{args.command} cannot write a {suffix} file; see tngraph {args.command} --help")
     return model_of(args, has_own_seed=True)
 
 
@@ -109,19 +113,21 @@ def _minimize(args: Namespace) -> int:
     if is_picture:
         require_pairwise(model)
     best = minimize(model, args.chi, args.max_seconds, args.seed or 0)
-    rows = best._rows()
+    rows, data = best._rows(), best.to_dict()
     if isinstance(model, Ising) and args.sign == "plus" and not model.fields.any():
-        rows.insert(1, ("cut", shown((-math.fsum(model.couplings) - best.total_energy) / 2)))
-    _report(args, best.to_dict(), f"model: {model.convention}\n{_noted(model.notes)}\n{text_table(rows)}")
+        data["cut"] = (-math.fsum(model.couplings) - best.total_energy) / 2
+        rows.insert(1, ("cut", shown(data["cut"])))
+    getattr(sys, "set_int_max_str_digits", int)(0)  # a count may have more digits than Python prints unasked
+    _report(args, data, f"model: {model.convention}\n{_noted(model.notes)}\n{text_table(rows)}")
     if is_picture:
         write_picture(partial(plots.configuration, model, best.configuration), args.output)
     elif args.output:
-        write_minimum(best, args.output)
+        write_minimum(best, args.output, model._first_site)
     return 0
 
 
 def _sample(args: Namespace) -> int:
-    model = _classical_model(args)
+    model = _classical_model(args, refused=list(PICTURES))
     beta: Any = beta_of(args, model)
     drawn = sample(model, beta, args.samples, args.seed or 0, args.chi, args.max_seconds)
     write_samples(drawn, args.output)

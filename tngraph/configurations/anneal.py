@@ -20,12 +20,15 @@ class Colour(NamedTuple):
 
 
 def _colours(landscape: Landscape) -> Array:
-    import networkx as nx
-
-    graph = nx.empty_graph(len(landscape.states))
-    graph.add_edges_from(landscape.pairs.tolist())
-    found = nx.greedy_color(graph)
-    return np.array([found[v] for v in graph])
+    """Greedily, the most connected first. On a large lattice networkx would take longer than the annealing."""
+    ends = np.concatenate([landscape.pairs, landscape.pairs[:, ::-1]])
+    degrees = np.bincount(ends[:, 0], minlength=len(landscape.states))
+    near, starts = ends[np.argsort(ends[:, 0]), 1].tolist(), [0, *np.cumsum(degrees).tolist()]
+    found = [-1] * len(degrees)
+    for v in np.argsort(-degrees, kind="stable").tolist():
+        taken = {found[u] for u in near[starts[v] : starts[v + 1]]}
+        found[v] = min(set(range(len(taken) + 1)) - taken)
+    return np.array(found)
 
 
 class Annealer:

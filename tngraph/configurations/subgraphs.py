@@ -9,6 +9,7 @@ import numpy as np
 from ..linalg.einsum import Array
 from ..network.descent import Descent
 from ..network.landscape import Choice, Landscape
+from ..progress import deadline
 from ..tuning import SEARCH
 from .anneal import Annealer
 
@@ -60,8 +61,8 @@ def _clusters(landscape: Landscape, parents: Array) -> Choice:
 class Search:
     """`best` is the lowest configuration so far, whenever the clock ends the search."""
 
-    def __init__(self, landscape: Landscape, tie: float, random: np.random.Generator) -> None:
-        self.landscape, self.tie, self.random = landscape, tie, random
+    def __init__(self, landscape: Landscape, random: np.random.Generator) -> None:
+        self.landscape, self.tie, self.random = landscape, landscape.tie(), random
         self.best = np.zeros(len(landscape.states), dtype=int)
         self.energy = landscape.energy(self.best)
 
@@ -93,6 +94,8 @@ class Search:
     def generations(self, budget: float) -> Iterator[None]:
         """Anneal ever more slowly, and cross the results with each other and the earlier ones, until none gains."""
         annealer, size, idle = Annealer(self.landscape), SEARCH["population"], 0
+        with deadline(math.inf):  # whatever the clock says, the answer is at least a local minimum
+            self.offer(annealer.run(1, 3, self.random)[0])
         affordable = SEARCH["entries per second"] * SEARCH["share"] * budget / size / annealer.work
         slowest = int(np.clip(affordable, 10, SEARCH["sweeps"]))
         sweeps, elders = 10, list[Array]()

@@ -16,8 +16,8 @@ def _write(path: PathLike, rows: Iterable[Iterable[object]], delimiter: str) -> 
         file.write(text.getvalue().encode(errors="backslashreplace"))
 
 
-def write_minimum(best: Minimum, path: PathLike) -> None:
-    names: Sequence[Hashable] = best.names or range(len(best.configuration))
+def write_minimum(best: Minimum, path: PathLike, first: int) -> None:
+    names: Sequence[Hashable] = best.names or range(first, first + len(best.configuration))
     _write(path, zip(names, best.configuration, strict=True), "," if str(path).lower().endswith(".csv") else " ")
 
 

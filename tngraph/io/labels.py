@@ -66,7 +66,7 @@ def labelled(source: Source, edges: Iterable[Edge], may_mix: bool, numbers_are_n
             names = distinct.tolist()
             source.notes.append(f"its sites are the {len(names)} numbers that appear")
         else:
-            base = int(wholes.all())
+            base = source.first_site = int(wholes.all())
             names, wholes = range(wholes.max() + 1 - base), wholes - base
             source.notes.append(f"sites counted from {base}")
         pairs = wholes[pairs]

@@ -44,6 +44,7 @@ class Source:
         self.suffix = PurePath(self.name.lower().removesuffix(".gz")).suffix
         self.is_decided = is_decided
         self.notes: list[str] = []  # how it was understood
+        self.first_site = 0  # the number that it gives to its first site
 
     @cached_property
     def text(self) -> Text:

@@ -33,6 +33,7 @@ class Model:
     counts = False  # whether Z itself is the answer, and not its log
     notes: tuple[str, ...] = ()  # how its file was understood, if it came from one
     names: Sequence[Hashable] | None = None  # of the sites, in their order, if they are not just numbered
+    _first_site = 0  # the number that its file gives to the first
 
     def network(self, beta: complex = 1.0) -> Network:
         """The network whose value is Z at inverse temperature beta, which may be complex."""
@@ -68,9 +69,10 @@ class Model:
             states.update(zip(scope, vertex.tensor.shape, strict=True))
             with np.errstate(divide="ignore"):
                 terms.append((scope, 0.0 - np.log(vertex.tensor.astype(float))))
-        return Landscape(
-            (states[i] for i in range(len(states))), grouped([*terms, ((), np.array(0.0 - network.log_scale))])
-        )
+        places = [network.position(network.ends(edge)[0]) for edge in numbers]
+        cells = np.floor(np.array(places)).astype(int) if network.axes and places and all(places) else None
+        groups = grouped([*terms, ((), np.array(0.0 - network.log_scale))])
+        return Landscape((states[i] for i in range(len(states))), groups, cells)
 
     def _every_site(self) -> Network:
         return self.network().unrolled()

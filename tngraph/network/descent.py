@@ -17,7 +17,6 @@ from .plan import ENTRIES_PER_SECOND, Path, costed, walk
 
 TERMS_PER_SECOND = 2e8  # sums that a typical core compares
 SECONDS_PER_STEP = 1e-4
-MOST_TERMS = 60000  # planning more would itself take long
 CHUNK = 2**22  # entries that are looked at together on the way back
 MOST_COUNTED = 1e8  # products of whole numbers, beyond which lowest configurations are not counted
 
@@ -53,8 +52,6 @@ class Descent:
 
     def plan(self, patience: float) -> None:
         """Search for an order for as long as that may bring it within so many seconds."""
-        if len(self.legs) > MOST_TERMS:
-            return
         with bar("planning"):
             self._offer(eliminate(self.legs, sorted({v for own in self.legs for v in own})))
             for searches, reach in ((2, math.inf), (3, 100 * patience)):

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..linalg.einsum import Array, Legs
 
 MOST_DECIMALS = 12
+HUGE = 1e140  # energies must stay below this, so that their squares are finite
 ROUNDING = 2.0**-46  # of a long sum, relative to the sizes of its terms
 
 Term = tuple[Legs, Array]
@@ -35,7 +36,9 @@ class Choice(NamedTuple):
     counts: Array  # of each block, how many options it has
 
     def states(self, chosen: Array) -> Array:
-        return self.options[np.arange(len(self.block)), np.append(chosen, 0)[self.block]]  # type: ignore[no-any-return]
+        """From the option of each block, or from rows of them."""
+        padded = np.concatenate([chosen, np.zeros((*chosen.shape[:-1], 1), dtype=chosen.dtype)], axis=-1)
+        return self.options[np.arange(len(self.block)), padded[..., self.block]]  # type: ignore[no-any-return]
 
 
 def grouped(terms: Iterable[Term]) -> list[Group]:
@@ -54,11 +57,15 @@ def grouped(terms: Iterable[Term]) -> list[Group]:
 class Landscape:
     """An energy of `inf` forbids a state. `cells` has each variable's point on an open plane, if that is known."""
 
+    is_whole = False  # whether all its sums are exact
+
     def __init__(self, states: Iterable[int], groups: Iterable[Group], cells: Array | None = None) -> None:
         self.states, self.cells, self.groups, self.offset = np.array(list(states), dtype=int), cells, list[Group](), 0.0
         for scopes, tables in groups:
             if tables.imag.any():
                 raise InputError("this model has complex energies, so it has neither a lowest one nor probabilities")
+            if np.abs(tables).max(where=np.isfinite(tables), initial=0) >= HUGE:
+                raise InputError(f"an energy is above {HUGE:g}; use math.inf to forbid a state")
             is_plain = (np.diff(np.sort(scopes, axis=1), axis=1) > 0).all(axis=1)
             others = grouped(zip(map(tuple, scopes[~is_plain].tolist()), tables.real[~is_plain], strict=True))
             for group in (Group(scopes[is_plain], tables.real[is_plain]), *others):
@@ -90,7 +97,8 @@ class Landscape:
             flat = tables.reshape(len(tables), -1)
             scopes = scopes[(flat != flat[:, :1]).any(axis=1)]
             found += [scopes[:, [i, j]] for j in range(scopes.shape[1]) for i in range(j)]
-        return np.unique(np.sort(np.concatenate(found), axis=1), axis=0)
+        keys = np.unique(np.sort(np.concatenate(found), axis=1) @ [len(self.states), 1])
+        return np.stack(np.divmod(keys, max(len(self.states), 1)), axis=1)
 
     @cached_property
     def spreads(self) -> Array:
@@ -107,18 +115,40 @@ class Landscape:
         """The size of a typical coupling."""
         return float(np.sqrt(np.mean(self.spreads**2))) / 2 if len(self.spreads) else 1.0
 
-    def in_whole_numbers(self) -> tuple["Landscape", float]:
-        """Scaled so that sums of decimals are exact, if they can be; and the gap within which two sums tie."""
+    @property
+    def finest_step(self) -> float:
+        """The least difference between two entries of a term that is more than their rounding."""
+        found = math.inf
+        for group in self.groups:
+            ranked = np.sort(group.tables.reshape(len(group.tables), -1).clip(max=HUGE), axis=1)
+            steps, sizes = np.diff(ranked, axis=1), np.maximum(np.abs(ranked[:, 1:]), np.abs(ranked[:, :1]))
+            found = steps.min(where=steps > 4 * ROUNDING * sizes, initial=found)
+        return found
+
+    def tie(self, energy: float = math.inf) -> float:
+        """The gap within which rounding may hide the order of two configurations that are about so low."""
+        if self.is_whole:
+            return 0.0
+        least = np.concatenate(
+            [[], *(group.tables.reshape(len(group.tables), -1).min(axis=1) for group in self.groups)]
+        )
+        least = least[np.isfinite(least)]
+        excess = energy - self.offset - least.sum() if energy < math.inf else 0.0
+        return ROUNDING * float(np.abs(least).sum() + abs(excess))
+
+    def in_whole_numbers(self) -> "Landscape":
+        """Scaled so that sums of decimals are exact, if they can be."""
         finite = [np.nan_to_num(group.tables, posinf=0.0) for group in self.groups]
         total = sum(float(np.abs(tables).reshape(len(tables), -1).max(axis=1).sum()) for tables in finite)
         values = np.unique(np.abs(np.concatenate([[], *(tables.reshape(-1) for tables in finite)])))
-        noise = 2.0**-48 * values.max(initial=0)
         for scale in (10.0**decimals for decimals in range(MOST_DECIMALS + 1)):
-            is_whole = np.abs(values * scale - np.round(values * scale)) <= min(noise * scale, 1e-3)
-            if total * scale < 2**53 and is_whole.all() and (not values.any() or values.max() * scale > 0.5):
+            is_whole = np.abs(values * scale - np.round(values * scale)) <= 2.0**-51 * values * scale
+            if total * scale < 2**53 and is_whole.all():
                 groups = [Group(scopes, np.round(tables * scale)) for scopes, tables in self.groups]
-                return Landscape(self.states, groups, self.cells), 0.0
-        return self, ROUNDING * total
+                whole = Landscape(self.states, groups, self.cells)
+                whole.is_whole = True
+                return whole
+        return self
 
     def allowed(self) -> Choice:
         """Without the states that a term of one variable forbids, as evidence does."""

@@ -196,5 +196,6 @@ def configuration(model: Any, states: Sequence[int], ax: Any = None) -> Any:
     is_frustrated = tables[np.arange(len(ends)), own[ends[:, 0]], own[ends[:, 1]]] > tables.min(axis=(1, 2))
     bonds.set(array=is_frustrated[numbers] * 1.0, cmap=ListedColormap(["#d8d8d8", "#d62728"]), clim=(0, 1))
     dots.set(array=own, cmap="gray" if len(labels) == 2 else "viridis", clim=(0, len(labels) - 1))
-    ax.set_title(f"{is_frustrated.sum()} of {len(ends)} bonds are frustrated, in red")
+    shades = f"black is {labels[0]}, white {labels[1]}" if len(labels) == 2 else f"dark is 0, light {labels[-1]}"
+    ax.set_title(f"{is_frustrated.sum()} of {len(ends)} bonds are frustrated, in red; {shades}")
     return ax

@@ -24,6 +24,7 @@ def read(source: Source, sign: str | None) -> Model:
     found = entries(text, line + 1)
     if announced != len(found.values):
         raise text.fault(line, f"the header announces {announced} entries, but the file has {len(found.values)}")
+    source.first_site = 1
     terms = of_matrix(source, range(count), within(text, line + 1, found, count, base=1))
     source.notes += ["Q is symmetric, so a bond counts twice in the energy", *notes]
     return binary(terms._replace(couplings=2 * terms.couplings), sign or "plus")

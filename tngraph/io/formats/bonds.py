@@ -88,7 +88,7 @@ def _announced(source: Source, header: Row, found: Entries) -> int:
 def read(source: Source, sign: str | None) -> Model:
     header, start, width = _layout(source)
     found = entries(source.text, start, width)
-    base = int(found.pairs.all())
+    base = source.first_site = int(found.pairs.all())
     source.notes.insert(0, f"sites counted from {base}")
     count = int(found.pairs.max()) + 1 - base if header is None else _announced(source, header, found)
     found = within(source.text, start, found, count, base)

@@ -96,6 +96,7 @@ def _literals(text: Text, start: int, count: int) -> Array:
 def read(source: Source, sign: str | None) -> Model:
     if sign == "plus":
         raise InputError(f"{source.name} is a formula, which has no sign convention")
+    source.first_site = 1
     text, directives = source.text, list(_directives(source.text))
     line, fields, _ = source.opening(*OPENING)
     if len(fields) != 4:

@@ -54,6 +54,7 @@ def read(source: Source, sign: str | None) -> Model:
         found = entries(text, header.line + 1, width=2 if kinds[2] == "pattern" else 3)
         if len(found.values) != sizes[2]:
             raise text.fault(header.line, f"{sizes[2]} entries are announced, but the file has {len(found.values)}")
+        source.first_site = 1
         found = within(text, header.line + 1, found, count, base=1)
     if kinds[2] == "pattern":
         source.notes.append("there are no weights, so every entry is 1")
