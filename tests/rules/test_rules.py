@@ -107,3 +107,15 @@ def test_skeletonization_keeps_the_graph_and_finds_the_rank_for_a_tolerance():
 def test_a_bad_truncation_is_refused(rule, options):
     with pytest.raises(tg.InputError, match=next(iter(options))):
         rule(everything, **options)
+
+
+@pytest.mark.parametrize("length", [3, 8])
+def test_a_ring_is_compressed_within_the_error_that_it_admits(length):
+    random, ring = np.random.default_rng(length), tg.Network()
+    for i in range(length):
+        tensor = np.einsum("lsr,l->lsr", random.normal(size=(6, 3, 6)), 0.3 ** np.arange(6))
+        ring.add(i, tensor, [("bond", i), i, ("bond", (i + 1) % length)])
+    done = tg.run(tg.rules.Compress(lambda network: [tuple(range(length))], chi=4), ring)
+    old, new = (network.contract(range(length)) for network in (ring, done.network))
+    assert max(map(done.network.dimension, done.network.interior_edges)) == 4
+    assert 1e-3 < np.linalg.norm(new - old) / np.linalg.norm(old) < 1.5 * done.trace[-1].error < 0.2

@@ -1,11 +1,58 @@
-"""Compression of an open chain of tensors (a matrix product state)."""
+"""Compression of a chain of tensors (a matrix product state), open or closed."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from .decompose import Truncation, dagger, largest, triangular, truncated_svd
+from ..progress import tick
+from .decompose import TINY, Truncation, dagger, largest, triangular, truncated_svd
 from .einsum import Array
+from .projectors import two_sided
+
+RUN_UP = 12  # tensors of a ring that stand for all on one side of a bond
+ENTRIES = 32  # of a short ring, by which it is scaled
+
+
+def _factors(start: Array, chain: Sequence[Array]) -> list[Array]:
+    """The triangular factor of everything left of each bond. No Q is ever formed."""
+    factors = [start]
+    for tensor in chain:
+        block = factors[-1] @ tensor.reshape(len(tensor), tensor.shape[1], -1)
+        factor = triangular(block.reshape(len(tensor), -1, tensor.shape[3]))
+        factors.append(factor / largest(factor))
+        tick()
+    return factors
+
+
+def _cut_ring(chain: list[Array], truncation: Truncation) -> tuple[Array, Array]:
+    """Narrow the bond that closes a ring, and make its right side orthonormal. Return the left factor and the error."""
+    laps = chain * -(-RUN_UP // len(chain))
+    sides = laps[-RUN_UP:], [tensor.swapaxes(1, 3) for tensor in laps[RUN_UP - 1 :: -1]]
+    left, right = (_factors(np.eye(side[0].shape[1])[None], side)[-1] for side in sides)
+    p, q, error = two_sided(left, right, truncation)
+    norms = np.linalg.norm(right @ q, axis=1, keepdims=True)
+    p, q = p * norms, q / np.maximum(norms, TINY)
+    chain[0], chain[-1] = np.einsum("zlor,zlk->zkor", chain[0], q, optimize=True), chain[-1] @ p[:, None]
+    return left @ p, error
+
+
+def _best_factor(old: Sequence[Array], new: Sequence[Array]) -> tuple[complex, float]:
+    """The factor that brings one ring closest to another, and the error that is left, from some likely entries.
+
+    States that only run around a ring add to its size, and the cuts of a chain do not see that.
+    """
+    random, rows = np.random.default_rng(0), np.arange(ENTRIES)
+    before, after = (np.eye(len(ring[0]))[None] for ring in (old, new))
+    for first, second in zip(old, new, strict=True):
+        options = np.broadcast_to(after, (ENTRIES, *after.shape[1:]))[:, None] @ second.swapaxes(0, 1)
+        sizes = np.linalg.norm(options, axis=(2, 3))
+        chosen = (sizes**2 / random.standard_exponential(sizes.shape)).argmax(axis=1)
+        scale = np.maximum(sizes[rows, chosen], TINY)[:, None, None]
+        before, after = before @ first.swapaxes(0, 1)[chosen] / scale, options[rows, chosen] / scale
+    wanted, found = (np.trace(own, axis1=1, axis2=2) for own in (before, after))
+    factor = np.vdot(found, wanted) / max(np.vdot(found, found).real, TINY)
+    return factor, float(np.linalg.norm(wanted - factor * found) / max(float(np.linalg.norm(wanted)), TINY))
 
 
 def compress(chain: Sequence[Array], truncation: Truncation) -> tuple[list[Array], Array, Array]:
@@ -13,17 +60,10 @@ def compress(chain: Sequence[Array], truncation: Truncation) -> tuple[list[Array
 
     Return the new tensors, the log of the factor taken out of them, and the relative error.
     """
-    items = len(chain[0])
-    # factors[i] is the triangular factor of everything left of tensor i. No Q is ever formed.
-    factors = [np.ones((items, 1, 1))]
-    for tensor in chain[:-1]:
-        block = factors[-1] @ tensor.reshape(items, tensor.shape[1], -1)
-        factor = triangular(block.reshape(items, -1, tensor.shape[3]))
-        factors.append(factor / largest(factor))
-
-    result = []
-    carried = np.ones((items, 1, 1))
-    log_scale, squared_error = np.zeros(items), np.zeros(items)
+    given, chain, items = chain, list(chain), len(chain[0])
+    start, error = (np.ones((items, 1, 1)), np.zeros(items)) if chain[0].shape[1] == 1 else _cut_ring(chain, truncation)
+    factors, carried = _factors(start, chain[:-1]), np.eye(start.shape[2])[None]
+    result, log_scale, squared_error = [], np.zeros(items), error**2
     for tensor, factor in zip(chain[::-1], factors[::-1], strict=True):
         left, outer, right = tensor.shape[1:]
         block = (tensor.reshape(items, -1, right) @ carried).reshape(items, left, -1)
@@ -34,5 +74,10 @@ def compress(chain: Sequence[Array], truncation: Truncation) -> tuple[list[Array
         log_scale += np.log(scale.reshape(items))
         squared_error += error**2
         result.append(vh.reshape(items, vh.shape[1], outer, -1))
-    result[-1] = result[-1] * carried[:, :, :, None]
+    result[-1] = np.einsum("zlk,zkor->zlor", carried, result[-1])
+    for item in range(items if given[0].shape[1] > 1 and len(given) <= 2 * RUN_UP else 0):
+        old = [tensor[item] / math.exp(log_scale[item] / len(given)) for tensor in given]
+        best, error_left = _best_factor(old, [tensor[item] for tensor in result[::-1]])
+        result[-1][item] *= best
+        squared_error[item] = max(squared_error[item], error_left**2)
     return result[::-1], log_scale, np.sqrt(squared_error)

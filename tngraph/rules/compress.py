@@ -8,7 +8,7 @@ from ..rewrite.rule import TruncatingRule
 
 
 class Compress(TruncatingRule):
-    """Narrow every bond of an open chain, each with the whole chain as its context. A match lists it end to end.
+    """Narrow every bond of a chain or a ring, each with the whole chain as its context. A match lists it end to end.
 
     >>> net = tg.from_einsum("ai,ibj,jc->abc", np.ones((2, 5)), np.ones((5, 2, 5)), np.ones((5, 2)))
     >>> tg.run(tg.rules.Compress(lambda network: [(0, 1, 2)], chi=2), net).trace[0].bond_after
@@ -20,19 +20,21 @@ class Compress(TruncatingRule):
         boundary = set(layout.boundary)
         legs = [without_loops(own) for own in layout.legs[: layout.replaced]]
         outers = [tuple(leg for leg in own if leg in boundary) for own in legs]
-        bonds = [(), *(tuple(leg for leg in a if leg in b) for a, b in zip(legs, legs[1:], strict=False)), ()]
+        bonds = [tuple(leg for leg in legs[i - 1] if leg in own) for i, own in enumerate(legs)]
+        closing = bonds[0] if len(legs) > 2 else ()
+        bonds = [closing, *bonds[1:], closing]
         chain = []
         for i, (tensor, own) in enumerate(zip(batch.tensors, legs, strict=False)):
             groups = bonds[i], outers[i], bonds[i + 1]
             if sum(map(len, groups)) != len(own):
-                raise RuleError("rule Compress needs an open chain, but an edge joins two vertices out of turn")
+                raise RuleError("rule Compress needs a chain, but an edge joins two vertices out of turn")
             traced = tensor if own == layout.legs[i] else contract([tensor], [layout.legs[i]], own)
             chain.append(fuse(traced, own, groups))
         chain, log_scale, error = compress(chain, self.truncation)
         first, pieces = layout.unused_leg, []
         for i, (tensor, outer) in enumerate(zip(chain, outers, strict=True)):
-            left = (first + i - 1,) if i > 0 else ()
-            right = (first + i,) if i < len(chain) - 1 else ()
+            left = (first + (i - 1) % len(chain),) if i > 0 or closing else ()
+            right = (first + i,) if i < len(chain) - 1 or closing else ()
             shape = (*tensor.shape[: 1 + len(left)], *(dims[leg] for leg in outer), *tensor.shape[3 : 3 + len(right)])
             pieces.append(Piece(tensor.reshape(shape), left + outer + right, i))
         return Replacement(pieces, error, log_scale)
