@@ -15,19 +15,20 @@ from threadpoolctl import threadpool_limits
 
 import tngraph as tg
 
-READS = 4  # a few long runs did better than many short ones, or one
+READS = 4
 
 
 def annealed(model, seconds):
     """The lowest energy of some runs that are as slow as the time allows."""
     bonds = np.array(model.lattice.edges) if isinstance(model.lattice, nx.Graph) else model.lattice.bonds
     problem = dimod.BQM.from_numpy_vectors(-model.fields, (*bonds.T, -model.couplings), 0, "SPIN")
-    sampler, started = SimulatedAnnealingSampler(), time.perf_counter()
-    sampler.sample(problem, num_sweeps=2000, seed=0)
-    sweeps = int(2000 * seconds / (time.perf_counter() - started) / READS)
-    started = time.perf_counter()
-    found = sampler.sample(problem, num_reads=READS, num_sweeps=max(sweeps, 10), seed=1)
-    return found.first.energy, time.perf_counter() - started
+    sweeps = 100
+    for next_seconds in (seconds / 30, seconds / 8, seconds, 0):  # each run tells how many sweeps the next can have
+        started = time.perf_counter()
+        found = SimulatedAnnealingSampler().sample(problem, num_reads=READS, num_sweeps=sweeps, seed=1)
+        taken = time.perf_counter() - started
+        sweeps = max(10, int(sweeps * next_seconds / taken))
+    return found.first.energy, taken
 
 
 def main(budget=20.0):
