@@ -102,11 +102,26 @@ FRONTIER |= {"reach": 2, "entries": 2**20, "floor": 1e-100}
 # The walk that checks samples: how many it draws, its least chi, and the share of Z that it may find missing unwarned
 CHECK: dict[str, Any] = {"samples": 200, "chi": 16, "missing": 0.01}
 
-# Ground states. The tables go by the dimension of space.
-GROUND_STATE_CHI = {1: 6, 2: 2}  # each takes seconds
-SLICES = 5  # merges along time that make a slice about as long as a spin is wide
+# Ground states
+GROUND_STATE_CHI = {"chain": 6, "short chain of large spins": 9, "plane": 2}  # each takes seconds
+SLICES = {"ising": 5, "any": 4}  # merges along time that make a slice about as long as a spin is wide
 TROTTER_STEP = 1 / 64  # in units of the strongest term; the energy's error goes with its fourth power
-TREE = {1: (24, 16), 2: (24, 6)}  # states kept for a block and for a bond between blocks: what seconds can pay for
+FLAT: dict[str, Any] = {"bond": 4, "tol": 0.08}  # of a chain as it is measured: times chi, and over its square
+TREE = (24, 6)  # states kept for a block of a plane, and for a bond between blocks: what seconds can pay for
+GROWTH = {
+    "slices": 6,
+    "steps": 2**14,
+}  # merges along time, and Trotter steps, for an energy from log Z
+DEGENERATE = {"levels": 1e-6, "top": 0.02}  # a gap over the size of H; or times the thickness of the top layer
+
+# Quantum chains at a temperature
+THERMAL_STEP = 2.0**-10  # in units of the strongest term. Halving it costs only one more squaring, the cheapest
+THERMAL_CHI = {"default": 20, "least": 8}  # the first takes seconds on a uniform ring; below the second little is right
+THERMAL_SECONDS = {0: 0.03, 4: 0.6 / 16**4}  # of one distinct site of two states, by the power of chi
+CHAIN_CONTEXT = 5  # sites on each side of a bond that is cut. One alone errs a thousand times as much
+# States. A small cold ring is where squaring does worst, so exactness is worth a wait
+DIAGONALISED_UP_TO = {"by default": 3**8, "in a hurry": 2**10}
+THERMAL_DIFFERENCE = 0.03  # of log beta, or of beta times a field: the step of the differences that give observables
 
 # The error estimate, fitted to the study of docs/errors.md on seeds up to 100
 TIGHTER = {2: 1.25, 3: 1.1}  # the factor on every bond of a second run. In 3D a step of one already costs ten runs
@@ -119,6 +134,8 @@ FIRST_ORDER = 100.0  # times the discarded weight: an error above this cannot be
 # errors come in rare large jumps, so there a shifted run counts too, and a disturbed one counts more.
 WEIGHTS = {"tighter": 3.0, "looser": 2.0, "untested": 0.8, "linear": 0.3, "exact": 1.5, "troubled": 4.0}
 WEIGHTS |= {"shifted": 4.0, "disturbed": 4.0, "cold": 30.0}
+# For a ground state: of the weight that flattening drops, and of the change in the energy from the growth of log Z
+WEIGHTS |= {"flattened": 2.0, "growth": 6.0}
 # For belief propagation: of the sum of its loops, of their squares, of the root of that, and of loops that meet
 BELIEF_WEIGHTS = {"loops": 0.4, "squares": 1.0, "random": 0.4, "crowded": 3.0, "local": 2.0}
 LOCAL_FLOOR = 0.05  # an observable errs by at least about this, times the root of the weight discarded per site

@@ -1,4 +1,4 @@
-"""Ground states of the transverse-field Ising model."""
+"""Ground states of quantum models."""
 
 import math
 import time
@@ -11,22 +11,32 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, LimitError, announce, one_of, whole_number
 from ..limits import memory_limit
 from ..linalg.einsum import Array
-from ..models.quantum import TransverseIsing, X, Y, Z
+from ..models.magnets import X, Y, Z
+from ..models.quantum import Quantum
 from ..network import Network, as_tensor, exact
 from ..progress import bar
 from ..rewrite.engine import Run, advance, run
 from ..schedules.bonds import intermediate_bond
+from ..schedules.flatten import flatten
 from ..schedules.hierarchy import hierarchy
 from ..schedules.tree import tree
-from ..tuning import GROUND_STATE_CHI, SLICES, TREE, TROTTER_STEP
+from ..tuning import DEGENERATE, FLAT, GROUND_STATE_CHI, SLICES, TREE, TROTTER_STEP, WEIGHTS
+from .chain_state import ChainState
+from .growth import energy_by_growth
+from .levels import hamiltonian, lowest_combination, lowest_levels
 from .result import Report, jsonable, shown
 from .tree_state import TreeState
 
 PAULI = {"X": X, "Y": Y, "Z": Z}
-DENSE_UP_TO = 18  # spins whose expectation values come from the dense vector
+DENSE_UP_TO = 18  # bits of a state whose expectation values come from the dense vector
 VECTOR_UP_TO = 26
+ROUNDING = 1e-12  # of an energy, relative to the strongest term
 COARSE_BLOCK = 0.05  # a block that the tree changes by more than this makes answers on its scale rough
 COARSE_ENERGY = 1e-3  # the same for the energy, as the sum of the squared changes per site
+
+
+def _bits(model: Quantum) -> float:
+    return model.sites * math.log2(model.states)
 
 
 class GroundState(Report):
@@ -40,29 +50,37 @@ class GroundState(Report):
     (-1.281, 0.64)
     """
 
-    def __init__(self, model: TransverseIsing, network: Network, chi: int) -> None:
-        self.sites, self.chi, self.network = model.sites, chi, network
+    def __init__(self, model: Quantum, network: Network, chi: int) -> None:
+        self.sites, self.chi, self.network, self._model = model.sites, chi, network, model
         self.error: float | None = None
-        self.seconds = 0.0
-        self.warnings: list[str] = []
+        self.energy_estimate: float | None = None
+        self.degenerate, self.seconds, self.warnings = False, 0.0, list[str]()
         self._leaves = [("spin", site) for site in range(model.sites)]
-        self._size, self._reach = model.lattice.size, math.inf
-        self._tree = TreeState(self._as_tree(len(model.lattice.size)), self._leaves)
-        network.log_scale -= self._tree.log_norm
-        self.energy = sum(weight * self._tree.expectation(term).real for weight, term in model.terms()) / model.sites
+        self._reach, self._lost = (
+            math.inf,
+            0.0,
+        )  # the distance that measuring blurs, and the weight per site it drops
+        self._state = self._measurable()
+        network.log_scale -= self._state.log_norm
+        self.energy = sum(weight * self._state.expectation(term).real for weight, term in model.terms()) / model.sites
 
-    def _as_tree(self, dimension: int) -> Network:
-        if self.sites <= DENSE_UP_TO:
+    def _measurable(self) -> ChainState | TreeState:
+        if _bits(self._model) <= DENSE_UP_TO:
             value, dense = exact.contract(self.network, self._leaves).linear(), Network()
             dense.add("all", value.array, self._leaves)
             dense.log_scale = value.log_scale
-            return dense
-        done = run(tree(dimension, *TREE[dimension]), self.network)
-        self._reach = min((2**step.level for step in done.trace if step.error > COARSE_BLOCK), default=math.inf)
-        if sum(float((step.errors**2).sum()) for step in done.trace) > COARSE_ENERGY * self.sites:
+            return ChainState(dense, self._leaves)
+        is_chain = len(self._model.lattice.size) == 1
+        flat = flatten(FLAT["bond"] * self.chi, FLAT["tol"] / self.chi**2)
+        done = run(flat if is_chain else tree(*TREE), self.network)
+        self._lost = sum(float((step.errors**2).sum()) for step in done.trace) / self.sites
+        if self._lost > COARSE_ENERGY:
             bound = "The energy is an upper bound, and the hierarchy's own may be lower."
             self.warnings.append(f"The state was compressed to be measured, and lost detail. {bound}")
-        return done.network
+        if is_chain:
+            return ChainState(done.network, self._leaves)
+        self._reach = min((2**step.level for step in done.trace if step.error > COARSE_BLOCK), default=math.inf)
+        return TreeState(done.network, self._leaves)
 
     def _site(self, site: int) -> int:
         if whole_number("a site", site, least=0) >= self.sites:
@@ -70,56 +88,61 @@ class GroundState(Report):
         return int(site)
 
     def _check_reach(self, sites: Iterable[int]) -> None:
-        places = np.unravel_index(list(sites), self._size, order="F")
-        # Around the torus, the sites span everything but the widest gap between them.
-        spans = [n - np.diff([*sorted(xs), min(xs) + n]).max() for xs, n in zip(places, self._size, strict=True)]
+        lattice, spans = self._model.lattice, []
+        places = np.unravel_index(list(sites), lattice.size, order="F")
+        for xs, n, wraps in zip(places, lattice.size, lattice.periodic, strict=True):
+            gaps = np.diff([*sorted(xs), min(xs) + n])  # around a ring, they span everything but the widest
+            spans.append(n - (gaps.max() if wraps else gaps[-1]))
         if 2 * max(spans) >= self._reach:
             announce([f"The state was compressed, so answers across {self._reach // 2} sites are rough."])
 
     def expectation(self, operators: Mapping[int, str | ArrayLike]) -> complex:
-        """The expectation value of a product of operators, each "X", "Y", "Z" or a 2 x 2 matrix on its site."""
-        matrices = {}
+        """The expectation value of a product of operators, each a matrix on its site, or "X", "Y" or "Z" of Pauli's."""
+        matrices, shape = {}, (self._model.states,) * 2
         for site, given in operators.items():
             named = isinstance(given, str)
             matrix = PAULI[one_of("an operator", str(given), PAULI)] if named else as_tensor(given, "an operator")
-            if matrix.shape != (2, 2):
-                raise InputError(f"the operator on site {site} has shape {matrix.shape}, not (2, 2)")
+            if matrix.shape != shape:
+                raise InputError(f"the operator on site {site} has shape {matrix.shape}, not {shape}")
             matrices[self._site(site)] = matrix
         if not matrices:
             return 1.0
         self._check_reach(matrices)
-        value = self._tree.expectation(matrices)
-        return value if abs(value.imag) > 1e-14 else value.real
+        return _plain(self._state.expectation(matrices))
 
-    def amplitude(self, spins: Sequence[int]) -> float:
-        """The amplitude of one configuration, given as +1 or -1 for each site."""
-        if len(spins) != self.sites or not set(spins) <= {1, -1}:
-            raise InputError(f"a configuration is {self.sites} values, each +1 or -1")
+    def amplitude(self, spins: Sequence[int]) -> complex:
+        """The amplitude of one configuration: +1 or -1 for each site of two states, else the state's number."""
+        labels = [1, -1] if self._model.states == 2 else list(range(self._model.states))
+        if len(spins) != self.sites or not set(spins) <= set(labels):
+            each = "+1 or -1" if len(labels) == 2 else f"from 0 to {labels[-1]}"
+            raise InputError(f"a configuration is {self.sites} values, each {each}")
         self._check_reach(range(self.sites))
-        return self._tree.amplitude([int(spin < 0) for spin in spins])
+        return _plain(self._state.amplitude(list(map(labels.index, spins))))
 
     def vector(self) -> Array:
-        """All 2^n amplitudes, with site 0 as the most significant bit. For small systems."""
-        if self.sites > VECTOR_UP_TO:
-            raise LimitError(f"the dense vector has 2^{self.sites} entries; up to {VECTOR_UP_TO} spins would fit")
+        """All amplitudes, with site 0 as the most significant digit. For small systems."""
+        if _bits(self._model) > VECTOR_UP_TO:
+            entries = f"{self._model.states}^{self.sites}"
+            raise LimitError(f"the dense vector has {entries} entries; up to 2^{VECTOR_UP_TO} would fit")
         vector = self.network.contract(self._leaves).reshape(-1)
         return vector / np.linalg.norm(vector)
 
     def entanglement_entropy(self, sites: Iterable[int]) -> float:
         """The von Neumann entropy, in nats, between these sites and the rest. For small systems."""
-        inside = sorted(set(map(self._site, sites)))
-        matrix = np.moveaxis(self.vector().reshape([2] * self.sites), inside, range(len(inside)))
-        weights = np.linalg.svd(matrix.reshape(2 ** len(inside), -1), compute_uv=False) ** 2
+        inside, states = sorted(set(map(self._site, sites))), self._model.states
+        matrix = np.moveaxis(self.vector().reshape([states] * self.sites), inside, range(len(inside)))
+        weights = np.linalg.svd(matrix.reshape(states ** len(inside), -1), compute_uv=False) ** 2
         return float(-sum(p * math.log(p) for p in weights if p > 0))
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        keys = ("energy", "error", "sites", "chi", "seconds", "warnings")
+        keys = ("energy", "error", "energy_estimate", "degenerate", "sites", "chi", "seconds", "warnings")
         return {**{key: jsonable(getattr(self, key)) for key in keys}, "method": "tns"}
 
     def _rows(self) -> list[tuple[str, str]]:
         return [
             ("energy per site", shown(self.energy, self.error)),
+            *([] if self.energy_estimate is None else [("estimate, no bound", shown(self.energy_estimate))]),
             ("sites", str(self.sites)),
             ("state", f"{len(self.network.vertices)} tensors in {self.network.axes[-1].length:.0f} layers"),
             ("method", f"tns, chi = {self.chi}"),
@@ -128,36 +151,83 @@ class GroundState(Report):
         ]
 
 
-def _state(model: TransverseIsing, chi: int) -> GroundState:
-    dimension = len(model.lattice.size)
-    scale = max(dimension * np.abs(model.couplings).max(), np.abs(model.fields).max()) or 1.0
+def _plain(value: complex) -> complex:
+    return value if abs(value.imag) > 1e-14 * abs(value) else value.real
+
+
+def _lower_top(model: Quantum, network: Network) -> None:
+    """Of all that the layers can carry, take the state with the lowest energy."""
+    layers = network.subnetwork([name for name in network.vertices if name != "top"])
+    edges = [*(("spin", site) for site in range(model.sites)), *network.edges_of("top")]
+    vectors = exact.contract(layers, edges).linear().array.reshape(model.states**model.sites, -1)
+    network.replace("top", lowest_combination(hamiltonian(model), vectors))
+
+
+def _state(model: Quantum, chi: int) -> GroundState:
+    dimension, ratios = len(model.lattice.size), []
+
+    def enter(matrix: Array, vector: Array) -> Array:
+        """No product state overlaps every symmetry sector, but a random combination of the top's states does."""
+        sizes = np.sort([0, *np.abs(np.linalg.eigvals(matrix))])
+        ratios.append(sizes[-2] / sizes[-1])
+        return np.random.default_rng(0).normal(size=len(vector)) if model._start is None else vector
+
     width = intermediate_bond(chi, dimension + 1, uniform=True)
-    schedule = hierarchy(chi, width if dimension == 1 else min(width, chi + 4), SLICES)
-    state = Run(model.path_integral(TROTTER_STEP / scale))
-    with bar("ground state") as show:
-        for step in advance(schedule, state):
+    slices = SLICES["any" if model._start is None and dimension == 1 else "ising"]
+    schedule = hierarchy(chi, width if dimension == 1 else min(width, chi + 4), slices, enter)
+    running = Run(model.path_integral(TROTTER_STEP / model._scale))
+    with bar("coarse-graining") as show:
+        for step in advance(schedule, running):
             show(step.level / (math.log2(max(model.lattice.size)) + 2))
-        return GroundState(model, state.network, chi)
+    if model._start is None and _bits(model) <= DENSE_UP_TO:
+        _lower_top(model, running.network)
+    state = GroundState(model, running.network, chi)
+    state.degenerate = bool(ratios[0] > 1 - DEGENERATE["top"] and state._lost < COARSE_ENERGY)
+    return state
+
+
+def _default_chi(model: Quantum) -> int:
+    if len(model.lattice.size) > 1:
+        return GROUND_STATE_CHI["plane"]
+    return GROUND_STATE_CHI[
+        "short chain of large spins" if model.states > 2 and _bits(model) <= DENSE_UP_TO else "chain"
+    ]
+
+
+def _estimate(model: Quantum, state: GroundState) -> None:
+    if _bits(model) <= DENSE_UP_TO:
+        lowest, next_lowest = lowest_levels(hamiltonian(model))
+        state.error = WEIGHTS["exact"] * abs(state.energy - lowest / model.sites) + ROUNDING * model._scale
+        state.degenerate = next_lowest - lowest < DEGENERATE["levels"] * model._scale * model.sites
+    elif len(model.lattice.size) == 1:
+        other = _state(model, min(state.chi - 1, round(0.7 * state.chi)) or 2)
+        state.error = 2 * abs(other.energy - state.energy) + WEIGHTS["flattened"] * model._scale * state._lost
+    else:
+        state.energy_estimate, change = energy_by_growth(model, state.chi)
+        state.error = abs(state.energy - state.energy_estimate) + WEIGHTS["growth"] * change
 
 
 def ground_state(
-    model: TransverseIsing, chi: int | None = None, estimate: bool = True, max_memory: str | float | None = None
+    model: Quantum, chi: int | None = None, estimate: bool = True, max_memory: str | float | None = None
 ) -> GroundState:
     """Coarse-grain the Euclidean path integral by TNS. Each level leaves one layer of the state.
 
-    >>> state = tg.ground_state(tg.models.TransverseIsing(tg.lattices.chain(8), field=2.0), chi=2)
+    >>> state = tg.ground_state(tg.models.Heisenberg(tg.lattices.chain(8)), chi=2)
     >>> len(state.network.boundary_edges), state.vector().shape
     (8, (256,))
     """
     started = time.perf_counter()
-    if not isinstance(model, TransverseIsing):
-        raise InputError(f"ground_state needs a tg.models.TransverseIsing, not {type(model).__name__}")
-    chi = GROUND_STATE_CHI[len(model.lattice.size)] if chi is None else whole_number("chi", chi)
-    with memory_limit(max_memory):
+    if not isinstance(model, Quantum):
+        raise InputError(f"ground_state needs a quantum model, such as TransverseIsing, not {type(model).__name__}")
+    if model.sites == math.inf:
+        raise InputError("ground_state needs a finite lattice, since the state has an edge for every site")
+    chi = _default_chi(model) if chi is None else whole_number("chi", chi)
+    with memory_limit(max_memory), bar("ground state"):
         state = _state(model, chi)
         if estimate:
-            other = _state(model, min(chi - 1, round(0.7 * chi)) or 2)
-            state.error = 2 * abs(other.energy - state.energy)
+            _estimate(model, state)
+    if state.degenerate:
+        state.warnings.append("The ground state is degenerate, or nearly so. This is one such state, or a sum of them.")
     state.seconds = time.perf_counter() - started
     announce(state.warnings)
     return state

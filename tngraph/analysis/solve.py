@@ -16,6 +16,7 @@ from ..methods.custom import MethodLike
 from ..methods.method import Setting
 from ..models.model import Model, checked_beta
 from ..models.pairwise import Pairwise
+from ..models.quantum import Quantum
 from ..network import Network
 from ..network.indexed import widest_span
 from ..progress import deadline
@@ -27,6 +28,7 @@ from .infinite import correlation_length, critical_errors, in_bulk, per_site
 from .observables import Averages
 from .partition import Answer, partition
 from .result import Result, count_of
+from .thermal import Options, thermal
 
 Pairs = Sequence[Sequence[int | str | tuple[int, ...]]]
 
@@ -206,6 +208,7 @@ def solve(
     Per site: "energy", "entropy", "specific_heat", "magnetization", "susceptibility", "overlap". As lists: "spins",
     "marginals", "bond_energies", and "correlations" for the given `pairs` of sites. Of an infinite plane or strip:
     "correlation_length". Of a uniform 2D lattice: "cft", and "critical_temperature", which is sought from beta on.
+    A quantum chain has the first four.
 
     >>> model = tg.models.Ising(tg.lattices.square(2**15))
     >>> round(tg.solve(model, beta=0.5, observe=["energy"], chi=4, estimate=False).energy, 2)
@@ -217,6 +220,12 @@ def solve(
     names = observable_names(observe)
     if pairs is not None and "correlations" not in names:
         raise InputError("pairs were given, but correlations is not among the observables")
+    if isinstance(model, Quantum):
+        with memory_limit(max_memory):
+            result = thermal(model, checked_beta(beta), names, method, Options(chi, tol, estimate, max_seconds))
+        result.seconds = time.perf_counter() - started
+        announce(result.warnings)
+        return result
     checked = _checked_pairs(model, pairs) if "correlations" in names else None
     with memory_limit(max_memory):
         beta = checked_beta(beta)

@@ -1,4 +1,4 @@
-"""Expectation values in a tree of isometries. A dense vector is the tree that has only a root."""
+"""Expectation values in a tree of isometries."""
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
@@ -7,12 +7,7 @@ import numpy as np
 
 from ..linalg.einsum import Array
 from ..network import Network
-
-
-def _applied(tensor: Array, operators: Mapping[int, Array]) -> Array:
-    for axis, matrix in operators.items():
-        tensor = np.moveaxis(np.tensordot(matrix, tensor, (1, axis)), 0, axis)
-    return tensor
+from .chain_state import applied
 
 
 class TreeState:
@@ -56,14 +51,16 @@ class TreeState:
         while True:
             node = max(waiting)
             tensor, rank = self.tensors[node], self.tensors[node].shape[-1]
-            lifted = tensor.reshape(-1, rank).conj().T @ _applied(tensor, waiting.pop(node)).reshape(-1, rank)
+            lifted = tensor.reshape(-1, rank).conj().T @ applied(tensor, waiting.pop(node)).reshape(-1, rank)
             if not waiting:
                 return complex(np.trace(lifted @ self.densities[node]))
             waiting.setdefault(self.parents[node][0], {})[self.parents[node][1]] = lifted
 
-    def amplitude(self, states: Sequence[int]) -> float:
-        waiting = self._by_node({site: np.eye(2)[state : state + 1] for site, state in enumerate(states)})
+    def amplitude(self, states: Sequence[int]) -> complex:
+        node, axis = self.leaf_parents[self.leaves[0]]
+        rows = np.eye(self.tensors[node].shape[axis])[:, None]
+        waiting = self._by_node({site: rows[state] for site, state in enumerate(states)})
         for node in reversed(range(len(self.tensors))):
-            row = _applied(self.tensors[node], waiting.pop(node)).reshape(1, -1)
+            row = applied(self.tensors[node], waiting.pop(node)).reshape(1, -1)
             waiting.setdefault(self.parents[node][0], {})[self.parents[node][1]] = row
-        return float(row[0, 0])
+        return complex(row[0, 0])

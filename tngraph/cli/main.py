@@ -27,7 +27,7 @@ from ..io.formats.uai import format_marginals
 from ..io.store import is_saved_network, load, save
 from ..limits import memory_limit
 from ..methods import candidates, choose
-from ..models import Ising, Model, TransverseIsing
+from ..models import Heisenberg, Ising, Model, Quantum, TransverseIsing
 from ..network import Network
 from ..network.exact import plan
 from ..progress import show_progress
@@ -140,10 +140,19 @@ def _ground_state(args: Namespace) -> int:
         raise InputError("--size is one number for a chain, or two, such as 4x4, for a square lattice")
     if args.output:
         require_writable(args.output)
-    lattice = lattices.chain(args.size) if len(args.size) == 1 else lattices.square(args.size)
-    model = TransverseIsing(lattice, args.couplings, args.field, args.seed)
+    lattice = (lattices.chain if len(args.size) == 1 else lattices.square)(args.size, not args.open)
+    is_ising = args.model == "ising"
+    field = float(is_ising) if args.field is None else args.field
+    if is_ising:
+        refuse(args, ("delta",), "needs --model heisenberg")
+        model: Quantum = TransverseIsing(lattice, args.couplings or "ferro", field, args.seed)
+        values = f"h = {field:g}"
+    else:
+        delta = 1.0 if args.delta is None else args.delta
+        model = Heisenberg(lattice, args.couplings or "antiferro", delta, field, seed=args.seed)
+        values = f"delta = {delta:g}, h = {field:g}"
     state = ground_state(model, args.chi, not args.no_estimate)
-    _report(args, state.to_dict() | {"notes": []}, f"model: H = -sum J ZZ - h sum X, h = {args.field:g}\n\n{state}")
+    _report(args, state.to_dict() | {"notes": []}, f"model: {model.convention}, {values}\n\n{state}")
     if args.output:
         (write_picture if Path(args.output).suffix.lower() in PICTURES else save)(state.network, args.output)
     return 0

@@ -2,14 +2,15 @@
 
 from .factor_graph import FactorGraph
 from .ising import Ising
+from .magnets import Heisenberg, TransverseIsing
 from .model import Model
 from .pairwise import Pairwise
 from .potts import Clock, Potts
-from .quantum import TransverseIsing
+from .quantum import Quantum
 from .solutions import onsager_energy, onsager_log_z, yang_magnetization
 from .vertex import Dimers, Ice, SiteTensor
 
 __all__ = [
-    "Clock", "Dimers", "FactorGraph", "Ice", "Ising", "Model", "Pairwise", "Potts", "SiteTensor",
-    "TransverseIsing", "onsager_energy", "onsager_log_z", "yang_magnetization",
+    "Clock", "Dimers", "FactorGraph", "Heisenberg", "Ice", "Ising", "Model", "Pairwise", "Potts", "Quantum",
+    "SiteTensor", "TransverseIsing", "onsager_energy", "onsager_log_z", "yang_magnetization",
 ]  # fmt: skip

@@ -1,80 +1,160 @@
-"""The transverse-field Ising model, and its Euclidean path integral."""
+"""Any Hamiltonian of bond and site terms, on a chain or a square lattice."""
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, positive_number
 from ..lattices.lattice import Lattice
-from ..linalg.bonds import halves
+from ..lattices.sites import Sites
 from ..linalg.einsum import Array
-from ..network import Axis, Network, Stretch, Vertex, put, tidy
-from .ising import SPIN, Ising
-from .star import star
-
-X = np.array([[0.0, 1.0], [1.0, 0.0]])
-Y = np.array([[0.0, -1j], [1j, 0.0]])
-Z = np.diag(SPIN)
+from ..network import Axis, Network, Stretch, as_tensor
+from ..tuning import THERMAL_STEP
+from .model import Model
+from .trotter import Terms, products, slices
 
 ROWS = 7  # time slices that are stored: the middle one stands for all the rest
 ENDLESS = 2**50  # slices; no gap that a double can resolve is small enough to feel the end
+SKEW = 1e-12  # of a matrix, relative, that is taken for rounding
 
 
-class TransverseIsing:
-    """H = -sum J Z Z - sum h X, on a chain or a square lattice. `coupling`, `field` and `seed` are as for `Ising`.
+def _hermitian(name: str, given: ArrayLike, size: int | None = None) -> Array:
+    """One matrix, or a stack of them."""
+    array = as_tensor(given, name)
+    if array.ndim not in (2, 3) or array.shape[-2] != array.shape[-1] or array.shape[-1] != (size or array.shape[-1]):
+        wanted = f"a {size} x {size} matrix" if size else "a d² x d² matrix for d states a site"
+        raise InputError(f"{name} has shape {array.shape}, and must be {wanted}, or a list of them")
+    mirrored = array.conj().swapaxes(-1, -2)
+    if (skew := np.abs(array - mirrored).max()) > SKEW * np.abs(array).max():
+        raise InputError(f"{name} is not Hermitian: it differs from its conjugate transpose by up to {skew:.3g}")
+    array = (array.astype(complex) + mirrored) / 2
+    return array if array.imag.any() else array.real
 
-    >>> tg.models.TransverseIsing(tg.lattices.chain(16), field=1.0)
-    <TransverseIsing: 16 spins>
+
+def checked_lattice(lattice: Any) -> Lattice:
+    is_plain = isinstance(lattice, Lattice) and len(lattice.size) <= 2 and len(lattice._cell) == 1
+    steps = sorted(tuple(map(abs, offset)) for _, _, offset in lattice._bonds) if is_plain else None
+    if steps not in ([(1,)], [(0, 1), (1, 0)]) or min(lattice.size) < 2:
+        raise InputError("a quantum model needs tg.lattices.chain or tg.lattices.square, 2 or more a side")
+    return lattice  # type: ignore[no-any-return]
+
+
+class Quantum(Model):
+    """H = the sum of a d² x d² matrix on each bond and a d x d one on each site, of a chain or a square lattice.
+
+    `np.kron(A, B)` puts A on the first site of a bond, as `lattice.bonds` lists them. Either term may be a list of
+    matrices, for the bonds or sites of the cell or of the lattice. `magnetization` is the matrix of that observable.
+
+    >>> x, z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
+    >>> tg.models.Quantum(tg.lattices.chain(16), -np.kron(z, z), -x)
+    <Quantum: 16 spins>
     """
 
-    def __init__(self, lattice: Lattice, coupling: Any = 1.0, field: Any = 1.0, seed: int = 0) -> None:
-        if not isinstance(lattice, Lattice) or len(lattice.size) > 2 or len(lattice._cell) > 1:
-            raise InputError("the transverse-field Ising model needs tg.lattices.chain or tg.lattices.square")
-        if any(sum(map(abs, offset)) != 1 for _, _, offset in lattice._bonds) or min(lattice.size) < 2:
-            raise InputError("the transverse-field Ising model needs a chain or a square lattice, 2 or more a side")
-        self.lattice, self.sites = lattice, lattice.sites
-        self._sites = lattice._all_sites()
-        values = Ising(self._sites, coupling, field, seed)
-        self.couplings, self.fields = values.couplings, values.fields
+    convention = "H = sum of bond terms + sum of site terms"
+    _start: Array | None = None  # for each site, a state whose product is known to overlap the ground state
+
+    def __init__(
+        self, lattice: Lattice, bond: ArrayLike, site: ArrayLike | None = None, magnetization: ArrayLike | None = None
+    ) -> None:
+        self.lattice, bonds = checked_lattice(lattice), _hermitian("bond", bond)
+        self.sites, self.states = lattice.sites, math.isqrt(bonds.shape[-1])
+        if self.states < 2 or self.states**2 != bonds.shape[-1]:
+            raise InputError(f"bond has shape {bonds.shape}, and must be d² x d² for d states a site, such as 4 x 4")
+        sites = _hermitian("site", np.zeros((self.states,) * 2) if site is None else site, self.states)
+        self._matrices = {"bond": self._stacked("bond", bonds), "site": self._stacked("site", sites)}
+        self._moment = None if magnetization is None else _hermitian("magnetization", magnetization, self.states)
+        if self._moment is not None and self._moment.ndim > 2:
+            raise InputError(f"magnetization is one matrix for all sites, not shape {self._moment.shape}")
+
+    def _stacked(self, each: str, matrices: Array) -> Array:
+        in_cell = self.lattice._per_cell(each)
+        if matrices.ndim == 3 and not self.lattice._repeats(matrices.shape[:1], each):
+            count = len(self.lattice.bonds) if each == "bond" else len(self._sites.names)
+            if len(matrices) != count:
+                raise InputError(
+                    f"{each} needs one matrix, or one for each of the {count} {each}s, not {len(matrices)}"
+                )
+            if (matrices != matrices[0]).any():
+                return matrices
+            matrices = matrices[0]
+        return np.broadcast_to(matrices, (in_cell, *matrices.shape[-2:]))
 
     def __repr__(self) -> str:
-        return f"<TransverseIsing: {self.sites} spins>"
+        return f"<{type(self).__name__}: {self.sites} spins>"
+
+    @cached_property
+    def _sites(self) -> Sites:
+        return self.lattice._all_sites()
+
+    def _matrices_on(self, sites: Sites) -> tuple[Array, Array]:
+        assert sites.in_cell is not None
+        bonds, own = (
+            stack[sites.in_cell[each]] if self._is_uniform(each) else stack for each, stack in self._matrices.items()
+        )
+        return bonds, own
+
+    def _terms_on(self, sites: Sites, field: float = 0.0) -> Terms:
+        bonds, own = self._matrices_on(sites)
+        return Terms.of(sites.bonds, bonds, own - field * self._moment if field else own, sites.is_repeated)  # type: ignore[operator]
+
+    def _is_uniform(self, each: str) -> bool:
+        return self.lattice._repeats(self._matrices[each].shape[:1], each) or len(self._matrices[each]) == 1
+
+    @cached_property
+    def _fewest_sites(self) -> Sites:
+        is_uniform = self._is_uniform("bond") and self._is_uniform("site") and min(self.lattice.size) > 2
+        return self.lattice._fewest_sites() if is_uniform else self._sites
+
+    @cached_property
+    def _scale(self) -> float:
+        """The strongest term, which sets the unit of time."""
+        terms = self._terms_on(self._fewest_sites)
+        bond, site = (np.abs(np.linalg.eigvalsh(stack)).max() for stack in (terms.bonds, terms.sites))
+        return float(max(len(self.lattice.size) * bond, site)) or 1.0
 
     def terms(self) -> list[tuple[float, dict[int, Array]]]:
         """H as a list of (coefficient, {site: matrix})."""
-        bonds = zip(self.couplings.tolist(), self._sites.bonds.tolist(), strict=True)
-        return [(-j, {u: Z, v: Z}) for j, (u, v) in bonds] + [(-h, {i: X}) for i, h in enumerate(self.fields.tolist())]
+        terms = self._terms_on(self._sites)
+        found = [
+            (weight, {u: first, v: second})
+            for (u, v), matrix in zip(self._sites.bonds.tolist(), terms.bonds, strict=True)
+            for weight, first, second in zip(*products(matrix), strict=True)
+        ]
+        identity = np.eye(self.states)
+        return found + [(1.0, {i: own + c * identity}) for i, (own, c) in enumerate(zip(*terms[1:], strict=True))]
 
     def path_integral(self, tau: float) -> Network:
-        """exp(-tau H) again and again on a product state, by second-order Trotter steps.
+        """exp(-tau H) again and again on a product state, by second-order Trotter steps, up to a factor.
 
         Time is the last axis, and has no end for any practical purpose. The boundary edges, ("spin", i), are at time 0.
         """
-        tau, sites = positive_number("tau", tau), self._sites
-        ends = sites.ends()
-        strengths, kinds = np.unique(self.couplings, return_inverse=True)
-        logs = tau * strengths[:, None, None] * np.outer(SPIN, SPIN)
-        bond_halves = halves(np.exp(logs - logs.max(axis=(1, 2), keepdims=True)))
-        network = Network()
-        network.axes = (*sites.axes, Axis(float(ROWS), 1, (Stretch(float(ROWS // 2), 1.0, ENDLESS),)))
-        known: dict[tuple[object, ...], tuple[Array, Array]] = {}
-        assert sites.positions is not None and sites.crossings is not None
-        for site, own in enumerate(ends):
-            key = (self.fields[site], *((kinds[bond], end) for bond, end in own))
-            if key not in known:
-                half_step = np.eye(2) + math.tanh(tau * self.fields[site] / 2) * X
-                bulk = star(np.ones(2), [*(bond_halves[end][kinds[bond]] for bond, end in own), half_step, half_step])
-                known[key] = bulk, bulk @ [1.0, -1.0 if self.fields[site] < 0 else 1.0]
-            bulk, top = known[key]
-            cells = [(*(-sites.crossings[bond]).tolist(), 0) if end else () for bond, end in own]
-            leaving = [cell if any(cell) else None for cell in cells]
-            for t in range(ROWS):
-                last = t == ROWS - 1
-                below = ("time", site, t) if t else ("spin", site)
-                in_time = [below] if last else [below, ("time", site, t + 1)]
-                edges = (*(("bond", bond, t) for bond, _ in own), *in_time)
-                position = (*sites.positions[site].tolist(), float(t))
-                tensor, shifts = top if last else bulk, tidy(leaving + [None] * len(in_time))
-                put(network, (site, t), Vertex(tensor, edges, position, shifts))
+        time = Axis(float(ROWS), 1, (Stretch(float(ROWS // 2), 1.0, ENDLESS),))
+        start = np.ones((self.sites, self.states)) if self._start is None else self._start
+        return slices(self._sites, self._terms_on(self._sites), positive_number("tau", tau), time, start)
+
+    def _steps(self, beta: float) -> int:
+        return int(2 ** math.ceil(math.log2(max(4, beta * self._scale / THERMAL_STEP))))
+
+    def _thermal(self, beta: float, steps: int, field: float = 0.0) -> Network:
+        sites = self._fewest_sites
+        terms = self._terms_on(sites, field)
+        network = slices(sites, terms, beta / steps, Axis(1.0, steps))
+        network.log_scale -= beta * float(terms.constants @ sites.copies())
+        network.sites, network.beta = self._stored_sites, beta
         return network
+
+    def _network(self, beta: float) -> Network:
+        if isinstance(beta, complex):
+            raise InputError("a quantum model needs a real beta")
+        return self._thermal(beta, self._steps(beta))
+
+    def _landscape(self) -> NoReturn:
+        raise InputError(f"{type(self).__name__} is a quantum model, with no configurations; use tg.ground_state")
+
+    def _definition(self, beta: float = 1.0) -> Iterator[Any]:
+        yield from (self.lattice.size, self.lattice.periodic, [offset for _, _, offset in self.lattice._bonds])
+        yield from (*self._matrices.values(), 0 if self._moment is None else self._moment)

@@ -1,10 +1,11 @@
 """From a path integral to the ground state's hierarchy. Time is the last axis, and the spins are at its start."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
 from ..linalg.decompose import TINY
+from ..linalg.einsum import Array
 from ..network import Network, Vertex, pop, put
 from ..rewrite.engine import Schedule
 from ..selectors import Grid
@@ -12,13 +13,14 @@ from .coarsen import coarsen, merge_blocks, narrow_cells
 from .combinators import Choose, Repeat, Restate, Sequence, Unroll
 
 Layer = dict[Hashable, Vertex]
+Entry = Callable[[Array, Array], Array]  # sees the matrix that repeats, and may change the vector that enters it
 
 # The top vector is the start vector after 2^this rows. That leaves the top eigenvector of any gapped or critical
 # string, but not so many that rounding could choose between the two ground states of an ordered phase.
 SQUARINGS = 10
 
 
-def _close(network: Network, layers: list[Layer]) -> None:
+def _close(network: Network, layers: list[Layer], enter: Entry) -> None:
     """Replace the endless string of matrices by its top eigenvector, and put the layers back under it."""
     (stretch,) = network.axes[-1].stretches
     (edge,) = network.boundary_edges
@@ -30,6 +32,7 @@ def _close(network: Network, layers: list[Layer]) -> None:
         below = next((other for other in vertex.edges if other != below), None)
     vector = string[-1][0]
     for matrix, squarings in string[-2::-1]:
+        vector = enter(matrix, vector) if squarings else vector
         for _ in range(squarings):
             matrix = matrix @ matrix
             matrix = matrix / max(np.abs(matrix).max(), TINY)
@@ -45,7 +48,7 @@ def _close(network: Network, layers: list[Layer]) -> None:
     network.log_scale = 0.0
 
 
-def hierarchy(chi: int, width: int, slices: int) -> Schedule:
+def hierarchy(chi: int, width: int, slices: int, enter: Entry) -> Schedule:
     """Merge `slices` times along time alone, until time and space are alike. Then each TNS level leaves one layer."""
 
     def levels(start: Network) -> Schedule:
@@ -63,7 +66,7 @@ def hierarchy(chi: int, width: int, slices: int) -> Schedule:
         return Sequence(
             *[coarsen([time], width)] * slices,
             Repeat(level, until=lambda network: max(Grid(network).shape[:-1]) == 1),
-            Restate("Close", lambda network: _close(network, layers)),
+            Restate("Close", lambda network: _close(network, layers, enter)),
         )
 
     return Choose(levels)

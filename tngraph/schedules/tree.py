@@ -1,4 +1,4 @@
-"""Rewrite a ground state's hierarchy as a tree of isometries, in which expectation values are exact and cheap."""
+"""Rewrite a plane's hierarchy as a tree of isometries, in which expectation values are exact and cheap."""
 
 from collections.abc import Hashable, Iterator
 
@@ -43,7 +43,7 @@ def _stacks(network: Network) -> Iterator[Match]:
         yield Match(members, shifts=(None,) * len(members), position=network.position(name))
 
 
-def tree(dimension: int, rank: int, bond: int) -> Schedule:
+def tree(rank: int, bond: int) -> Schedule:
     """Merge blocks and the layer above them, and split off an isometry wherever a block's states exceed `rank`."""
 
     def downward(network: Network) -> Iterator[Match]:
@@ -54,7 +54,7 @@ def tree(dimension: int, rank: int, bond: int) -> Schedule:
 
     split = Split(downward, rank, form="ur")
     level = Sequence(
-        *(Sequence(coarsen([axis], bond), split) for axis in range(dimension)),
+        *(Sequence(coarsen([axis], bond), split) for axis in (0, 1)),
         Project(_stacked_bonds, bond),
         Merge(_stacks),
     )
