@@ -1,5 +1,7 @@
 """What the tests and the docstrings' examples share."""
 
+import os
+
 import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import tngraph as tg
 
+os.environ.setdefault("NUMBA_DISABLE_JIT", "1")  # quimb would compile for a minute, to run for a second
 matplotlib.use("Agg")
 threadpool_limits(1)  # the test runner has the cores
 settings.register_profile(
