@@ -121,7 +121,7 @@ THERMAL_SECONDS = {0: 0.03, 4: 0.6 / 16**4}  # of one distinct site of two state
 CHAIN_CONTEXT = 5  # sites on each side of a bond that is cut. One alone errs a thousand times as much
 # States. A small cold ring is where squaring does worst, so exactness is worth a wait
 DIAGONALISED_UP_TO = {"by default": 3**8, "in a hurry": 2**10}
-THERMAL_DIFFERENCE = 0.03  # of log beta, or of beta times a field: the step of the differences that give observables
+THERMAL_DIFFERENCE = (0.03, 0.2)  # the shortest and the longest relative step of the differences that give observables
 
 # The error estimate, fitted to the study of docs/errors.md on seeds up to 100
 TIGHTER = {2: 1.25, 3: 1.1}  # the factor on every bond of a second run. In 3D a step of one already costs ten runs

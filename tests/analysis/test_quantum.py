@@ -176,6 +176,13 @@ def test_observables_meet_free_fermions(sites, beta):
     assert_covered(result, free_fermions(beta, 0.3), 5e-3)
 
 
+@pytest.mark.parametrize("beta", [1, 2])
+def test_a_cut_through_equal_states_leaves_the_differences_covered(beta):
+    result, right = tg.solve(Heisenberg(chain(1024), delta=0, field=0.3), beta, ALL, chi=8), free_fermions(beta, 0.3)
+    assert_covered(result, right, 0.05)
+    assert result.specific_heat == pytest.approx(right["specific_heat"], rel=0.02)
+
+
 def test_a_weak_field_saturates_a_cold_ising_chain():
     bond, beta, field = -np.kron(2 * SPIN[2], 2 * SPIN[2]), 4, 1e-3
     result = tg.solve(Quantum(chain(2**20), bond, -2 * field * SPIN[2], 2 * SPIN[2]), beta, "magnetization", chi=4)
@@ -212,6 +219,9 @@ def test_the_command_line(capsys):
         (lambda: Quantum(chain(4), np.eye(3)), "d² x d²"),
         (lambda: Quantum(chain(4), EXCHANGE, np.eye(3)), "2 x 2"),
         (lambda: Quantum(chain(4), [EXCHANGE] * 3), "4 bonds"),
+        (lambda: Quantum(chain(4), None), "must be a matrix"),
+        (lambda: tg.ground_state(Heisenberg(chain(4))).expectation("Z"), "dict"),
+        (lambda: tg.ground_state(Heisenberg(chain(4))).entanglement_entropy(2), "one side"),
         (lambda: Heisenberg(chain(4), spin=0.7), "spin must be"),
         (lambda: Heisenberg(chain(4), field=1j), "must be real"),
         (lambda: tg.solve(Heisenberg(chain(4)), 1j), "real beta"),

@@ -31,6 +31,10 @@ PAULI = {"X": X, "Y": Y, "Z": Z}
 DENSE_UP_TO = 18  # bits of a state whose expectation values come from the dense vector
 VECTOR_UP_TO = 26
 ROUNDING = 1e-12  # of an energy, relative to the strongest term
+DEGENERACY = (
+    "The ground state is degenerate, or its gap is too small beside the strongest term to be resolved. "
+    "This state may be any sum of the lowest levels."
+)
 COARSE_BLOCK = 0.05  # a block that the tree changes by more than this makes answers on its scale rough
 COARSE_ENERGY = 1e-3  # the same for the energy, as the sum of the squared changes per site
 
@@ -98,6 +102,8 @@ class GroundState(Report):
 
     def expectation(self, operators: Mapping[int, str | ArrayLike]) -> complex:
         """The expectation value of a product of operators, each a matrix on its site, or "X", "Y" or "Z" of Pauli's."""
+        if not isinstance(operators, Mapping):
+            raise InputError(f'expectation needs a dict from sites to operators, such as {{0: "Z"}}, not {operators!r}')
         matrices, shape = {}, (self._model.states,) * 2
         for site, given in operators.items():
             named = isinstance(given, str)
@@ -129,6 +135,8 @@ class GroundState(Report):
 
     def entanglement_entropy(self, sites: Iterable[int]) -> float:
         """The von Neumann entropy, in nats, between these sites and the rest. For small systems."""
+        if not isinstance(sites, Iterable):
+            raise InputError(f"the entropy needs the sites of one side, such as range(4), not {sites!r}")
         inside, states = sorted(set(map(self._site, sites))), self._model.states
         matrix = np.moveaxis(self.vector().reshape([states] * self.sites), inside, range(len(inside)))
         weights = np.linalg.svd(matrix.reshape(states ** len(inside), -1), compute_uv=False) ** 2
@@ -203,8 +211,9 @@ def _estimate(model: Quantum, state: GroundState) -> None:
         other = _state(model, min(state.chi - 1, round(0.7 * state.chi)) or 2)
         state.error = 2 * abs(other.energy - state.energy) + WEIGHTS["flattened"] * model._scale * state._lost
     else:
-        state.energy_estimate, change = energy_by_growth(model, state.chi)
-        state.error = abs(state.energy - state.energy_estimate) + WEIGHTS["growth"] * change
+        grown, change = energy_by_growth(model, state.chi)
+        state.energy_estimate = min(grown, state.energy)
+        state.error = abs(state.energy - grown) + WEIGHTS["growth"] * change
 
 
 def ground_state(
@@ -227,7 +236,7 @@ def ground_state(
         if estimate:
             _estimate(model, state)
     if state.degenerate:
-        state.warnings.append("The ground state is degenerate, or nearly so. This is one such state, or a sum of them.")
+        state.warnings.append(DEGENERACY)
     state.seconds = time.perf_counter() - started
     announce(state.warnings)
     return state

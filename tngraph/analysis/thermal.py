@@ -28,8 +28,7 @@ HIGHER_ORDER = {"beta": 0.05, "field": 1.0}
 HOTTEST = 1e-9  # beta times the strongest term, which stands for a beta of 0 where a difference needs it
 NOISE = 1e-9  # of log Z per site, as the differences feel the rounding of many squarings
 SATURATING = 0.1  # of the largest magnetization: a step in the field that moves it by more is too long
-# An error of log Z grows as a power of beta, so each derivative errs by about so many times as much.
-GROWING = {"energy": 4, "entropy": 4, "specific_heat": 16, "magnetization": 2}
+ORDERS = {"energy": 1, "entropy": 1, "specific_heat": 2, "magnetization": 1}  # of each, as a derivative of log Z
 
 
 class Measured(NamedTuple):
@@ -70,8 +69,8 @@ def _derivatives(function: Callable[[float], float], step: float, doubt: float) 
     return [Measured(float(a), float(doubt * abs(a - b))) for a, b in zip(fine, rough, strict=True)]
 
 
-def _observed(model: Quantum, beta: float, setting: Setting, names: list[str]) -> dict[str, Measured]:
-    """From runs at other temperatures and fields."""
+def _observed(model: Quantum, beta: float, setting: Setting, names: list[str], reach: float) -> dict[str, Measured]:
+    """From runs at other temperatures and fields. `reach` is the step in log beta, and in beta times the field."""
     found, beta = {}, max(beta, HOTTEST / model._scale)
 
     @cache
@@ -79,14 +78,14 @@ def _observed(model: Quantum, beta: float, setting: Setting, names: list[str]) -
         return evaluate(model._thermal(beta + more, model._steps(beta), field), setting, "observables").log_z
 
     if set(names) - {"magnetization"}:
-        step = THERMAL_DIFFERENCE * max(beta, 1 / model._scale)
+        step = reach * max(beta, 1 / model._scale)
         slope, curvature = _derivatives(lambda more: log_z(more, 0.0), step, HIGHER_ORDER["beta"])
         found["energy"] = Measured(-slope.value, slope.error)
-        found["entropy"] = Measured(log_z(0.0, 0.0) - beta * slope.value, beta * slope.error)
-        found["specific_heat"] = Measured(beta**2 * curvature.value, beta**2 * curvature.error)
+        found["entropy"] = Measured(max(0.0, log_z(0.0, 0.0) - beta * slope.value), beta * slope.error)
+        found["specific_heat"] = Measured(max(0.0, beta**2 * curvature.value), beta**2 * curvature.error)
     if "magnetization" in names and model._moment is not None:
         largest = float(np.linalg.norm(model._moment, 2)) or 1.0
-        for step in (THERMAL_DIFFERENCE / largest / 30**k for k in range(5)):
+        for step in (reach / largest / 30**k for k in range(5)):
             slope, curvature = _derivatives(lambda x: log_z(0.0, x / beta), step, HIGHER_ORDER["field"])
             if not (is_steep := abs(curvature.value) * step > SATURATING * largest * model._stored_sites):
                 break
@@ -108,13 +107,15 @@ def _by_path(
     coarser = evaluate(model._thermal(beta, model._steps(beta) // 2), setting, "Trotter step")
     shift = (result.log_z - coarser.log_z) / 3  # twice the step errs four times as much
     result.log_z, result.exact, result.error = result.log_z + shift, False, (result.error or 0) + abs(shift)
-    found = _observed(model, beta, setting, names)
+    # Where two states change places at a cut, log Z jumps by about what is discarded. A long step weighs that less.
+    reach = float(np.clip((coarser.loss.weight / model._stored_sites) ** (1 / 6), *THERMAL_DIFFERENCE))
+    found = _observed(model, beta, setting, names, reach)
     if estimate:
         floor = result.error + NOISE * model._stored_sites
-        for name, other in _observed(model, beta, setting._replace(factor=LOOSER), names).items():
+        for name, other in _observed(model, beta, setting._replace(factor=LOOSER), names, reach).items():
             value, error = found[name]
             unit = 1 / max(beta, 1 / model._scale) if name == "energy" else 1
-            error += WEIGHTS["looser"] * abs(value - other.value) + GROWING[name] * floor * unit
+            error += WEIGHTS["looser"] * abs(value - other.value) + floor * unit / reach ** ORDERS[name] / 2
             found[name] = Measured(value, error)
             if error > UNSETTLED * max(abs(value), model._stored_sites):
                 result.warnings.append(f"The {name.replace('_', ' ')} changed much with chi; raise chi.")

@@ -24,7 +24,9 @@ SKEW = 1e-12  # of a matrix, relative, that is taken for rounding
 
 def _hermitian(name: str, given: ArrayLike, size: int | None = None) -> Array:
     """One matrix, or a stack of them."""
-    array = as_tensor(given, name)
+    if given is None or isinstance(given, str):
+        raise InputError(f"{name} must be a matrix, or a list of them, not {given!r}")
+    array = as_tensor(given.toarray() if hasattr(given, "toarray") else given, name)
     if array.ndim not in (2, 3) or array.shape[-2] != array.shape[-1] or array.shape[-1] != (size or array.shape[-1]):
         wanted = f"a {size} x {size} matrix" if size else "a d² x d² matrix for d states a site"
         raise InputError(f"{name} has shape {array.shape}, and must be {wanted}, or a list of them")
