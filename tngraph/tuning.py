@@ -106,7 +106,7 @@ CHECK: dict[str, Any] = {"samples": 200, "chi": 16, "missing": 0.01}
 GROUND_STATE_CHI = {"chain": 6, "short chain of large spins": 9, "plane": 2}  # each takes seconds
 SLICES = {"ising": 5, "any": 4}  # merges along time that make a slice about as long as a spin is wide
 TROTTER_STEP = 1 / 64  # in units of the strongest term; the energy's error goes with its fourth power
-FLAT: dict[str, Any] = {"bond": 4, "tol": 0.08}  # of a chain as it is measured: times chi, and over its square
+FLAT: dict[str, Any] = {"bond": 4, "tol": 0.12}  # of a chain as it is measured: times chi, and over its square
 TREE = (24, 6)  # states kept for a block of a plane, and for a bond between blocks: what seconds can pay for
 GROWTH = {
     "slices": 6,

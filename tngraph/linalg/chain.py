@@ -6,20 +6,39 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..progress import tick
-from .decompose import TINY, Truncation, dagger, largest, triangular, truncated_svd
+from .decompose import TINY, Truncation, dagger, gram_root, largest, triangular, truncated_svd
 from .einsum import Array
 from .projectors import two_sided
 
 RUN_UP = 12  # tensors of a ring that stand for all on one side of a bond
 ENTRIES = 32  # of a short ring, by which it is scaled
+ROUGH = 1e-5  # a tolerance from which it does no harm to square a matrix, which is several times quicker than QR
 
 
-def _factors(start: Array, chain: Sequence[Array]) -> list[Array]:
+def _root(matrix: Array, truncation: Truncation) -> Array:
+    is_rough = (truncation.tol or 0) >= ROUGH and matrix.shape[1] > matrix.shape[2]
+    return gram_root(dagger(matrix) @ matrix) if is_rough else triangular(matrix)
+
+
+def _leading(matrix: Array, truncation: Truncation) -> tuple[Array, Array]:
+    """The right singular vectors that are kept, and the error. A rough cut looks among twice as many as it may keep."""
+    room = 2 * (truncation.chi or matrix.shape[1])
+    if (truncation.tol or 0) < ROUGH or min(matrix.shape[1:]) < 2 * room:
+        return truncated_svd(matrix, truncation)[2:]
+    matrix = matrix / np.maximum(np.linalg.norm(matrix, axis=(1, 2), keepdims=True), TINY)
+    basis = np.linalg.qr(matrix @ np.random.default_rng(0).normal(size=(matrix.shape[2], room)))[0]
+    part = dagger(np.linalg.qr(matrix @ dagger(dagger(basis) @ matrix))[0]) @ matrix
+    vh, error = truncated_svd(part, truncation)[2:]
+    outside = np.abs(np.linalg.norm(matrix, axis=(1, 2)) ** 2 - np.linalg.norm(part, axis=(1, 2)) ** 2)
+    return vh, np.sqrt(error**2 + outside)
+
+
+def _factors(start: Array, chain: Sequence[Array], truncation: Truncation) -> list[Array]:
     """The triangular factor of everything left of each bond. No Q is ever formed."""
     factors = [start]
     for tensor in chain:
         block = factors[-1] @ tensor.reshape(len(tensor), tensor.shape[1], -1)
-        factor = triangular(block.reshape(len(tensor), -1, tensor.shape[3]))
+        factor = _root(block.reshape(len(tensor), -1, tensor.shape[3]), truncation)
         factors.append(factor / largest(factor))
         tick()
     return factors
@@ -29,7 +48,7 @@ def _cut_ring(chain: list[Array], truncation: Truncation) -> tuple[Array, Array]
     """Narrow the bond that closes a ring, and make its right side orthonormal. Return the left factor and the error."""
     laps = chain * -(-RUN_UP // len(chain))
     sides = laps[-RUN_UP:], [tensor.swapaxes(1, 3) for tensor in laps[RUN_UP - 1 :: -1]]
-    left, right = (_factors(np.eye(side[0].shape[1])[None], side)[-1] for side in sides)
+    left, right = (_factors(np.eye(side[0].shape[1])[None], side, truncation)[-1] for side in sides)
     p, q, error = two_sided(left, right, truncation)
     norms = np.linalg.norm(right @ q, axis=1, keepdims=True)
     p, q = p * norms, q / np.maximum(norms, TINY)
@@ -62,12 +81,12 @@ def compress(chain: Sequence[Array], truncation: Truncation) -> tuple[list[Array
     """
     given, chain, items = chain, list(chain), len(chain[0])
     start, error = (np.ones((items, 1, 1)), np.zeros(items)) if chain[0].shape[1] == 1 else _cut_ring(chain, truncation)
-    factors, carried = _factors(start, chain[:-1]), np.eye(start.shape[2])[None]
+    factors, carried = _factors(start, chain[:-1], truncation), np.eye(start.shape[2])[None]
     result, log_scale, squared_error = [], np.zeros(items), error**2
     for tensor, factor in zip(chain[::-1], factors[::-1], strict=True):
         left, outer, right = tensor.shape[1:]
         block = (tensor.reshape(items, -1, right) @ carried).reshape(items, left, -1)
-        _, _, vh, error = truncated_svd(factor @ block, truncation)
+        vh, error = _leading(factor @ block, truncation)
         carried = block @ dagger(vh)
         scale = largest(carried)
         carried = carried / scale
