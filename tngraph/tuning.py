@@ -17,9 +17,11 @@ REPLAYED_CELLS = 1024  # of a uniform lattice, up to which writing it out and re
 # The bonds of TNS. TAPER has the levels that run at full chi, and the chi that later ones fall to, in 2D and in 3D:
 # each step down in chi multiplies a level's error by about as much as each level divides its weight.
 TAPER = {2: (4, 4), 3: (1, 2)}
+LATE_WIDTH = 0.875  # of the intermediate bond under disorder, past blocks of 4 x 4: half their time, and no digit
 WHOLE_BLOCK = 16  # the sites of a block of 4 x 4 spins, and the width of its bonds
 BYTES_PER_ENTRY = 256  # of a level's largest tensor: eight, times the working copies and the tensors beside it
 LEVEL_BYTES = 1.6e9  # beyond this a large lattice gets a narrower intermediate bond, down to 2 chi
+MERGED_BYTES = 2**25  # of a plane's blocks, that wait for their fit at one time: enough for a few threads
 CUBE_SLACK = 4  # over chi, on a cube's edges: their fit costs the twelfth power of the width
 GAIN = 0.02  # a fit ends with the first sweep that gains less: smaller gains no longer move log Z
 DISORDERED_GAIN = 0.3  # the errors of unlike cells mostly cancel, so there is little in polishing each

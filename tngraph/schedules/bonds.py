@@ -8,7 +8,17 @@ from ..errors import one_of, whole_number
 from ..limits import allowed_memory
 from ..network import Network, full_size, is_repeated, records
 from ..rules.project import Prepare, Project
-from ..tuning import BYTES_PER_ENTRY, DISORDERED_GAIN, GAIN, LAST_SLACK, LEVEL_BYTES, TAPER, WHOLE_BLOCK
+from ..tuning import (
+    BYTES_PER_ENTRY,
+    DISORDERED_GAIN,
+    GAIN,
+    LAST_SLACK,
+    LATE_WIDTH,
+    LEVEL_BYTES,
+    MERGED_BYTES,
+    TAPER,
+    WHOLE_BLOCK,
+)
 from .coarsen import Strength
 
 
@@ -39,6 +49,7 @@ class Bonds(NamedTuple):
     intermediate: int
     project: type[Project] | None  # the rule that leads to the intermediate bond; None if the edges may stay doubled
     gain: float  # at which a fit ends
+    at_once: int  # cells that are merged at a time; 0 if all may be
 
 
 def fitting_bond(power: float) -> int:
@@ -88,6 +99,7 @@ class LatticeBonds:
         self.chi, self.purpose, uniform = wishes.chi, wishes.purpose, is_repeated(start)
         self.dimension, self.size, self.factor = len(start.axes), full_size(start), wishes.factor
         self.width = wishes.intermediate or intermediate_bond(self.chi, self.dimension, uniform, self.purpose)
+        self.is_given = wishes.intermediate is not None
         self.unfitted = scaled(wishes.intermediate or min(2 * self.chi, self.width + 1), self.factor)  # without fits
 
     def last_entries(self, strength: Strength) -> float:
@@ -107,6 +119,8 @@ class LatticeBonds:
                 width = min(width, intermediate_bond(chi, dimension, uniform))
             if late_levels > 0 and dimension > 2:  # tightening these would cost minutes, and they weigh little
                 factor = min(factor, 1)
+        if self.purpose == "value" and dimension == 2 and not uniform and share < 2 / WHOLE_BLOCK and not self.is_given:
+            width = min(width, max(2 * chi, round(LATE_WIDTH * width)))
         if self.purpose == "impurities" and dimension == 2 and share > 2 / WHOLE_BLOCK:
             width = max(width, min(chi * chi, WHOLE_BLOCK))  # the impurities of an untruncated block share one replay
         if dimension == 2 and not uniform:  # a level holds the merged tensors of all its blocks at once
@@ -114,4 +128,7 @@ class LatticeBonds:
             width = min(width, max(2 * chi, int(entries_per_block**0.25)))
         chi, width = scaled(chi, factor), scaled(width, factor)
         project = Project if uniform else Prepare
-        return Bonds(chi, width, None if _all_fit(network, chi) else project, GAIN if uniform else DISORDERED_GAIN)
+        at_once = max(1, int(MERGED_BYTES / 32 / width**4))
+        at_once *= dimension == 2 and not uniform and 16 * at_once < len(network.vertices)
+        gain = GAIN if uniform else DISORDERED_GAIN
+        return Bonds(chi, width, None if _all_fit(network, chi) else project, gain, at_once)

@@ -11,10 +11,10 @@ import numpy as np
 from ..network import Network, is_repeated, records
 from ..rewrite.engine import Schedule
 from ..rules import Balance, Merge, Project, Skeletonize
-from ..selectors.blocks import blocks, cell_edges, cells, doubled_bonds
-from ..selectors.graph import projectors
+from ..selectors.blocks import blocks, cell_edges, cells, coming_cells, doubled_bonds
+from ..selectors.graph import listed, projectors
 from ..tuning import BALANCE_FROM, BLIND_FROM, CUBE_SLACK, GAIN, MOST_SWEEPS, SAMPLED_TENSORS
-from .combinators import Repeat, Sequence
+from .combinators import Choose, Repeat, Sequence
 
 
 class Strength(NamedTuple):
@@ -59,6 +59,21 @@ def narrow_cells(parities: list[int], chi: int, gain: float = GAIN) -> Schedule:
     if len(parities) <= 2:
         return fit
     return Sequence(Project(cell_edges(parities), chi + CUBE_SLACK), Merge(projectors), fit)
+
+
+def merge_and_narrow(chi: int, gain: float, at_once: int) -> Schedule:
+    """Merge a plane's blocks and skeletonize their odd cells, a few at a time, so that few wide tensors ever exist."""
+
+    def in_parts(network: Network) -> Schedule:
+        merges, fits = {match.vertices[0]: match for match in blocks([0, 1])(network)}, coming_cells(network, 1)
+        steps: list[Schedule] = []
+        for start in range(0, len(fits), at_once):
+            part = fits[start : start + at_once]
+            corners = [merges.pop(name) for cell in part for name in cell.vertices if name in merges]
+            steps += [Merge(listed(corners)), Skeletonize(listed(part), chi, gain=gain)]
+        return Sequence(*steps, Merge(listed(list(merges.values()))))
+
+    return Choose(in_parts)
 
 
 def balance(sweeps: int) -> Schedule:

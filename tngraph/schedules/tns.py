@@ -5,9 +5,10 @@ from collections.abc import Collection
 from ..network import Network
 from ..rewrite.engine import Schedule
 from ..rules.simplify import Twins
+from ..selectors import doubled_bonds
 from .bonds import LatticeBonds, Wishes
 from .cartesian import find_lattice, straighten
-from .coarsen import Strength, balance, merge_blocks, narrow_cells
+from .coarsen import Strength, balance, merge_and_narrow, merge_blocks, narrow_cells
 from .combinators import Choose, Fixpoint, Repeat, Sequence, is_small
 from .hotrg import hotrg_level
 from .simplify import on_graph, prune
@@ -21,6 +22,9 @@ def _levels(start: Network, wishes: Wishes, parities: Collection[int], strength:
         if strength.blinds_fits:  # a fit would lose the weights that matter, so the edges stay wide
             return hotrg_level(dimension, plan.unfitted, strength)
         bonds = plan.of_level(network)
+        if bonds.at_once and bonds.project and not strength.sweeps and parities == [1]:
+            narrow = bonds.project(doubled_bonds([0, 1]), bonds.intermediate)
+            return Sequence(narrow, merge_and_narrow(bonds.chi, bonds.gain, bonds.at_once))
         return Sequence(
             merge_blocks(dimension, bonds.intermediate, bonds.project),
             balance(strength.sweeps),

@@ -90,6 +90,30 @@ def doubled_bonds(axes: Collection[int], spare: Collection[int] = ()) -> Selecto
     return select
 
 
+def _cells(grid: Grid, parity: int | Sequence[int], side: int = 1) -> Iterator[Match]:
+    """With a `side` of 2, those that there will be once the blocks are merged, each into its first vertex."""
+    shape, spans = [-(-n // side) for n in grid.shape], list[list[tuple[int, ...]]]()
+    for axis, n in enumerate(shape):
+        end = n if n % 2 == 0 and grid.wraps(axis) else n - 1
+        first = (parity if isinstance(parity, int) else parity[axis]) % 2
+        is_last = n <= 2 and not grid.network.axes[axis].is_repeated
+        pairs = [] if is_last else [(i, i + 1) for i in range(first, end, 2)]
+        paired = {i % n for pair in pairs for i in pair}
+        spans.append([*pairs, *((i,) for i in range(n) if i not in paired)])
+    for cell in itertools.product(*spans):
+        members: dict[Hashable, Shift] = {}
+        for corner in itertools.product(*cell):
+            copy, point = zip(*map(divmod, corner, shape), strict=True)
+            members.update(dict.fromkeys(grid.at.get(tuple(side * x for x in point), ()), copy if any(copy) else None))
+        if len(members) >= 4:
+            yield Match(tuple(members), shifts=tuple(members.values()))
+
+
+def coming_cells(network: Network, parity: int) -> list[Match]:
+    """What `cells` will match in a Cartesian network once all its `blocks` are merged."""
+    return list(_cells(Grid(network), parity, side=2))
+
+
 def cells(parity: int | Sequence[int] = 1) -> Selector:
     """The plaquettes or cubes whose first corner has this parity, in all coordinates or in each. For `Skeletonize`.
 
@@ -102,21 +126,7 @@ def cells(parity: int | Sequence[int] = 1) -> Selector:
 
     @on_lattice(None)
     def select(network: Network) -> Iterator[Match]:
-        grid = Grid(network)
-        spans: list[list[tuple[int, ...]]] = []
-        for axis, n in enumerate(grid.shape):
-            end = n if n % 2 == 0 and grid.wraps(axis) else n - 1
-            first = (parity if isinstance(parity, int) else parity[axis]) % 2
-            pairs = [] if is_last_pair(grid, axis) else [(i, i + 1) for i in range(first, end, 2)]
-            paired = {i % n for pair in pairs for i in pair}
-            spans.append([*pairs, *((i,) for i in range(n) if i not in paired)])
-        for cell in itertools.product(*spans):
-            members: dict[Hashable, Shift] = {}
-            for corner in itertools.product(*cell):
-                copy, point = zip(*map(divmod, corner, grid.shape), strict=True)
-                members.update(dict.fromkeys(grid.at.get(point, ()), copy if any(copy) else None))
-            if len(members) >= 4:
-                yield Match(tuple(members), shifts=tuple(members.values()))
+        return _cells(Grid(network), parity)
 
     return select
 

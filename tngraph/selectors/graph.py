@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 
 from ..errors import RuleError, quote
 from ..network import Network, edge_ends, records, widest_edge
@@ -163,3 +163,7 @@ def unit_bonds(network: Network) -> Iterator[Match]:
     for edge, ends in edge_ends(network).items():
         if len(set(ends)) == 2 and network.dimension(edge) == 1:
             yield Match((), (ends[:1], ends[1:]), ((ends[0], network.edges_of(ends[0]).index(edge)),))
+
+
+def listed(matches: Sequence[Match]) -> Selector:
+    return lambda network: matches
