@@ -4,16 +4,18 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 from .errors import Overtime
 
 DELAY = 1.0  # seconds before a bar appears
+MOST_OF_THE_REST = 0.9  # of a stage, for one part: another may follow unforeseen
 
 _wanted: ContextVar[bool] = ContextVar("progress", default=False)
-_bar: ContextVar[Any] = ContextVar("bar", default=None)
+_stage: ContextVar["_Stage | None"] = ContextVar("stage", default=None)
 _deadline: ContextVar[tuple[float, ...]] = ContextVar("deadline", default=(math.inf,) * 3)
 
 
@@ -31,21 +33,57 @@ def show_progress(wanted: bool = True) -> Iterator[None]:
         _wanted.reset(token)
 
 
+@dataclass
+class _Stage:
+    """The stretch of the one bar that belongs to some work."""
+
+    shown: Any
+    start: float
+    end: float
+    parts: float  # the weight of the stages inside it that are still to come
+
+    def reach(self, fraction: float) -> None:
+        place = min(self.start + min(fraction, 1.0) * (self.end - self.start), 0.999)
+        self.shown.update(max(0.0, place - self.shown.n))
+
+    def next_part(self, weight: float, parts: float) -> "_Stage":
+        """More work than was foreseen shares what is left, so the bar slows down and never fills."""
+        now = max(self.start, self.shown.n)
+        share = min(weight / self.parts, MOST_OF_THE_REST) if self.parts else 0.0
+        if self.parts:
+            self.parts = self.parts - weight if self.parts > weight else 3 * weight
+        return _Stage(self.shown, now, now + share * (self.end - now), parts)
+
+
 @contextmanager
-def bar(description: str) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the fraction done. Only the outermost bar is shown."""
-    if not _wanted.get() or _bar.get() is not None or not (sys.stderr.isatty() or "ipykernel" in sys.modules):
+def bar(description: str = "", parts: float = 0, weight: float = 1) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the fraction done. A whole call has one bar, which the outermost block opens.
+
+    If a block has `parts`, the blocks inside it move the bar instead, each by its `weight`.
+    """
+    outer = _stage.get()
+    if not _wanted.get() or not (outer or sys.stderr.isatty() or "ipykernel" in sys.modules):
         yield lambda fraction: tick()
         return
     from tqdm import tqdm
 
-    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
-    with tqdm(desc=description, total=1.0, delay=DELAY, leave=False, miniters=0, bar_format=layout) as shown:
-        token = _bar.set(shown)
-        try:
-            yield lambda fraction: tick(max(0.0, fraction - shown.n))
-        finally:
-            _bar.reset(token)
+    with ExitStack() as stack:
+        if outer:
+            stage = outer.next_part(weight, parts)
+        else:
+            layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
+            shown = tqdm(desc=description, total=1.0, delay=DELAY, leave=False, miniters=0, bar_format=layout)
+            stage = _Stage(stack.enter_context(shown), 0.0, 1.0, parts)
+        if description and stage.end > stage.start:
+            stage.shown.set_description_str(description, refresh=False)
+        stack.callback(_stage.reset, _stage.set(stage))
+
+        def show(fraction: float) -> None:
+            stage.reach(fraction)
+            tick()
+
+        yield show
+        stage.reach(1.0)
 
 
 @contextmanager
@@ -71,7 +109,7 @@ def is_late() -> bool:
 
 def tick(gain: float = 0.0) -> None:
     """Call it often during long work. It keeps the current bar running, and ends a run that is over its time."""
-    if (shown := _bar.get()) is not None:
-        shown.update(min(gain, 0.999 - shown.n))
+    if stage := _stage.get():
+        stage.reach(gain and gain + (stage.shown.n - stage.start) / (stage.end - stage.start or 1))
     if time.perf_counter() > _deadline.get()[0]:
         raise Overtime("the time allowed ran out; raise max_seconds")

@@ -136,6 +136,7 @@ FIRST_ORDER = 100.0  # times the discarded weight: an error above this cannot be
 # errors come in rare large jumps, so there a shifted run counts too, and a disturbed one counts more.
 WEIGHTS = {"tighter": 3.0, "looser": 2.0, "untested": 0.8, "linear": 0.3, "exact": 1.5, "troubled": 4.0}
 WEIGHTS |= {"shifted": 4.0, "disturbed": 4.0, "cold": 30.0}
+WEIGHTS |= {"bend": 1.0}  # for an energy from differences: of the change in their curvature, times the step
 # For a ground state: of the weight that flattening drops, and of the change in the energy from the growth of log Z
 WEIGHTS |= {"flattened": 2.0, "growth": 6.0}
 # For belief propagation: of the sum of its loops, of their squares, of the root of that, and of loops that meet
@@ -143,3 +144,7 @@ BELIEF_WEIGHTS = {"loops": 0.4, "squares": 1.0, "random": 0.4, "crowded": 3.0, "
 LOCAL_FLOOR = 0.05  # an observable errs by at least about this, times the root of the weight discarded per site
 BULK_FLOOR = 10.0  # on an infinite plane, by this times that weight itself
 EXACT_STEP, TRUNCATED_STEP = 1e-5, 2e-3  # of central differences: a truncated run is not smooth, so it needs a long one
+# Differences of a truncated log Z. The step in log beta is bounded by rounding and by critical points. The specific
+# heat takes so many steps: a uniform lattice may be critical, and a glass has more jumps.
+SLOPE_STEP = {"least": 1e-4, "most": 0.02, "uniform": 3, "disordered": 6}
+SMOOTH = {"least": -0.01, "most": 5.0, "across": 0.05}  # the second difference that they allow, and that times the step

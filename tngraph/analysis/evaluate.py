@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..errors import InputError, LimitError, Overtime, quote
 from ..methods.method import Setting
-from ..network import Network, require_network
+from ..network import Network, full_size, is_repeated, require_network
 from ..network.exact import log_value
 from ..progress import bar
 from ..rewrite.engine import Run
@@ -38,15 +38,15 @@ def require_closed(network: Network) -> None:
         raise InputError(f"the network has boundary edge {quote(edges[0])}, so it is no number; use .contract()")
 
 
-def _progress(network: Network) -> Callable[[Network], float]:
+def progress_of(network: Network) -> Callable[[Network], float]:
     """A level of a uniform lattice takes as long as any other. Elsewhere the time goes with the vertices."""
 
     def left(now: Network) -> float:
         if uniform:
-            return sum(math.log(axis.full_length / axis.length) for axis in now.axes)
+            return math.log(max(full_size(now), 1))
         return math.sqrt(len(now.vertices))
 
-    uniform = math.prod(network.repeats) > 1
+    uniform = is_repeated(network)
     total = left(network) or 1.0
     return lambda now: 1 - left(now) / total
 
@@ -60,8 +60,13 @@ def _refusal(error: LimitError, setting: Setting) -> LimitError:
 
 
 def evaluate(network: Network, setting: Setting, purpose: str = "log Z") -> Value:
-    run, done = Run(network), _progress(network)
-    with bar(f"{purpose} by {setting.method.name}") as show:
+    with bar(f"{purpose} by {setting.method.name}", parts=1, weight=setting.effort):
+        return _evaluate(network, setting)
+
+
+def _evaluate(network: Network, setting: Setting) -> Value:
+    run, done = Run(network), progress_of(network)
+    with bar(weight=1 if setting.chi else 0.1) as show:
         try:
             for step in setting.schedule("value").apply(run):
                 run.trace.append(step)

@@ -12,6 +12,7 @@ from ..methods.custom import MethodLike
 from ..methods.method import Setting
 from ..network import Network, as_tensor, records
 from ..network.indexed import is_non_negative
+from ..progress import bar
 from ..schedules.bulk import Operator
 from ..tuning import WEIGHTS
 from .doubts import unmeasured
@@ -72,7 +73,7 @@ def expectation(
         impurities = Impurities(network, setting)
         return Reading({NAME: impurities.product(checked)}, impurities.loss)
 
-    with memory_limit(max_memory):
+    with memory_limit(max_memory), bar("expectation", parts=3 if estimate else 1):
         setting = choose(network, method, chi)
         first = read(setting)
         errors, warnings = local_errors(network, setting, first, read if estimate else None)

@@ -231,7 +231,7 @@ def ground_state(
     if model.sites == math.inf:
         raise InputError("ground_state needs a finite lattice, since the state has an edge for every site")
     chi = _default_chi(model) if chi is None else whole_number("chi", chi)
-    with memory_limit(max_memory), bar("ground state"):
+    with memory_limit(max_memory), bar("ground state", parts=3 if estimate else 2):
         state = _state(model, chi)
         if estimate:
             _estimate(model, state)

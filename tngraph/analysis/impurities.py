@@ -19,7 +19,7 @@ from ..rewrite.replay import Changed, Tape
 from ..rewrite.trace import Loss
 from ..schedules.bulk import Operator
 from ..tuning import BLIND_FROM, IMPURITY_MARGIN
-from .evaluate import Value, evaluate
+from .evaluate import Value, evaluate, progress_of
 
 
 class NoReplay(Exception):
@@ -89,7 +89,11 @@ class Impurities:
         changed = {v: Changed(np.stack([network.tensor(v), *stack], axis=-1), True) for v, stack in stacks.items()}
         run = Run(_with_legs(network, changed))
         run.may_write_out = False
-        self.loss.add(self.setting.schedule("impurities").apply(run))
+        with bar("observables") as show:
+            done = progress_of(run.network)
+            for step in self.setting.schedule("impurities").apply(run):
+                self.loss.add([step])
+                show(done(run.network))
         return _read_legs(run.network)
 
     def replayed_ratios(self, variants: Variants) -> dict[Hashable, Array]:

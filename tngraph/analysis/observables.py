@@ -1,9 +1,8 @@
 """Thermal averages of a model."""
 
-import cmath
 import math
-from collections.abc import Hashable, Sequence
-from functools import cached_property
+from collections.abc import Collection, Hashable, Sequence
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -14,26 +13,56 @@ from ..linalg.einsum import Array
 from ..methods.method import Setting
 from ..models.model import Model, Operators
 from ..models.pairwise import Pairwise
-from ..network import records
+from ..network import Network, full_size, is_repeated, records
 from ..rewrite.trace import Loss
 from ..schedules.bulk import Operator, nearest_cell
-from ..tuning import BREAKING_FIELD, EXACT_STEP, SMOOTH_STEP, TRUNCATED_STEP
+from ..tuning import BREAKING_FIELD, EXACT_STEP, SLOPE_STEP, SMOOTH, SMOOTH_STEP, TRUNCATED_STEP
+from .evaluate import evaluate
 from .impurities import Impurities, NoReplay
 
 LINEAR_RESPONSE = 4e-3  # a larger change of the magnetization has begun to saturate
 FAINTEST_FIELD = 1e-13  # times beta: a weight holds only three digits of it
+BEND = "curvature of log Z"  # times the step. If it changes with the step, a kink is near
+SLOPES = {"energy": 2, "entropy": 2, "specific_heat": 4}  # the runs at other temperatures that each takes
+
+
+def slopes(names: Collection[str]) -> int:
+    """The runs that these observables take together; 0 if some are no derivatives of log Z."""
+    return max(map(SLOPES.__getitem__, names), default=0) if SLOPES.keys() >= set(names) else 0
+
+
+def slope_step(network: Network, setting: Setting, loss: Loss) -> float:
+    """The relative step in beta for differences of log Z, or 0 where impurities are the better way.
+
+    A truncated log Z jumps by some part of what it discards, and the step balances that against its own error.
+    """
+    if not setting.chi or setting.method.finds_bulk or not (setting.truncates(loss) or is_repeated(network)):
+        return 0.0
+    if not network.beta or any(np.iscomplexobj(vertex.tensor) for vertex in records(network).values()):
+        return 0.0
+    step = (loss.weight / full_size(network)) ** (1 / 3) / 2
+    return SLOPE_STEP["most"] if setting.is_cold else min(max(step, SLOPE_STEP["least"]), SLOPE_STEP["most"])
+
+
+def is_smooth(bend: float, step: float) -> bool:
+    """A step may hold a first-order transition, and cuts through equal singular values make log Z ragged."""
+    return SMOOTH["least"] < bend < min(SMOOTH["most"], SMOOTH["across"] / step)
 
 
 class Averages:
     """One model at one beta, by one setting. Each average is computed when it is first asked for."""
 
-    def __init__(self, model: Model, beta: Any, setting: Setting, loss: Loss, pairs: Sequence[Any] = ()) -> None:
+    def __init__(
+        self, model: Model, beta: Any, setting: Setting, loss: Loss, pairs: Sequence[Any] = (), slope: float = 0.0
+    ) -> None:
         self.model, self.beta, self.setting, self.loss, self.pairs = model, beta, setting, loss, pairs
         self.exact = setting.chi is None and not setting.truncates(loss)  # `loss` starts as that of log Z
         self.warnings: list[str] = []
         # A second opinion takes another step, so that the error of a difference quotient shows too.
         truncated = SMOOTH_STEP if setting.method.finds_bulk else TRUNCATED_STEP
         self.step = EXACT_STEP if self.exact else truncated * setting.factor
+        self.slope = slope * setting.factor
+        self._around = cache(self._pair)
         sizes = model.lattice.size if model.sites == math.inf else ()  # type: ignore[attr-defined]
         self.infinite_axes = sizes.count(math.inf)
         self.may_order = self.infinite_axes > 1  # whether a symmetry can break by itself
@@ -136,8 +165,29 @@ class Averages:
         full = found if self.is_complex else [np.maximum(p, 0) for p in found]
         return self._listed([(p / p.sum()).tolist() for p in full])
 
+    def _pair(self, step: complex) -> tuple[float, float]:
+        """log |Z| per site, with beta less and plus a step."""
+        betas = (self.beta - step, self.beta + step) if self.beta or step.imag else (0.0, 2 * step)
+        runs = [evaluate(self.model.network(beta), self.setting, "observables") for beta in betas]
+        self.loss.add(runs[0].trace)
+        return runs[0].log_z / self.model._stored_sites, runs[1].log_z / self.model._stored_sites
+
+    def bend(self, log_z: float | None) -> float:
+        """The second difference of log Z, which is the specific heat where that is smooth. `log_z` saves a run."""
+        log_z = evaluate(self.model.network(self.beta), self.setting, "observables").log_z if log_z is None else log_z
+        return float(sum(self._around(self.slope * self.beta)) - 2 * log_z / self.model._stored_sites) / self.slope**2
+
+    def _by_slope(self, step: float, is_complex: bool = False) -> Any:
+        """The phase of Z turns too fast to follow. But Z is analytic, so |Z| along imaginary beta tells as much."""
+        warm, cold = self._around(step)
+        below, above = self._around(1j * step) if is_complex else (0.0, 0.0)
+        energy = complex(warm - cold, above - below) / (2 * step)
+        return energy if is_complex else energy.real
+
     @cached_property
     def _energy(self) -> Any:
+        if self.slope:
+            return self._by_slope(self.slope * self.beta)
         sums: dict[Hashable, Array] = {}
         for name, tensor, _ in self.operators.energies():
             sums[name] = sums.get(name, 0) + tensor
@@ -145,15 +195,17 @@ class Averages:
         try:
             found = self.impurities.replayed_ratios(terms) if terms else {}
         except NoReplay:  # the slope of log Z takes two whole runs, where the terms would take one each
-            betas = self.beta * (1 - self.step), self.beta * (1 + self.step) or self.step**2
-            warm, cold = (self.impurities.whole_run(self.model.network(beta)) for beta in betas)
-            slope = warm.log_z - cold.log_z + cmath.log(warm.sign / cold.sign)
-            return self._number(slope / (betas[1] - betas[0])) / self.model._stored_sites
+            return self._by_slope(self.step * (abs(self.beta) or self.step), self.is_complex)
         total = sum(values[0] for values in found.values()) * self.operators.copies[:1].sum()
         return self._number(total + getattr(self.model, "_offset", 0.0)) / self.model._stored_sites
 
     def energy(self) -> Any:
         return self._energy
+
+    def entropy(self, log_z: float) -> float:
+        if not self.slope and self.is_complex:
+            raise InputError("with complex weights log Z is known only up to whole turns, so there is no entropy")
+        return float(log_z / self.model._stored_sites + self.beta * self._energy)
 
     def bond_energies(self) -> list[float]:
         if not len(self.pairwise._sites.bonds):
@@ -162,7 +214,11 @@ class Averages:
         return self._listed([found.item() for found in self._of_stacks(terms)])
 
     def specific_heat(self) -> Any:
-        """-beta^2 dE/dbeta, by a central difference."""
+        """-beta^2 dE/dbeta, by a central difference; or from log Z at the energy's two temperatures and two more."""
+        if self.slope:
+            steps = SLOPE_STEP["uniform" if is_repeated(self.model.network(self.beta)) else "disordered"]
+            near, far = (sum(self._around(times * self.slope * self.beta)) for times in (1, steps))
+            return (far - near) / (steps**2 - 1) / self.slope**2
         betas = self.beta * (1 - self.step), self.beta * (1 + self.step)
         warm, cold = (Averages(self.model, beta, self.setting, self.loss).energy() for beta in betas)
         return self.beta * (warm - cold) / (2 * self.step)

@@ -11,7 +11,7 @@ from ..methods.belief import QUICKEST
 from ..methods.custom import MethodLike
 from ..methods.method import Problem, Setting
 from ..network import Network
-from ..progress import deadline, is_late
+from ..progress import bar, deadline, is_late
 from ..rewrite.trace import Loss
 from ..schedules.bonds import scaled
 from ..tuning import GOOD_BELIEFS, LAST_STOP
@@ -117,17 +117,18 @@ def partition(
     estimate: bool,
     max_seconds: float | None,
     backward: bool = False,
+    slopes: int = 0,
 ) -> Answer:
     """A model of the cost chooses what runs, so the same call gives the same number unless the clock has to stop it."""
     started = time.perf_counter()
     require_closed(network)
     check_accuracy(method, chi, tol, estimate, max_seconds)
-    problem = Problem(network, backward, estimate, chi is not None or tol is not None, max_seconds)
+    problem = Problem(network, backward, estimate, chi is not None or tol is not None, max_seconds, slopes)
     stop = started + (LAST_STOP["given"] * max_seconds if max_seconds else math.inf)
     last = started + (LAST_STOP["beliefs"] * max_seconds if max_seconds else math.inf)
     best: tuple[Result, Setting] | None = None
     try:
-        with deadline(stop):
+        with deadline(stop), bar("log Z", parts=(1.5 if estimate else 1) * (3 if tol else 1)):
             for setting, seconds in shortlist(problem, method, None if chi is None else int(chi)):
                 if seconds and not max_seconds:
                     stop = started + LAST_STOP["default"] * max(problem.budget, seconds)

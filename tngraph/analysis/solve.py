@@ -17,15 +17,15 @@ from ..methods.method import Setting
 from ..models.model import Model, checked_beta
 from ..models.pairwise import Pairwise
 from ..models.quantum import Quantum
-from ..network import Network
+from ..network import Network, is_stretched
 from ..network.indexed import widest_span
-from ..progress import deadline
+from ..progress import bar, deadline
 from ..rewrite.trace import Loss
 from ..tuning import TIGHTER, WEIGHTS
 from .criticality import PRECISION, conformal, critical_temperature
 from .estimate import ROUNDING, Reading, distance, local_errors
 from .infinite import correlation_length, critical_errors, in_bulk, per_site
-from .observables import Averages
+from .observables import BEND, SLOPES, Averages, is_smooth, slope_step, slopes
 from .partition import Answer, partition
 from .result import Result, count_of
 from .thermal import Options, thermal
@@ -81,28 +81,36 @@ def _checked_pairs(model: Model, pairs: Pairs | None) -> list[list[int]]:
 def _averages(
     result: Result, model: Model, beta: Any, network: Network, setting: Setting, names: list[str]
 ) -> dict[str, float]:
-    sites, reaches = model._stored_sites, [0.0]
+    sites, reaches, main = model._stored_sites, list[float](), Loss().add(result.trace)
+    step = slope_step(network, setting, main) if SLOPES.keys() & set(names) else 0.0
 
     def read(setting: Setting, loss: Loss | None = None) -> Reading:
-        averages, values = Averages(model, beta, setting, loss or Loss(), result.pairs or ()), {}
-        for name in names:
-            if name == "entropy" and averages.is_complex:
-                raise InputError("with complex weights log Z is known only up to whole turns, so there is no entropy")
-            values[name] = (
-                result.log_z / sites + beta * averages.energy() if name == "entropy" else getattr(averages, name)()
-            )
+        nonlocal step
+        averages, values = Averages(model, beta, setting, loss or Loss(), result.pairs or (), step), {}
+        with bar("observables", parts=slopes(names) or 2 * len(names), weight=setting.effort):
+            if step:
+                bend = averages.bend(None if reaches else result.log_z)
+                if reaches or is_smooth(bend, step) or is_stretched(network):  # that would need every site
+                    values[BEND] = bend * step
+                else:
+                    step = averages.slope = 0.0
+            for name in names:
+                values[name] = averages.entropy(result.log_z) if name == "entropy" else getattr(averages, name)()
         reaches.append(averages.reach)
         result.warnings += [sentence for sentence in averages.warnings if sentence not in result.warnings]
         return Reading(values, averages.loss)
 
-    first = read(setting, None if setting.chi else Loss().add(result.trace))
-    vars(result).update(first.values)
+    first = read(setting, None if setting.chi else main)
+    vars(result).update({name: first.values[name] for name in names})
     plain = Averages(model, beta, setting, first.loss)
     if plain.is_symmetric and {"magnetization", "spins", "overlap"} & set(names):
         advice = " For the spontaneous magnetization, add a small one, such as --field 1e-5."
         advice = "" if plain.infinite_axes else advice
         result.warnings.append(f"With no field every spin averages to {plain.symmetric_spin:.3g} by symmetry.{advice}")
     errors, warnings = local_errors(network, setting, first, None if result.error is None else read)
+    bend = WEIGHTS["bend"] * errors.pop(BEND, 0.0)
+    for name in errors.keys() & {"energy", "entropy"} if bend else ():
+        errors[name] += bend / beta if name == "energy" else bend
     if setting.truncates(first.loss):
         result.exact = False
         if setting.chi is None and not setting.method.knows_error:
@@ -171,7 +179,10 @@ def _observe(
     (result, setting, stop), errors = answer, dict[str, float]()
     averages, method = [name for name in names if name in AVERAGES], answer.setting.method
     try:
-        with deadline(math.inf if method.finds_bulk or method.knows_error else stop, first=stop):
+        with (
+            deadline(math.inf if method.finds_bulk or method.knows_error else stop, first=stop),
+            bar("observables", parts=1.5 if estimate else 1, weight=3 * bool(averages)),
+        ):
             errors = _averages(result, model, beta, network, setting, averages) if averages else {}
     except Overtime:
         if model.sites == math.inf:
@@ -184,7 +195,7 @@ def _observe(
             result.correlation_length, errors["correlation_length"] = correlation_length(network, setting, estimate)
     if {"cft", "critical_temperature"} & set(names):
         try:
-            with deadline(stop):
+            with deadline(stop), bar("the critical point", parts=2):
                 errors |= _flow(result, model, network, setting, names)
         except Overtime:
             result.warnings.append("The time ran out before the flow to the critical point had been followed.")
@@ -221,19 +232,19 @@ def solve(
     if pairs is not None and "correlations" not in names:
         raise InputError("pairs were given, but correlations is not among the observables")
     if isinstance(model, Quantum):
-        with memory_limit(max_memory):
+        with memory_limit(max_memory), bar("log Z", parts=2 + 4 * len(names)):
             result = thermal(model, checked_beta(beta), names, method, Options(chi, tol, estimate, max_seconds))
         result.seconds = time.perf_counter() - started
         announce(result.warnings)
         return result
     checked = _checked_pairs(model, pairs) if "correlations" in names else None
-    with memory_limit(max_memory):
+    averages = [name for name in names if name in AVERAGES]
+    with memory_limit(max_memory), bar("log Z", parts=1 + 3 * bool(averages) + len(names) - len(averages)):
         beta = checked_beta(beta)
         network = model.network(beta)
         if "correlation_length" in names:
             in_bulk(network)  # it refuses before the work is done
-        averages = [name for name in names if name in AVERAGES]
-        answer = partition(network, method, chi, tol, estimate, max_seconds, bool(averages))
+        answer = partition(network, method, chi, tol, estimate, max_seconds, bool(averages), slopes(averages))
         result = answer.result
         result.pairs, result.notes = checked, list(model.notes)
         if model.names is not None and {"spins", "marginals", "correlations"} & set(names):

@@ -10,7 +10,7 @@ from ..rewrite.trace import Loss
 from ..schedules.bonds import Wishes, fitting_bond, widest_intermediate
 from ..schedules.boundary import absorb, boundary, into_rows, rows_of
 from ..schedules.tns import skeletonization
-from ..tuning import MERGE_SECONDS, OBSERVABLES_COST, SWEEP_SECONDS, SWEPT_BOND, SWEPT_UP_TO, TNS_SECONDS, WHOLE_BLOCK
+from ..tuning import MERGE_SECONDS, SWEEP_SECONDS, SWEPT_BOND, SWEPT_UP_TO, TNS_SECONDS, WHOLE_BLOCK
 from .method import Method, Problem, Setting, Variants
 
 
@@ -49,7 +49,7 @@ class Skeletonization(Method):
         else:
             per_site = _polynomial(TNS_SECONDS[f"site {min(dimension, 3)}D"], chi)
             seconds, kind = len(problem.placed.vertices) * per_site, "lattice"
-        return seconds * (OBSERVABLES_COST[kind] if problem.backward else 1)
+        return seconds * problem.runs(kind)
 
     def fitting_chi(self, dimension: int) -> int:
         return max(1, widest_intermediate(dimension) // (2 if dimension > 2 else 4))
@@ -70,7 +70,7 @@ class Boundary(Method):
             bond, sites = bond * bond, sites / 4
         per_site = sum(bond**power * _polynomial(terms, chi) for power, terms in SWEEP_SECONDS.items())
         seconds = sites * per_site + MERGE_SECONDS * full_size(problem.placed)
-        return seconds * (OBSERVABLES_COST["boundary"] if problem.backward else 1)
+        return seconds * problem.runs("boundary")
 
     def schedule(self, setting: Setting, purpose: str) -> Schedule:
         return into_rows() if purpose == "impurities" else boundary(setting.bond, setting.shift)

@@ -20,7 +20,7 @@ from ..schedules.cartesian import find_lattice
 from ..schedules.coarsen import Strength
 from ..schedules.combinators import Sequence
 from ..selectors.graph import widest_bond
-from ..tuning import BUDGET, ESTIMATE_COST, PLANNED_UP_TO, REPLAYED_CELLS
+from ..tuning import BUDGET, ESTIMATE_COST, OBSERVABLES_COST, PLANNED_UP_TO, REPLAYED_CELLS
 
 NEGLIGIBLE = 1e-14  # a smaller relative error is rounding
 
@@ -34,6 +34,11 @@ class Problem:
     estimate: bool = True
     wants_chi: bool = False  # whether the user gave a chi or a tolerance
     max_seconds: float | None = None
+    slopes: int = 0  # runs for differences of log Z, if those give all the observables of a method with a chi
+
+    def runs(self, kind: str) -> float:
+        """The cost with the observables, over that of log Z alone."""
+        return 1 + self.slopes if self.slopes or not self.backward else OBSERVABLES_COST[kind]
 
     @property
     def budget(self) -> float:
@@ -59,7 +64,7 @@ class Problem:
     @cached_property
     def placed(self) -> Network:
         """The network on its lattice. It has no axes if there is none."""
-        with bar("planning"):
+        with bar("planning", weight=0):
             return run(find_lattice(), self.network).network
 
 
@@ -78,6 +83,11 @@ class Setting(NamedTuple):
     @property
     def bond(self) -> int:
         return scaled(self.chi or 1, self.factor)
+
+    @property
+    def effort(self) -> float:
+        """About how long it takes, beside a run at chi itself."""
+        return self.factor**3
 
     def truncates(self, loss: Loss) -> bool:
         return loss.largest >= (LEAST_ERROR if self.is_cold else NEGLIGIBLE)

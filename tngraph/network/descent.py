@@ -52,7 +52,7 @@ class Descent:
 
     def plan(self, patience: float) -> None:
         """Search for an order for as long as that may bring it within so many seconds."""
-        with bar("planning"):
+        with bar("planning", weight=0):
             self._offer(eliminate(self.legs, sorted({v for own in self.legs for v in own})))
             for searches, reach in ((2, math.inf), (3, 100 * patience)):
                 if reach >= self.seconds > patience / 20:

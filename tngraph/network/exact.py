@@ -98,7 +98,7 @@ def planned(
     patience: float = math.inf,
 ) -> Contraction:
     """Of the network as it is, or with its sites opened, other than those `kept`: whichever is quicker."""
-    with bar("planning"):
+    with bar("planning", weight=0):
         best = Contraction(network, edges, backward)
         has_stars = any(vertex.star and name not in kept for name, vertex in network._vertices.items())
         if has_stars and best.plan.waste > GOOD_ENOUGH and not is_too_wide(network):
