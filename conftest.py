@@ -1,6 +1,7 @@
 """What the tests and the docstrings' examples share."""
 
 import os
+import signal
 
 import matplotlib
 import matplotlib.pyplot as plt
@@ -13,6 +14,7 @@ import tngraph as tg
 
 os.environ.setdefault("NUMBA_DISABLE_JIT", "1")  # quimb would compile for a minute, to run for a second
 matplotlib.use("Agg")
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores Ctrl-C, and so would its children
 threadpool_limits(1)  # the test runner has the cores
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)

@@ -41,9 +41,10 @@ class _Stage:
     start: float
     end: float
     parts: float  # the weight of the stages inside it that are still to come
+    least: Callable[[], float] = float  # where the clock puts the bar
 
     def reach(self, fraction: float) -> None:
-        place = min(self.start + min(fraction, 1.0) * (self.end - self.start), 0.999)
+        place = min(max(self.start + min(fraction, 1.0) * (self.end - self.start), self.least()), 0.999)
         self.shown.update(max(0.0, place - self.shown.n))
 
     def next_part(self, weight: float, parts: float) -> "_Stage":
@@ -52,14 +53,17 @@ class _Stage:
         share = min(weight / self.parts, MOST_OF_THE_REST) if self.parts else 0.0
         if self.parts:
             self.parts = self.parts - weight if self.parts > weight else 3 * weight
-        return _Stage(self.shown, now, now + share * (self.end - now), parts)
+        return _Stage(self.shown, now, now + share * (self.end - now), parts, self.least)
 
 
 @contextmanager
-def bar(description: str = "", parts: float = 0, weight: float = 1) -> Iterator[Callable[[float], None]]:
+def bar(
+    description: str = "", parts: float = 0, weight: float = 1, seconds: float = 0
+) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the fraction done. A whole call has one bar, which the outermost block opens.
 
-    If a block has `parts`, the blocks inside it move the bar instead, each by its `weight`.
+    If a block has `parts`, the blocks inside it move the bar instead, each by its `weight`. If it has
+    `seconds`, the clock does.
     """
     outer = _stage.get()
     if not _wanted.get() or not (outer or sys.stderr.isatty() or "ipykernel" in sys.modules):
@@ -74,6 +78,9 @@ def bar(description: str = "", parts: float = 0, weight: float = 1) -> Iterator[
             layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
             shown = tqdm(desc=description, total=1.0, delay=DELAY, leave=False, miniters=0, bar_format=layout)
             stage = _Stage(stack.enter_context(shown), 0.0, 1.0, parts)
+        if seconds:
+            started, width = time.perf_counter(), stage.end - stage.start
+            stage.least = lambda: stage.start + width * min(1.0, (time.perf_counter() - started) / seconds)
         if description and stage.end > stage.start:
             stage.shown.set_description_str(description, refresh=False)
         stack.callback(_stage.reset, _stage.set(stage))

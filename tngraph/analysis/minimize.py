@@ -17,7 +17,7 @@ from ..limits import allowed_memory, memory_limit
 from ..models.model import Model
 from ..network.descent import Descent
 from ..network.landscape import Choice, Landscape
-from ..progress import bar, deadline
+from ..progress import bar, deadline, tick
 from ..tuning import BUDGET, EXACT_SHARE, FRONTIER, MOST_TERMS
 from .result import Report, jsonable, plain_name, shown
 
@@ -154,13 +154,13 @@ def minimize(
         attempt = _Attempt(landscape, whole_number("seed", seed, least=0))
         search = attempt.search
         try:
-            with deadline(started + budget), bar("minimize") as show:
+            with deadline(started + budget), bar("minimize", seconds=budget):
                 with suppress(Overtime):
                     attempt.exactly(budget)
                 for round, _ in enumerate(() if attempt.is_proven else search.generations(budget)):
                     if not round:  # there is an answer now, whatever the clock does to the walk
                         attempt.on_plane(chi)
-                    show((time.perf_counter() - started) / budget)
+                    tick()
         except Overtime:
             warnings.append("The clock ended the search, so more time may find a lower energy, or another count.")
     if search.energy == math.inf:

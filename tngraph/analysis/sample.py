@@ -109,7 +109,7 @@ def sample(
     with (
         memory_limit(max_memory),
         deadline(started + 1.35 * budget if max_seconds else math.inf),
-        bar("sampling") as show,
+        bar("sampling", parts=3),
     ):
         landscape = landscape_of(model, "sample")
         require_memory(16.0 * count * len(landscape.states), f"{count} samples")
@@ -120,9 +120,10 @@ def sample(
         plane = Plane.of(landscape) if chi or not descent else None
         if plane:
             walk, parts = Walk(plane, beta, chi := chi or FRONTIER["chi"]), []
-            for done in range(0, count, BATCH):
-                parts.append(walk.samples(min(BATCH, count - done), random))
-                show(done / count)
+            with bar("sampling") as show:
+                for done in range(0, count, BATCH):
+                    parts.append(walk.samples(min(BATCH, count - done), random))
+                    show(done / count)
             states, chances = map(np.concatenate, zip(*parts, strict=True))
             logs = _log_weights(landscape, beta, states, chances)
             if missing := _missing_share(landscape, beta, chi, logs, random):
