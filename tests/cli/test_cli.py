@@ -162,5 +162,5 @@ def test_a_terminal_gets_a_progress_bar_and_the_json_stays_clean():
     out = subprocess.run(
         [sys.executable, "-c", script, *flags], stdout=subprocess.PIPE, stderr=theirs, check=True
     ).stdout
-    assert set(json.loads(out)) == KEYS and b"log Z by tns" in os.read(ours, 4096)
+    assert set(json.loads(out)) == KEYS and b"log Z: " in os.read(ours, 4096)
     os.close(ours), os.close(theirs)
