@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import everyday
 import numpy as np
 import pytest
 from answers import eliminated
@@ -119,6 +120,11 @@ def test_the_benchmark_and_its_peers_meet_their_targets_on_small_problems(exampl
     example("benchmark/run.py --small")
     table = (tmp_path / "benchmark.md").read_text()
     assert "quimb" in table and "missed" not in table
+
+
+def test_the_everyday_benchmark_gives_a_ratio_for_each_run(capsys):
+    everyday.main(is_small=True)
+    assert len(re.findall(r"\| \d+\.\d \|$", capsys.readouterr().out, re.MULTILINE)) == 10
 
 
 def test_the_coverage_script_finds_its_first_cases_covered(example):

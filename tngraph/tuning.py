@@ -18,6 +18,9 @@ REPLAYED_CELLS = 1024  # of a uniform lattice, up to which writing it out and re
 # each step down in chi multiplies a level's error by about as much as each level divides its weight.
 TAPER = {2: (4, 4), 3: (1, 2)}
 LATE_WIDTH = 0.875  # of the intermediate bond under disorder, past blocks of 4 x 4: half their time, and no digit
+# A kind of bond is a seam if its places are under a share of all cells, and either few or under a share of its level's
+SEAMS = {"share": 2**-8, "level": 1 / 16, "few": 64}
+SEAM_WIDTH = {2: 0.75, 3: 0.625}  # of the intermediate bond there: a plane loses no digit, and 3D would take minutes
 WHOLE_BLOCK = 16  # the sites of a block of 4 x 4 spins, and the width of its bonds
 BYTES_PER_ENTRY = 256  # of a level's largest tensor: eight, times the working copies and the tensors beside it
 LEVEL_BYTES = 1.6e9  # beyond this a large lattice gets a narrower intermediate bond, down to 2 chi

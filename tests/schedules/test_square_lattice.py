@@ -60,6 +60,13 @@ def test_open_lattices_with_odd_sides_meet_elimination(method, chi, coupling):
     assert log_z(model, 0.45, method, chi) == pytest.approx(exact, rel=2e-5)
 
 
+@pytest.mark.parametrize("side", [100, 1001])
+def test_the_narrower_bonds_of_a_seam_cost_no_digit(side):
+    result = tg.log_partition(Ising(square(side)).network(0.44), "tns", 6, estimate=False)
+    assert result.log_z == pytest.approx(torus_log_z(side, side, 0.44), rel=5e-7)
+    assert {12, 16} <= {step.bond_after for step in result.trace if step.rule == "Project"}
+
+
 def test_a_long_open_strip_costs_its_logarithm_and_keeps_its_ends():
     def exact(length):
         return ising_log_z(square((6, length), periodic=False), 1.0, 0.3)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..errors import one_of, whole_number
 from ..limits import allowed_memory
-from ..network import Network, full_size, is_repeated, records
+from ..network import Network, full_size, is_repeated, is_stretched, records
 from ..rules.project import Prepare, Project
 from ..tuning import (
     BYTES_PER_ENTRY,
@@ -16,10 +16,12 @@ from ..tuning import (
     LATE_WIDTH,
     LEVEL_BYTES,
     MERGED_BYTES,
+    SEAM_WIDTH,
+    SEAMS,
     TAPER,
     WHOLE_BLOCK,
 )
-from .coarsen import Strength
+from .coarsen import Seams, Strength
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Bonds(NamedTuple):
     project: type[Project] | None  # the rule that leads to the intermediate bond; None if the edges may stay doubled
     gain: float  # at which a fit ends
     at_once: int  # cells that are merged at a time; 0 if all may be
+    seams: Seams | None
 
 
 def fitting_bond(power: float) -> int:
@@ -99,6 +102,7 @@ class LatticeBonds:
         self.chi, self.purpose, uniform = wishes.chi, wishes.purpose, is_repeated(start)
         self.dimension, self.size, self.factor = len(start.axes), full_size(start), wishes.factor
         self.width = wishes.intermediate or intermediate_bond(self.chi, self.dimension, uniform, self.purpose)
+        self.tapers = uniform and self.purpose == "value"  # also once the last cells have been written out
         self.is_given = wishes.intermediate is not None
         self.unfitted = scaled(wishes.intermediate or min(2 * self.chi, self.width + 1), self.factor)  # without fits
 
@@ -108,10 +112,10 @@ class LatticeBonds:
         return LAST_SLACK["cold" if strength.blinds_fits else "warm"] * of_a_level
 
     def of_level(self, network: Network) -> Bonds:
-        chi, width, dimension, uniform = self.chi, self.width, self.dimension, is_repeated(network)
-        factor = self.factor
+        chi, width, dimension, factor = self.chi, self.width, self.dimension, self.factor
+        uniform = self.tapers or is_repeated(network)
         share = full_size(network) / self.size  # of the first level's tensors, and so of the say in log Z
-        if self.purpose == "value" and uniform:
+        if self.tapers:
             full_levels, narrowest = TAPER[3 if dimension > 2 else 2]
             late_levels = math.ceil(-math.log(share, 2**dimension) - full_levels - 1e-3)
             if late_levels > 0 and chi > narrowest:
@@ -131,4 +135,12 @@ class LatticeBonds:
         at_once = max(1, int(MERGED_BYTES / 32 / width**4))
         at_once *= dimension == 2 and not uniform and 16 * at_once < len(network.vertices)
         gain = GAIN if uniform else DISORDERED_GAIN
-        return Bonds(chi, width, None if _all_fit(network, chi) else project, gain, at_once)
+        seams = self._seams(network, chi, width)
+        return Bonds(chi, width, None if _all_fit(network, chi) else project, gain, at_once, seams)
+
+    def _seams(self, network: Network, chi: int, width: int) -> Seams | None:
+        is_even = is_repeated(network) and not is_stretched(network)
+        if is_even or self.is_given or not self.tapers:
+            return None
+        places = min(SEAMS["share"] * self.size, max(SEAMS["level"] * full_size(network), SEAMS["few"]))
+        return Seams(places, max(chi, round(SEAM_WIDTH[3 if self.dimension > 2 else 2] * width)))

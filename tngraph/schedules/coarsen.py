@@ -12,7 +12,7 @@ from ..network import Network, is_repeated, records
 from ..rewrite.engine import Schedule
 from ..rules import Balance, Merge, Project, Skeletonize
 from ..selectors.blocks import blocks, cell_edges, cells, coming_cells, doubled_bonds
-from ..selectors.graph import listed, projectors
+from ..selectors.graph import listed, projectors, rare
 from ..tuning import BALANCE_FROM, BLIND_FROM, CUBE_SLACK, GAIN, MOST_SWEEPS, SAMPLED_TENSORS
 from .combinators import Choose, Repeat, Sequence
 
@@ -38,19 +38,33 @@ class Strength(NamedTuple):
         return cls(sweeps, span > BLIND_FROM and not is_repeated(network), span)
 
 
+class Seams(NamedTuple):
+    """An odd side or an open boundary makes many kinds of tensor. Each costs as much as the bulk, and weighs little."""
+
+    fewer_than: float  # the places in the lattice of such a kind of bond
+    width: int
+
+
 def coarsen(
-    axes: Collection[int], width: int, spare: Collection[int] = (), project: type[Project] | None = Project
+    axes: Collection[int],
+    width: int,
+    spare: Collection[int] = (),
+    project: type[Project] | None = Project,
+    seams: Seams | None = None,
 ) -> Schedule:
     """Halve the lattice along `axes`. The projectors come first, so that the large merged tensor never exists."""
-    narrow = Sequence() if project is None else project(doubled_bonds(axes, spare), width)
-    return Sequence(narrow, Merge(blocks(axes)))
+    bonds = doubled_bonds(axes, spare)
+    first = [Project(rare(bonds, seams.fewer_than), seams.width)] if seams and project else []
+    return Sequence(*first, project(bonds, width) if project else Sequence(), Merge(blocks(axes)))
 
 
-def merge_blocks(dimension: int, width: int, project: type[Project] | None = Project) -> Schedule:
+def merge_blocks(
+    dimension: int, width: int, project: type[Project] | None = Project, seams: Seams | None = None
+) -> Schedule:
     """Turn each block of two columns a side into one vertex. In 3D that takes one direction at a time."""
     if dimension <= 2:
-        return coarsen(range(dimension), width, (), project)
-    return Sequence(*(coarsen([axis], width, [axis + 1], project) for axis in range(dimension)))
+        return coarsen(range(dimension), width, (), project, seams)
+    return Sequence(*(coarsen([axis], width, [axis + 1], project, seams) for axis in range(dimension)))
 
 
 def narrow_cells(parities: list[int], chi: int, gain: float = GAIN) -> Schedule:

@@ -26,7 +26,7 @@ def _levels(start: Network, wishes: Wishes, parities: Collection[int], strength:
             narrow = bonds.project(doubled_bonds([0, 1]), bonds.intermediate)
             return Sequence(narrow, merge_and_narrow(bonds.chi, bonds.gain, bonds.at_once))
         return Sequence(
-            merge_blocks(dimension, bonds.intermediate, bonds.project),
+            merge_blocks(dimension, bonds.intermediate, bonds.project, bonds.seams),
             balance(strength.sweeps),
             *(narrow_cells([parity] * dimension, bonds.chi, bonds.gain) for parity in parities),
         )

@@ -1,11 +1,13 @@
 """Selectors that need nothing but the graph."""
 
+import functools
 import math
 import random
+from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 
 from ..errors import RuleError, quote
-from ..network import Network, edge_ends, records, widest_edge
+from ..network import Network, copies, edge_ends, records, widest_edge
 from ..network.beliefs import strengths
 from ..rewrite.margins import on_lattice
 from ..rewrite.match import Match, Selector
@@ -47,6 +49,21 @@ def attached(network: Network, members: tuple[Hashable, ...], kind: str) -> tupl
     """The vertices of one kind that hang on the members."""
     vertices, ends = records(network), edge_ends(network)
     return tuple({u: None for v in members for e in vertices[v].edges for u in ends[e] if vertices[u].kind == kind})
+
+
+def rare(select: Selector, fewer_than: float) -> Selector:
+    """Those matches of a lattice's selector whose very tensors meet in fewer places than that, in the whole lattice."""
+
+    @functools.wraps(select)
+    def few(network: Network) -> list[Match]:
+        matches: list[Match] = list(select(network))  # type: ignore[arg-type]
+        kinds = [tuple(id(records(network)[name].tensor) for name in match.members) for match in matches]
+        counts: Counter[tuple[int, ...]] = Counter()
+        for kind, count in zip(kinds, copies(network, [match.members[0] for match in matches]), strict=True):
+            counts[kind] += count
+        return [match for match, kind in zip(matches, kinds, strict=True) if counts[kind] < fewer_than]
+
+    return few
 
 
 def widths(network: Network) -> dict[Hashable, dict[Hashable, int]]:
