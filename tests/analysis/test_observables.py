@@ -124,6 +124,7 @@ def test_the_spins_of_a_glass_meet_elimination_within_their_error(size, method, 
         assert result.spins[site] == pytest.approx((up - down) / (2e-4 * beta), abs=bound)
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("method", ["exact", "tns"])
 def test_the_marginals_of_a_factor_graph_agree_with_einsum(method):
     random = np.random.default_rng(0)

@@ -80,4 +80,5 @@ def _evaluate(network: Network, setting: Setting) -> Value:
             raise _refusal(error, setting) from None
         left = f"The schedule left {run.network}, which is too much to contract: {error}"
         raise LimitError(" ".join([*run.warnings, left])) from None
-    return Value(log_z, int(sign.real) if sign in (1, 0, -1) else sign, run.trace, run.warnings)
+    warnings = run.remarks if setting.method.is_trusted else run.warnings  # ours may well have nothing to do
+    return Value(log_z, int(sign.real) if sign in (1, 0, -1) else sign, run.trace, warnings)
