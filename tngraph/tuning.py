@@ -131,6 +131,7 @@ THERMAL_DIFFERENCE = (0.03, 0.2)  # the shortest and the longest relative step o
 # The error estimate, fitted to the study of docs/errors.md on seeds up to 100
 TIGHTER = {2: 1.25, 3: 1.1}  # the factor on every bond of a second run. In 3D a step of one already costs ten runs
 LOOSER = 0.75  # and of a third
+ESTIMATE_PARTS = 1 + TIGHTER[2] ** 3 + LOOSER**3  # the efforts of the three runs, which share the progress bar
 STALLED = 0.8  # a tighter run that still discards this share of the weight has tested too little
 NARROW = 16  # cells across, up to which wider bonds are cheap, and may for a while add only states that do not count
 PLATEAU = 0.01  # of the weight that a tighter run has saved: if log Z moves by less, it is on such a stretch
@@ -148,6 +149,6 @@ LOCAL_FLOOR = 0.05  # an observable errs by at least about this, times the root 
 BULK_FLOOR = 10.0  # on an infinite plane, by this times that weight itself
 EXACT_STEP, TRUNCATED_STEP = 1e-5, 2e-3  # of central differences: a truncated run is not smooth, so it needs a long one
 # Differences of a truncated log Z. The step in log beta is bounded by rounding and by critical points. The specific
-# heat takes so many steps: a uniform lattice may be critical, and a glass has more jumps.
-SLOPE_STEP = {"least": 1e-4, "most": 0.02, "uniform": 3, "disordered": 6}
+# heat takes so many steps, since it feels jumps more. A uniform lattice may be critical, so there it stops at "heat".
+SLOPE_STEP = {"least": 1e-4, "most": 0.02, "heat": 3e-3, "uniform": 3, "disordered": 6}
 SMOOTH = {"least": -0.01, "most": 5.0, "across": 0.05}  # the second difference that they allow, and that times the step

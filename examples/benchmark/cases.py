@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import networkx as nx
@@ -100,15 +101,21 @@ def disorder(random):
     return pick(random, "gaussian", "bimodal")
 
 
+def slopes(log_z, beta, sites, step):
+    def energy():
+        return (log_z(beta - step / 10) - log_z(beta + step / 10)) / (step / 5) / sites
+
+    def specific_heat():
+        return (log_z(beta - step) - 2 * log_z(beta) + log_z(beta + step)) * (beta / step) ** 2 / sites
+
+    return {"energy": energy, "specific_heat": specific_heat}
+
+
 def uniform(random):
     size, beta = pick(random, (48, 48), (101, 64), (24, 1000), (256, 256), (2**15, 2**15)), random.uniform(0.25, 0.6)
-    model = models.Ising(lattices.square(size))
-
-    def energy():
-        return (torus_log_z(*size, beta - 1e-5) - torus_log_z(*size, beta + 1e-5)) / 2e-5 / model.sites
-
-    name = f"{size} beta {beta:.3f}"
-    return Problem(name, model.network(beta), PLANE, lambda: torus_log_z(*size, beta), model, {"energy": energy})
+    model, log_z = models.Ising(lattices.square(size)), partial(torus_log_z, *size)
+    observables = slopes(log_z, beta, model.sites, 1e-4)
+    return Problem(f"{size} beta {beta:.3f}", model.network(beta), PLANE, partial(log_z, beta), model, observables)
 
 
 def narrow(random):
@@ -157,9 +164,8 @@ def large_glass(random):
         values = np.array(log_z_candidates(side, lattice.bonds, model.couplings, beta, periodic))
         return values[np.abs(values - tg.log_partition(model.network(beta), "tns", 8, estimate=False).log_z).argmin()]
 
-    energy = {"energy": lambda: (log_z(beta - 1e-4) - log_z(beta + 1e-4)) / 2e-4 / model.sites}
     name, methods = f"{side} {coupling}, periodic {periodic}, beta {beta}", PLANE if periodic else OPEN_PLANE
-    return Problem(name, model.network(beta), methods, lambda: log_z(beta), model, energy)
+    return Problem(name, model.network(beta), methods, lambda: log_z(beta), model, slopes(log_z, beta, side**2, 1e-3))
 
 
 def cold_torus(random):

@@ -50,6 +50,14 @@ def test_those_of_a_ferromagnet_meet_kaufman_within_their_errors():
         assert abs(getattr(result, name) - value) < result.observable_errors[name] < 0.1, name
 
 
+@pytest.mark.filterwarnings("ignore:The specific heat changed much")
+@pytest.mark.parametrize(("side", "chi", "beta"), [(32, 3, 0.46), (16, 3, 0.472), (16, 4, 0.49), (64, 4, 0.47)])
+def test_the_errors_of_step_and_truncation_do_not_hide_each_other_below_the_critical_point(side, chi, beta):
+    exact = thermal(lambda beta: torus_log_z(side, side, beta), beta, side**2, 1e-4)["specific_heat"]
+    result = tg.solve(Ising(square(side)), beta, "specific_heat", "tns", chi)
+    assert abs(result.specific_heat - exact) < min(result.observable_errors["specific_heat"], 0.02)
+
+
 @pytest.mark.parametrize(("names", "count"), [("energy", 2), ("energy,entropy", 2), ("energy,specific_heat", 4)])
 def test_they_take_a_few_runs_however_large_the_glass(names, count, runs):
     tg.solve(Ising(square(24), "gaussian"), 0.7, names, "tns", 3, estimate=False)

@@ -61,8 +61,9 @@ class Averages:
         # A second opinion takes another step, so that the error of a difference quotient shows too.
         truncated = SMOOTH_STEP if setting.method.finds_bulk else TRUNCATED_STEP
         self.step = EXACT_STEP if self.exact else truncated * setting.factor
-        self.slope = slope * setting.factor
+        self.slope = slope / setting.factor**2  # a tighter run must err less in both ways, or the two could cancel
         self._around = cache(self._pair)
+        self.log_z: float | None = None  # by this setting, once it is known
         sizes = model.lattice.size if model.sites == math.inf else ()  # type: ignore[attr-defined]
         self.infinite_axes = sizes.count(math.inf)
         self.may_order = self.infinite_axes > 1  # whether a symmetry can break by itself
@@ -172,10 +173,12 @@ class Averages:
         self.loss.add(runs[0].trace)
         return runs[0].log_z / self.model._stored_sites, runs[1].log_z / self.model._stored_sites
 
-    def bend(self, log_z: float | None) -> float:
-        """The second difference of log Z, which is the specific heat where that is smooth. `log_z` saves a run."""
-        log_z = evaluate(self.model.network(self.beta), self.setting, "observables").log_z if log_z is None else log_z
-        return float(sum(self._around(self.slope * self.beta)) - 2 * log_z / self.model._stored_sites) / self.slope**2
+    def bend(self, steps: float = 1) -> float:
+        """The second difference of log Z over so many steps, which is the specific heat where that is smooth."""
+        if self.log_z is None:
+            self.log_z = evaluate(self.model.network(self.beta), self.setting, "observables").log_z
+        step = steps * self.slope
+        return float(sum(self._around(step * self.beta)) - 2 * self.log_z / self.model._stored_sites) / step**2
 
     def _by_slope(self, step: float, is_complex: bool = False) -> Any:
         """The phase of Z turns too fast to follow. But Z is analytic, so |Z| along imaginary beta tells as much."""
@@ -214,9 +217,12 @@ class Averages:
         return self._listed([found.item() for found in self._of_stacks(terms)])
 
     def specific_heat(self) -> Any:
-        """-beta^2 dE/dbeta, by a central difference; or from log Z at the energy's two temperatures and two more."""
+        """-beta^2 dE/dbeta, by a central difference; or from log Z at up to four other temperatures."""
+        if self.slope and is_repeated(self.model.network(self.beta)):
+            first_step = self.slope * self.setting.factor**2
+            return self.bend(min(max(1, SLOPE_STEP["heat"] / first_step), SLOPE_STEP["uniform"]))
         if self.slope:
-            steps = SLOPE_STEP["uniform" if is_repeated(self.model.network(self.beta)) else "disordered"]
+            steps = SLOPE_STEP["disordered"]
             near, far = (sum(self._around(times * self.slope * self.beta)) for times in (1, steps))
             return (far - near) / (steps**2 - 1) / self.slope**2
         betas = self.beta * (1 - self.step), self.beta * (1 + self.step)

@@ -14,7 +14,7 @@ from ..network import Network
 from ..progress import bar, deadline, is_late
 from ..rewrite.trace import Loss
 from ..schedules.bonds import scaled
-from ..tuning import GOOD_BELIEFS, LAST_STOP
+from ..tuning import ESTIMATE_PARTS, GOOD_BELIEFS, LAST_STOP
 from .bounds import last_resort
 from .doubts import doubts, is_rough
 from .estimate import log_z_error, rounding_error
@@ -128,7 +128,7 @@ def partition(
     last = started + (LAST_STOP["beliefs"] * max_seconds if max_seconds else math.inf)
     best: tuple[Result, Setting] | None = None
     try:
-        with deadline(stop), bar("log Z", parts=(1.5 if estimate else 1) * (3 if tol else 1)):
+        with deadline(stop), bar("log Z", parts=(ESTIMATE_PARTS if estimate else 1) * (3 if tol else 1)):
             for setting, seconds in shortlist(problem, method, None if chi is None else int(chi)):
                 if seconds and not max_seconds:
                     stop = started + LAST_STOP["default"] * max(problem.budget, seconds)

@@ -120,10 +120,9 @@ def sample(
         plane = Plane.of(landscape) if chi or not descent else None
         if plane:
             walk, parts = Walk(plane, beta, chi := chi or FRONTIER["chi"]), []
-            with bar("sampling") as show:
+            with bar("sampling", parts=math.ceil(count / BATCH)):
                 for done in range(0, count, BATCH):
                     parts.append(walk.samples(min(BATCH, count - done), random))
-                    show(done / count)
             states, chances = map(np.concatenate, zip(*parts, strict=True))
             logs = _log_weights(landscape, beta, states, chances)
             if missing := _missing_share(landscape, beta, chi, logs, random):

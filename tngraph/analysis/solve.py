@@ -21,7 +21,7 @@ from ..network import Network, is_stretched
 from ..network.indexed import widest_span
 from ..progress import bar, deadline
 from ..rewrite.trace import Loss
-from ..tuning import TIGHTER, WEIGHTS
+from ..tuning import ESTIMATE_PARTS, TIGHTER, WEIGHTS
 from .criticality import PRECISION, conformal, critical_temperature
 from .estimate import ROUNDING, Reading, distance, local_errors
 from .infinite import correlation_length, critical_errors, in_bulk, per_site
@@ -87,9 +87,11 @@ def _averages(
     def read(setting: Setting, loss: Loss | None = None) -> Reading:
         nonlocal step
         averages, values = Averages(model, beta, setting, loss or Loss(), result.pairs or (), step), {}
-        with bar("observables", parts=slopes(names) or 2 * len(names), weight=setting.effort):
+        runs = slopes(names) + bool(reaches) if slopes(names) else 2 * len(names)
+        with bar("observables", parts=setting.effort * runs, weight=setting.effort):
             if step:
-                bend = averages.bend(None if reaches else result.log_z)
+                averages.log_z = None if reaches else result.log_z
+                bend = averages.bend()
                 if reaches or is_smooth(bend, step) or is_stretched(network):  # that would need every site
                     values[BEND] = bend * step
                 else:
@@ -111,6 +113,8 @@ def _averages(
     bend = WEIGHTS["bend"] * errors.pop(BEND, 0.0)
     for name in errors.keys() & {"energy", "entropy"} if bend else ():
         errors[name] += bend / beta if name == "energy" else bend
+    if step and "specific_heat" in errors:  # the second difference magnifies the rounding of its four terms
+        errors["specific_heat"] += 4 * ROUNDING * abs(result.log_z) / sites / step**2
     if setting.truncates(first.loss):
         result.exact = False
         if setting.chi is None and not setting.method.knows_error:
@@ -181,7 +185,7 @@ def _observe(
     try:
         with (
             deadline(math.inf if method.finds_bulk or method.knows_error else stop, first=stop),
-            bar("observables", parts=1.5 if estimate else 1, weight=3 * bool(averages)),
+            bar("observables", parts=ESTIMATE_PARTS if estimate else 1, weight=3 * bool(averages)),
         ):
             errors = _averages(result, model, beta, network, setting, averages) if averages else {}
     except Overtime:
