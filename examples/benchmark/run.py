@@ -1,6 +1,6 @@
 """Error against time, for tngraph and its peers in one run, on one thread each.
 
-    python examples/benchmark/run.py [FOLDER] [--small]
+    python examples/benchmark/run.py [FOLDER] [--small] [--only WORD]
 
 Writes benchmark.md and benchmark.png. Needs quimb, which the extra tngraph[benchmark] installs.
 """
@@ -117,8 +117,8 @@ def sparse_graph(spins, target):
     contenders = {
         "tngraph bp": ((1,), [partial(ours, n, "bp") for n in networks]),
         "tngraph tns": ((2, 4), [partial(ours, n, "tns") for n in networks]),
+        "quimb contract_compressed": ((2, 4), [partial(quimb_compressed, n) for n in theirs]),
         "quimb contract_d1bp": ((1,), [partial(quimb_beliefs, n) for n in theirs]),
-        "quimb contract_compressed": ((2, 4, 8), [partial(quimb_compressed, n) for n in theirs]),
     }
     references = [cavity_log_z(np.array(graph.edges), model.couplings, model.fields, 0.7) for graph, model in pairs]
     return Problem(f"3-regular glass of {spins} spins", target, references, contenders)
@@ -195,13 +195,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path())
     parser.add_argument("--small", action="store_true", help="tiny problems, to try the script")
+    parser.add_argument("--only", action="append", metavar="WORD", help="only problems with this in their name")
     args = parser.parse_args()
     if args.small:
         problems = [glass(8, True, 1e-3), glass(8, False, 1e-3), uniform(1e-3, WINDOW[:1]), sparse_graph(30, 2e-2)]
         problems.append(infinite("cold", 1e-6, WINDOW[:1]))
     else:
-        problems = [glass(64, True, 1e-7), glass(64, False, 1e-9), uniform(2e-8, WINDOW), sparse_graph(1000, 1e-5)]
+        problems = [glass(64, True, 1e-7), glass(64, False, 1e-9), uniform(2e-8, WINDOW), sparse_graph(250, 1e-4)]
         problems += [infinite("off T_c", 1e-12, WINDOW[:2] + WINDOW[3:]), infinite("at T_c", 1e-8, WINDOW[2:3])]
+    problems = [one for one in problems if any(word in one.name for word in args.only or [""])]
     lines = [
         f"One thread, {platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}.\n",
         "| problem | program | chi | error | seconds | speed against peer | in BLAS, LAPACK | peak MB |",
@@ -214,13 +216,14 @@ def main():
         peer = next(points[-1] for name, points in results.items() if not name.startswith("tngraph"))
         for name, points in results.items():
             lines.append("| " + " | ".join(row(problem, name, points[-1], peer)) + " |")
+            print(lines[-1], flush=True)
             ax.loglog([p.seconds for p in points], [max(p.error, 1e-16) for p in points], "o-", label=name)
         ax.axhline(problem.target, color="grey", linestyle=":", label="target")
         ax.set(title=problem.name, xlabel="seconds", ylabel="relative error of log Z")
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.tick_params(axis="x", which="minor", labelbottom=False)
-        ax.legend()
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, fontsize="small")
     args.folder.mkdir(parents=True, exist_ok=True)
     (args.folder / "benchmark.md").write_text("\n".join(lines) + "\n")
     figure.savefig(args.folder / "benchmark.png", dpi=90)
