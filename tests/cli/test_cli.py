@@ -158,9 +158,9 @@ def test_a_terminal_gets_a_progress_bar_and_the_json_stays_clean():
     ours, theirs = os.openpty()
     termios.tcsetwinsize(theirs, (24, 80)) if hasattr(termios, "tcsetwinsize") else None
     script = "import sys, tngraph.progress as p, tngraph.cli.main as m; p.DELAY = 0; sys.exit(m.main())"
-    flags = "solve --lattice square --size 64 --beta 1 --chi 2 --no-estimate --json".split()
+    flags = "solve --lattice square --size 1001 --beta 0.4 --chi 4 --no-estimate --json".split()  # outlasts a redraw
     out = subprocess.run(
         [sys.executable, "-c", script, *flags], stdout=subprocess.PIPE, stderr=theirs, check=True
     ).stdout
-    assert set(json.loads(out)) == KEYS and b"log Z: " in os.read(ours, 4096)
+    assert set(json.loads(out)) == KEYS and b"log Z by tns" in os.read(ours, 4096)
     os.close(ours), os.close(theirs)
