@@ -133,10 +133,10 @@ class LatticeBonds:
         chi, width = scaled(chi, factor), scaled(width, factor)
         project = Project if uniform else Prepare
         at_once = max(1, int(MERGED_BYTES / 32 / width**4))
-        at_once *= dimension == 2 and not uniform and 16 * at_once < len(network.vertices)
+        in_parts = dimension == 2 and not uniform and 16 * at_once < len(network.vertices)  # a cell has 16 vertices
         gain = GAIN if uniform else DISORDERED_GAIN
         seams = self._seams(network, chi, width)
-        return Bonds(chi, width, None if _all_fit(network, chi) else project, gain, at_once, seams)
+        return Bonds(chi, width, None if _all_fit(network, chi) else project, gain, at_once if in_parts else 0, seams)
 
     def _seams(self, network: Network, chi: int, width: int) -> Seams | None:
         is_even = is_repeated(network) and not is_stretched(network)

@@ -10,7 +10,7 @@ from ..rewrite.engine import Schedule
 from ..rewrite.match import Match
 from ..rules import Compress, Merge
 from ..selectors import Grid, blocks
-from ..selectors.graph import widest_bond
+from ..selectors.graph import listed, widest_bond
 from ..tuning import WHOLE_BLOCK
 from .cartesian import cartesian
 from .coarsen import Strength, balance, coarsen
@@ -38,7 +38,7 @@ def rows_of(network: Network, shift: bool = False) -> list[Row]:
 def absorb(pairs: list[tuple[Row, Row]], chi: int) -> Schedule:
     """Merge the second row of each pair into the first, which keeps its names, and compress that."""
     columns = [Match(column, shifts=(None, None)) for pair in pairs for column in zip(*pair, strict=True)]
-    return Sequence(Merge(lambda network: columns), Compress(lambda network: [chain for chain, _ in pairs], chi))
+    return Sequence(Merge(listed(columns)), Compress(lambda network: [chain for chain, _ in pairs], chi))
 
 
 def _require_room(network: Network, rows: list[Row], chi: int) -> None:
@@ -59,7 +59,7 @@ def _flattened(network: Network) -> Schedule:
         opposite = tuple(grid.shape[axis] - 1 - x if axis in rings else x for axis, x in enumerate(point))
         if point < opposite:
             pairs.append(Match((name, *grid.at[opposite]), shifts=(None, None), position=network.position(name)))
-    return Sequence(Merge(lambda network: pairs), Restate("Open", forget_shifts))
+    return Sequence(Merge(listed(pairs)), Restate("Open", forget_shifts))
 
 
 def into_rows() -> Schedule:
