@@ -6,7 +6,7 @@ from collections.abc import Container, Hashable, Sequence
 
 from ..errors import InputError, RuleError, quote
 from ..limits import MAX_SITES, require_sites
-from .graph import Graph, fresh_edge, fresh_name, put
+from .graph import G, Graph, emptied, fresh_edge, fresh_name, put
 from .sites import Anchor, anchors, coordinates
 from .tiling import Axis, Position, Shift, Stretch, minus, moved, plus, rounded, tidy, unit, wrapped
 
@@ -120,6 +120,18 @@ def _rewire(network: Graph, old: Graph, found: Anchors, sources: Sources) -> Non
     network._vertices, network._ends = {}, {}
     for name, vertex in vertices.items():
         put(network, name, vertex)
+
+
+def interior(network: G) -> G:
+    """What repeats in a lattice that does so along every axis, as a torus of its own."""
+    slabs = [axis.stretches[0] if axis.stretches else Stretch(0, axis.length, axis.repeats) for axis in network.axes]
+    cell, found, sources = emptied(network), _all_anchors(network), Sources()
+    cell.axes, cell.log_scale = tuple(Axis(slab.width, 4) for slab in slabs), 0.0
+    for name, (position, _, tag) in found.items():
+        if not any(map(Stretch.side_of, slabs, position)):
+            sources[rounded(tuple(x - slab.start for x, slab in zip(position, slabs, strict=True))), tag] = name, name
+    _rewire(cell, network, found, sources)
+    return cell
 
 
 def _not_periodic() -> RuleError:

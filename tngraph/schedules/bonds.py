@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..errors import one_of, whole_number
 from ..limits import allowed_memory
 from ..network import Network, full_size, is_repeated, is_stretched, records
+from ..network.indexed import is_non_negative
 from ..rules.project import Prepare, Project
 from ..tuning import (
     BYTES_PER_ENTRY,
@@ -15,7 +16,10 @@ from ..tuning import (
     LAST_SLACK,
     LATE_WIDTH,
     LEVEL_BYTES,
+    MENDED_SHARE,
+    MENDED_WIDTH,
     MERGED_BYTES,
+    NARROW,
     SEAM_WIDTH,
     SEAMS,
     TAPER,
@@ -53,6 +57,7 @@ class Bonds(NamedTuple):
     gain: float  # at which a fit ends
     at_once: int  # cells that are merged at a time; 0 if all may be
     seams: Seams | None
+    is_mended: bool  # whether the scale is corrected for what the fits lose
 
 
 def fitting_bond(power: float) -> int:
@@ -103,6 +108,7 @@ class LatticeBonds:
         self.dimension, self.size, self.factor = len(start.axes), full_size(start), wishes.factor
         self.width = wishes.intermediate or intermediate_bond(self.chi, self.dimension, uniform, self.purpose)
         self.tapers = uniform and self.purpose == "value"  # also once the last cells have been written out
+        self.mends = uniform and self.dimension == 3 and self.purpose != "impurities" and is_non_negative(start)
         self.is_given = wishes.intermediate is not None
         self.unfitted = scaled(wishes.intermediate or min(2 * self.chi, self.width + 1), self.factor)  # without fits
 
@@ -127,6 +133,9 @@ class LatticeBonds:
             width = min(width, max(2 * chi, round(LATE_WIDTH * width)))
         if self.purpose == "impurities" and dimension == 2 and share > 2 / WHOLE_BLOCK:
             width = max(width, min(chi * chi, WHOLE_BLOCK))  # the impurities of an untruncated block share one replay
+        is_mended = self.mends and share > MENDED_SHARE
+        if is_mended and factor == 1 and not (self.is_given or is_stretched(network)) and self.size > NARROW**3:
+            width = min(MENDED_WIDTH.get(chi, width), max(width, widest_intermediate(dimension)))
         if dimension == 2 and not uniform:  # a level holds the merged tensors of all its blocks at once
             entries_per_block = min(allowed_memory() / 2, LEVEL_BYTES) / 8 / (len(network.vertices) / 4)
             width = min(width, max(2 * chi, int(entries_per_block**0.25)))
@@ -136,7 +145,9 @@ class LatticeBonds:
         in_parts = dimension == 2 and not uniform and 16 * at_once < len(network.vertices)  # a cell has 16 vertices
         gain = GAIN if uniform else DISORDERED_GAIN
         seams = self._seams(network, chi, width)
-        return Bonds(chi, width, None if _all_fit(network, chi) else project, gain, at_once if in_parts else 0, seams)
+        return Bonds(
+            chi, width, None if _all_fit(network, chi) else project, gain, at_once * in_parts, seams, is_mended
+        )
 
     def _seams(self, network: Network, chi: int, width: int) -> Seams | None:
         is_even = is_repeated(network) and not is_stretched(network)

@@ -11,6 +11,7 @@ from .cartesian import find_lattice, straighten
 from .coarsen import Strength, balance, merge_and_narrow, merge_blocks, narrow_cells
 from .combinators import Choose, Fixpoint, Repeat, Sequence, is_small
 from .hotrg import hotrg_level
+from .mended import Mended
 from .simplify import on_graph, prune
 from .tns_graph import graph_tns
 
@@ -25,11 +26,9 @@ def _levels(start: Network, wishes: Wishes, parities: Collection[int], strength:
         if bonds.at_once and bonds.project and not strength.sweeps and parities == [1]:
             narrow = bonds.project(doubled_bonds([0, 1]), bonds.intermediate)
             return Sequence(narrow, merge_and_narrow(bonds.chi, bonds.gain, bonds.at_once))
-        return Sequence(
-            merge_blocks(dimension, bonds.intermediate, bonds.project, bonds.seams),
-            balance(strength.sweeps),
-            *(narrow_cells([parity] * dimension, bonds.chi, bonds.gain) for parity in parities),
-        )
+        merge = merge_blocks(dimension, bonds.intermediate, bonds.project, bonds.seams)
+        fits = Sequence(*(narrow_cells([parity] * dimension, bonds.chi, bonds.gain) for parity in parities))
+        return Sequence(merge, balance(strength.sweeps), Mended(fits) if bonds.is_mended else fits)
 
     return Repeat(Choose(level), until=is_small(plan.last_entries(strength)))
 
