@@ -12,6 +12,7 @@ from .einsum import Array
 NOISE = 1e-15
 LEAST_ERROR = 1e-16  # of a cut that chi forces. What it drops may have underflowed here, and still count elsewhere
 ONLY_NOISE = 1e-30  # stands for the error of a cut that drops nothing but noise, which is no truncation
+FREE_DIGITS = 10  # binary ones, within which a largest entry counts as near 1
 TINY = 1e-300  # stands in for zero in a denominator
 
 
@@ -58,6 +59,16 @@ def largest(array: Array) -> Array:
     else:
         top = np.maximum(array.max(axis=axes, keepdims=True), -array.min(axis=axes, keepdims=True))
     return np.where(top > 0, top, 1.0)
+
+
+def normalized(stack: Array) -> tuple[Array, Array]:
+    """Each item near 1, and the log of what was taken out of it. That is a power of two, which costs no rounding."""
+    exponent = np.frexp(largest(stack))[1]
+    is_far = np.abs(exponent) > FREE_DIGITS
+    if not is_far.any():
+        return stack, np.zeros(len(stack))
+    exponent = np.clip(exponent * is_far, -1000, 1000)
+    return stack * np.ldexp(1.0, -exponent), exponent.reshape(-1) * np.log(2)
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..limits import require_memory
-from .decompose import LEAST_ERROR, Truncation, dagger, largest
+from .decompose import LEAST_ERROR, Truncation, dagger, normalized
 from .einsum import WORKING_COPIES, Array, Legs, contract
 from .fit import fit_edge
 
@@ -26,7 +26,7 @@ def _corner_gram(corner: Array) -> Array:
     """[outer, a, b, ...] -> [(a a'), (b b'), ...]: the corner times its conjugate."""
     inner = corner.shape[2:]
     require_memory(WORKING_COPIES * 8 * len(corner) * math.prod(inner) ** 2, "the Gram tensor of one corner")
-    matrix = corner.reshape(*corner.shape[:2], -1)
+    matrix = normalized(corner)[0].reshape(*corner.shape[:2], -1)
     gram = (dagger(matrix) @ matrix).reshape(-1, *inner, *inner)
     paired = [axis + 1 + half for axis in range(len(inner)) for half in (0, len(inner))]
     return gram.transpose(0, *paired).reshape(-1, *(dim * dim for dim in inner))
@@ -64,7 +64,7 @@ def skeletonize(
     fits look at the `weighed` corners.
     """
     corners = list(corners)
-    grams = [_corner_gram(corner / largest(corner)) for corner in weighed]
+    grams = list(map(_corner_gram, weighed))
     ends: dict[int, list[tuple[int, int]]] = {}
     for corner, own in enumerate(legs):
         for axis, leg in enumerate(own):

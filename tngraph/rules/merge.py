@@ -1,23 +1,11 @@
 """Contraction."""
 
-import numpy as np
-
-from ..linalg.decompose import largest
-from ..linalg.einsum import Array, contract, slicing
+from ..linalg.decompose import normalized
+from ..linalg.einsum import contract, slicing
 from ..network import Network
 from ..rewrite.batch import Batch, Piece, Replacement
 from ..rewrite.match import Layout, Selector
 from ..rewrite.rule import StackedRule
-
-# A tensor is left as it is while its largest entry is within this many binary digits of 1. Beyond, a power of two
-# moves to the log scale, which costs no rounding.
-FREE_DIGITS = 10
-
-
-def _normalized(stack: Array) -> tuple[Array, Array]:
-    exponent = np.clip(np.frexp(largest(stack))[1], -1000, 1000)
-    exponent = np.where(np.abs(exponent) > FREE_DIGITS, exponent, 0)
-    return stack * np.ldexp(1.0, -exponent) if exponent.any() else stack, exponent.reshape(-1) * np.log(2)
 
 
 def adjacent_pairs(network: Network) -> list[tuple[object, ...]]:
@@ -46,6 +34,6 @@ class Merge(StackedRule):
 
     def rewrite_batch(self, batch: Batch) -> Replacement:
         own, boundary = batch.layout.group(0), batch.layout.boundary
-        tensors, scales = zip(*map(_normalized, batch.tensors[own]), strict=True)
-        merged, scale = _normalized(contract(tensors, batch.layout.legs[own], boundary))
+        tensors, scales = zip(*map(normalized, batch.tensors[own]), strict=True)
+        merged, scale = normalized(contract(tensors, batch.layout.legs[own], boundary))
         return Replacement([Piece(merged, boundary, kind=self.kind)], log_scale=sum(scales, scale))

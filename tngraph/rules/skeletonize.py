@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ..errors import finite_number
+from ..linalg.decompose import Truncation
 from ..linalg.einsum import Array, Legs, slicing
 from ..linalg.skeleton import skeletonize
 from ..network import Network
@@ -88,6 +89,9 @@ class Skeletonize(TruncatingRule):
         narrowed = sum(c.shape[0] * math.prod(min(d, self.truncation.chi or d) for d in c.shape[1:]) for c in corners)
         return max(ring, widest**4, *sizes), narrowed
 
+    def _truncation_of(self, layout: Layout) -> Truncation:
+        return self.truncation
+
     def rewrite_batch(self, batch: Batch) -> Replacement:
         corners, dims = corners_of(batch.layout), batch.layout.dims
 
@@ -97,9 +101,23 @@ class Skeletonize(TruncatingRule):
 
         tensors = sorted_axes(batch.tensors)
         weighed = sorted_axes(self.weighed(batch)) if batch.messages else tensors
-        tensors, error = skeletonize(tensors, [c.inner for c in corners], self.truncation, self.gain, weighed)
+        truncation = self._truncation_of(batch.layout)
+        tensors, error = skeletonize(tensors, [c.inner for c in corners], truncation, self.gain, weighed)
         pieces = [
             Piece(t.reshape(len(t), *(dims[leg] for leg in c.outer), *t.shape[2:]), c.outer + c.inner, member)
             for member, (t, c) in enumerate(zip(tensors, corners, strict=True))
         ]
         return Replacement(pieces, error)
+
+
+class Roomy(Skeletonize):
+    """Keep `room` more states in a cell with an impurity, whose variants compete for them."""
+
+    name = "Skeletonize"
+
+    def __init__(self, where: Selector, chi: int, gain: float, room: int) -> None:
+        super().__init__(where, chi, gain=gain)
+        self.wider = Truncation(chi + room)
+
+    def _truncation_of(self, layout: Layout) -> Truncation:
+        return self.wider if any(leg < 0 for leg in layout.boundary) else self.truncation

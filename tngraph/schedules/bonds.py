@@ -12,10 +12,10 @@ from ..rules.project import Prepare, Project
 from ..tuning import (
     BYTES_PER_ENTRY,
     DISORDERED_GAIN,
-    GAIN,
     LAST_SLACK,
     LATE_WIDTH,
     LEVEL_BYTES,
+    LOCAL_ROOM,
     MENDED_SHARE,
     MENDED_WIDTH,
     MERGED_BYTES,
@@ -25,7 +25,9 @@ from ..tuning import (
     TAPER,
     WHOLE_BLOCK,
 )
-from .coarsen import Seams, Strength
+from .coarsen import Fit, Seams, Strength
+
+EARLY = 2 / WHOLE_BLOCK  # the share of a plane's tensors, above which a level makes blocks of at most 4 x 4
 
 
 @dataclass(frozen=True)
@@ -51,10 +53,9 @@ def scaled(bond: int, factor: float) -> int:
 
 
 class Bonds(NamedTuple):
-    chi: int
+    fit: Fit
     intermediate: int
     project: type[Project] | None  # the rule that leads to the intermediate bond; None if the edges may stay doubled
-    gain: float  # at which a fit ends
     at_once: int  # cells that are merged at a time; 0 if all may be
     seams: Seams | None
     is_mended: bool  # whether the scale is corrected for what the fits lose
@@ -117,37 +118,49 @@ class LatticeBonds:
         of_a_level = self.width**6 if self.dimension > 2 else (min(self.chi, 4) * self.chi) ** 4
         return LAST_SLACK["cold" if strength.blinds_fits else "warm"] * of_a_level
 
-    def of_level(self, network: Network) -> Bonds:
-        chi, width, dimension, factor = self.chi, self.width, self.dimension, self.factor
-        uniform = self.tapers or is_repeated(network)
-        share = full_size(network) / self.size  # of the first level's tensors, and so of the say in log Z
+    def _uniform(self, network: Network, share: float) -> tuple[Fit, int]:
+        chi, width, factor = self.chi, self.width, self.factor
         if self.tapers:
-            full_levels, narrowest = TAPER[3 if dimension > 2 else 2]
-            late_levels = math.ceil(-math.log(share, 2**dimension) - full_levels - 1e-3)
+            full_levels, narrowest = TAPER[3 if self.dimension > 2 else 2]
+            late_levels = math.ceil(-math.log(share, 2**self.dimension) - full_levels - 1e-3)
             if late_levels > 0 and chi > narrowest:
                 chi = max(narrowest, chi - late_levels)
-                width = min(width, intermediate_bond(chi, dimension, uniform))
-            if late_levels > 0 and dimension > 2:  # tightening these would cost minutes, and they weigh little
+                width = min(width, intermediate_bond(chi, self.dimension, uniform=True))
+            if late_levels > 0 and self.dimension > 2:  # tightening these would cost minutes, and they weigh little
                 factor = min(factor, 1)
-        if self.purpose == "value" and dimension == 2 and not uniform and share < 2 / WHOLE_BLOCK and not self.is_given:
-            width = min(width, max(2 * chi, round(LATE_WIDTH * width)))
-        if self.purpose == "impurities" and dimension == 2 and share > 2 / WHOLE_BLOCK:
+        if self.purpose == "impurities" and self.dimension == 2 and share > EARLY:
+            width = max(width, min(chi * chi, WHOLE_BLOCK))
+        is_plain = factor == 1 and not (self.is_given or is_stretched(network))
+        if self.mends and share > MENDED_SHARE and is_plain and self.size > NARROW**3:
+            width = min(MENDED_WIDTH.get(chi, width), max(width, widest_intermediate(3)))
+        return Fit(scaled(chi, factor)), scaled(width, factor)
+
+    def _disordered_plane(self, network: Network, share: float) -> tuple[Fit, int]:
+        chi, width, room = self.chi, self.width, 0
+        if self.purpose == "impurities" and share > EARLY:
             width = max(width, min(chi * chi, WHOLE_BLOCK))  # the impurities of an untruncated block share one replay
-        is_mended = self.mends and share > MENDED_SHARE
-        if is_mended and factor == 1 and not (self.is_given or is_stretched(network)) and self.size > NARROW**3:
-            width = min(MENDED_WIDTH.get(chi, width), max(width, widest_intermediate(dimension)))
-        if dimension == 2 and not uniform:  # a level holds the merged tensors of all its blocks at once
-            entries_per_block = min(allowed_memory() / 2, LEVEL_BYTES) / 8 / (len(network.vertices) / 4)
-            width = min(width, max(2 * chi, int(entries_per_block**0.25)))
-        chi, width = scaled(chi, factor), scaled(width, factor)
-        project = Project if uniform else Prepare
-        at_once = max(1, int(MERGED_BYTES / 32 / width**4))
-        in_parts = dimension == 2 and not uniform and 16 * at_once < len(network.vertices)  # a cell has 16 vertices
-        gain = GAIN if uniform else DISORDERED_GAIN
-        seams = self._seams(network, chi, width)
-        return Bonds(
-            chi, width, None if _all_fit(network, chi) else project, gain, at_once * in_parts, seams, is_mended
-        )
+            more = min(max(chi - LOCAL_ROOM["from"], 0), LOCAL_ROOM["plain"])
+            chi, room = chi + more, LOCAL_ROOM["impure"] + more
+        elif self.purpose in LATE_WIDTH and share < EARLY and not self.is_given:
+            width = min(width, max(2 * chi, round(LATE_WIDTH[self.purpose] * width)))
+        entries_per_block = min(allowed_memory() / 2, LEVEL_BYTES) / 8 / (len(network.vertices) / 4)
+        width = min(width, max(2 * self.chi, int(entries_per_block**0.25)))  # a level may hold all its blocks at once
+        return Fit(scaled(chi, self.factor), DISORDERED_GAIN, room), scaled(width, self.factor)
+
+    def of_level(self, network: Network) -> Bonds:
+        uniform, at_once = self.tapers or is_repeated(network), 0
+        share = full_size(network) / self.size  # of the first level's tensors, and so of the say in log Z
+        if uniform:
+            fit, width = self._uniform(network, share)
+        elif self.dimension == 2:
+            fit, width = self._disordered_plane(network, share)
+            at_once = max(1, int(MERGED_BYTES / 32 / width**4))
+            at_once *= 16 * at_once < len(network.vertices)  # a cell has 16 vertices
+        else:
+            fit, width = Fit(scaled(self.chi, self.factor), DISORDERED_GAIN), scaled(self.width, self.factor)
+        project = None if _all_fit(network, fit.chi) else Project if uniform else Prepare
+        seams = self._seams(network, fit.chi, width)
+        return Bonds(fit, width, project, at_once, seams, self.mends and share > MENDED_SHARE)
 
     def _seams(self, network: Network, chi: int, width: int) -> Seams | None:
         is_even = is_repeated(network) and not is_stretched(network)

@@ -10,7 +10,9 @@ import numpy as np
 
 from ..network import Network, is_repeated, records
 from ..rewrite.engine import Schedule
-from ..rules import Balance, Merge, Project, Skeletonize
+from ..rewrite.match import Selector
+from ..rules import Balance, Merge, Project
+from ..rules.skeletonize import Roomy
 from ..selectors.blocks import blocks, cell_edges, cells, coming_cells, doubled_bonds
 from ..selectors.graph import listed, projectors, rare
 from ..tuning import BALANCE_FROM, BLIND_FROM, CUBE_SLACK, GAIN, MOST_SWEEPS, SAMPLED_TENSORS
@@ -67,15 +69,25 @@ def merge_blocks(
     return Sequence(*(coarsen([axis], width, [axis + 1], project, seams) for axis in range(dimension)))
 
 
-def narrow_cells(parities: list[int], chi: int, gain: float = GAIN) -> Schedule:
+class Fit(NamedTuple):
+    """How cells are skeletonized."""
+
+    chi: int
+    gain: float = GAIN  # at which a fit ends
+    room: int = 0  # further states at an impurity
+
+    def of(self, where: Selector) -> Schedule:
+        return Roomy(where, *self)
+
+
+def narrow_cells(parities: list[int], fit: Fit) -> Schedule:
     """Skeletonize the plaquettes or cubes whose first corner has these parities."""
-    fit = Skeletonize(cells(parities), chi, gain=gain)
     if len(parities) <= 2:
-        return fit
-    return Sequence(Project(cell_edges(parities), chi + CUBE_SLACK), Merge(projectors), fit)
+        return fit.of(cells(parities))
+    return Sequence(Project(cell_edges(parities), fit.chi + CUBE_SLACK), Merge(projectors), fit.of(cells(parities)))
 
 
-def merge_and_narrow(chi: int, gain: float, at_once: int) -> Schedule:
+def merge_and_narrow(fit: Fit, at_once: int) -> Schedule:
     """Merge a plane's blocks and skeletonize their odd cells, a few at a time, so that few wide tensors ever exist."""
 
     def in_parts(network: Network) -> Schedule:
@@ -84,7 +96,7 @@ def merge_and_narrow(chi: int, gain: float, at_once: int) -> Schedule:
         for start in range(0, len(fits), at_once):
             part = fits[start : start + at_once]
             corners = [merges.pop(name) for cell in part for name in cell.vertices if name in merges]
-            steps += [Merge(listed(corners)), Skeletonize(listed(part), chi, gain=gain)]
+            steps += [Merge(listed(corners)), fit.of(listed(part))]
         return Sequence(*steps, Merge(listed(list(merges.values()))))
 
     return Choose(in_parts)

@@ -9,7 +9,7 @@ from ..linalg.einsum import Array
 from ..network import Network, Vertex, pop, put
 from ..rewrite.engine import Schedule
 from ..selectors import Grid
-from .coarsen import coarsen, merge_blocks, narrow_cells
+from .coarsen import Fit, coarsen, merge_blocks, narrow_cells
 from .combinators import Choose, Repeat, Restate, Sequence, Unroll
 
 Layer = dict[Hashable, Vertex]
@@ -59,7 +59,7 @@ def hierarchy(chi: int, width: int, slices: int, enter: Entry) -> Schedule:
 
         level = Sequence(
             merge_blocks(time + 1, width),
-            narrow_cells([1] * time + [0], chi),
+            narrow_cells([1] * time + [0], Fit(chi)),
             Unroll([]),  # the bottom row must not be all of the stretch's margin
             Restate("SetAside", set_aside),
         )
