@@ -29,7 +29,7 @@ WHOLE_BLOCK = 16  # the sites of a block of 4 x 4 spins, and the width of its bo
 BYTES_PER_ENTRY = 256  # of a level's largest tensor: eight, times the working copies and the tensors beside it
 LEVEL_BYTES = 1.6e9  # beyond this a large lattice gets a narrower intermediate bond, down to 2 chi
 MERGED_BYTES = 2**25  # of a plane's blocks, that wait for their fit at one time: enough for a few threads
-CUBE_SLACK = 4  # over chi, on a cube's edges: their fit costs the twelfth power of the width
+CUBE_SLACK = {"bulk": 4, "seam": 2}  # over chi, on a cube's edges: their fit costs the twelfth power of the width
 MENDED_SHARE = 1 / 32  # of the first tensors, above which a 3D level corrects its scale: that is two levels
 MENDED_WIDTH = {2: 10}  # by chi, where it is cheap: the projections then lose most of what is not mended
 MOST_MENDED = 3.0  # times the weight that a level's fits discard: a larger correction has lost its way
@@ -51,6 +51,7 @@ BLIND_FROM = 9.0  # a cell multiplies such ratios, and the weights that matter t
 UNRESOLVED_FROM = 33.0  # a factorization then takes the faint entries of even one tensor for noise
 UNDERFLOW_FROM = 340.0  # and a product of two tensors loses them
 MOST_SWEEPS = 40  # of balancing, per level: each halves an imbalance at best, and a double holds no larger one
+BALANCE_STEPS = 4  # in a factor of two, beside a seam: with one, a cold triangular antiferromagnet loses a digit
 SAMPLED_TENSORS = 512  # enough for a median
 
 # Ending in exact contraction

@@ -11,6 +11,7 @@ from ..linalg.einsum import WORKING_COPIES, Array
 from ..linalg.threads import parallel_map
 from ..network import in_double
 from ..progress import tick
+from ..tuning import SMALL_TENSOR
 from .batch import Batch, Kernel, Origin, Replacement, check_replacement
 from .match import Layout
 
@@ -89,6 +90,19 @@ def compute(rule: Kernel, jobs: Sequence[Job], held: float = 0.0) -> tuple[list[
         for first, outcome in zip(firsts, result, strict=True):
             outcomes.update(dict.fromkeys(twins[first], outcome))
     return [outcomes[i] for i in range(len(jobs))], len(twins), len(work)
+
+
+def interned(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """Small results that came out equal from different inputs become one array, so that less is computed later."""
+    known: dict[tuple[object, ...], Array] = {}
+
+    def first(tensor: Array) -> Array:
+        is_small = tensor.size <= SMALL_TENSOR
+        return known.setdefault((tensor.shape, tensor.dtype, tensor.tobytes()), tensor) if is_small else tensor
+
+    distinct = {id(outcome): outcome for outcome in outcomes}
+    found = {key: own._replace(tensors=list(map(first, own.tensors))) for key, own in distinct.items()}
+    return [found[id(outcome)] for outcome in outcomes]
 
 
 def shared(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> list[Outcome]:

@@ -28,7 +28,7 @@ from ..network import (
 from ..network.beliefs import messages
 from ..network.unroll import unroll
 from .batch import Kernel, Origin
-from .compute import Job, Outcome, compute, shared
+from .compute import Job, Outcome, compute, interned, shared
 from .margins import grown
 from .match import Layout, Match, follow_edges, layout_of
 from .splice import cut_wires, splice
@@ -205,6 +205,7 @@ def sweep(kernel: Kernel, run: Run) -> Iterator[Step]:
         yield from sweep(kernel, run)
         return
     with _no_collection():
+        outcomes = interned(outcomes) if is_stretched(network) else outcomes
         times = _book(network, matches, outcomes)
         cuts = [cut_wires(network, match) for match in matches]
         created = list(map(partial(splice, network), matches, [job.layout for job in jobs], cuts, outcomes))

@@ -10,6 +10,7 @@ from ..network import Network
 from ..rewrite.batch import Batch, Replacement
 from ..rewrite.match import Layout, Match, Selector
 from ..rewrite.rule import StackedRule
+from ..tuning import BALANCE_STEPS
 from .merge import adjacent_pairs
 from .project import inserted, joining
 
@@ -50,12 +51,24 @@ class Balance(StackedRule):
         matrix = layout.size(near for near, _ in layout.wires) ** 2
         return max(matrix, *map(math.prod, layout.shapes)), 2 * matrix
 
+    def _rounded(self, scale: Array) -> Array:
+        return scale
+
     def rewrite_batch(self, batch: Batch) -> Replacement:
         layout = batch.layout
         left, right = map(_shares, batch.tensors, layout.legs, zip(*layout.wires, strict=True))
         seen = (left > FAINTEST) & (right > FAINTEST)
         # The fourth root would balance one bond. All bonds of a tensor move at once, and would overshoot together.
         root = 1 / (2 * max(2, *map(len, layout.legs)))
-        scale = (np.where(seen, right, 1) ** root / np.where(seen, left, 1) ** root)[:, :, None]
+        scale = self._rounded(np.where(seen, right, 1) ** root / np.where(seen, left, 1) ** root)[:, :, None]
         identity = np.eye(scale.shape[1])
         return Replacement(inserted(layout, scale * identity, identity / scale))
+
+
+class RoughBalance(Balance):
+    """In steps, so that the bonds near a seam get the very matrices of the bulk, and the seam does not spread."""
+
+    name = "Balance"
+
+    def _rounded(self, scale: Array) -> Array:
+        return np.exp2(np.round(np.log2(scale) * BALANCE_STEPS) / BALANCE_STEPS)  # type: ignore[no-any-return]

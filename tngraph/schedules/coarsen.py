@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..network import Network, is_repeated, records
+from ..network import Network, is_repeated, is_stretched, records
 from ..rewrite.engine import Schedule
 from ..rewrite.match import Selector
 from ..rules import Balance, Merge, Project
+from ..rules.balance import RoughBalance
 from ..rules.skeletonize import Roomy
 from ..selectors.blocks import blocks, cell_edges, cells, coming_cells, doubled_bonds
 from ..selectors.graph import listed, projectors, rare
@@ -80,11 +81,14 @@ class Fit(NamedTuple):
         return Roomy(where, *self)
 
 
-def narrow_cells(parities: list[int], fit: Fit) -> Schedule:
+def narrow_cells(parities: list[int], fit: Fit, seams: Seams | None = None) -> Schedule:
     """Skeletonize the plaquettes or cubes whose first corner has these parities."""
     if len(parities) <= 2:
         return fit.of(cells(parities))
-    return Sequence(Project(cell_edges(parities), fit.chi + CUBE_SLACK), Merge(projectors), fit.of(cells(parities)))
+    edges, steps = cell_edges(parities), list[Schedule]()
+    if seams:
+        steps += [Project(rare(edges, seams.fewer_than), fit.chi + CUBE_SLACK["seam"]), Merge(projectors)]
+    return Sequence(*steps, Project(edges, fit.chi + CUBE_SLACK["bulk"]), Merge(projectors), fit.of(cells(parities)))
 
 
 def merge_and_narrow(fit: Fit, at_once: int) -> Schedule:
@@ -103,4 +107,5 @@ def merge_and_narrow(fit: Fit, at_once: int) -> Schedule:
 
 
 def balance(sweeps: int) -> Schedule:
-    return Repeat(Sequence(Balance(doubled_bonds([])), Merge(projectors)), times=sweeps)
+    once = Choose(lambda network: (RoughBalance if is_stretched(network) else Balance)(doubled_bonds([])))
+    return Repeat(Sequence(once, Merge(projectors)), times=sweeps)
