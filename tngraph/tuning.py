@@ -68,6 +68,7 @@ BUDGET = 60.0  # seconds that `auto` aims at
 EXACT_SHARE = 1 / 3  # of the budget, up to which an exact contraction is preferred: its plan may be off by twice
 LAST_STOP = {"default": 4.0, "given": 1.0, "beliefs": 1.35}  # times the budget; the last leaves time for bounds
 ESTIMATE_COST = 5.0  # of a run with its error estimate, over the run alone
+QUICK_COST = 2.0  # the same on a typical lattice
 GOOD_BELIEFS = (1e-4, 0.05)  # the error of log Z, relative, and of a probability, below which `auto` tries no more
 EXACT_CUT = {2: 31, 3: 40}  # sites in a cut that halves a lattice, above which no order is looked for
 PLANNED_UP_TO = 30000  # vertices; planning more would itself take long
@@ -139,7 +140,6 @@ THERMAL_DIFFERENCE = (0.03, 0.2)  # the shortest and the longest relative step o
 # The error estimate, fitted to the study of docs/errors.md on seeds up to 100
 TIGHTER = {2: 1.25, 3: 1.1}  # the factor on every bond of a second run. In 3D a step of one already costs ten runs
 LOOSER = 0.75  # and of a third
-ESTIMATE_PARTS = 1 + TIGHTER[2] ** 3 + LOOSER**3  # the efforts of the three runs, which share the progress bar
 STALLED = 0.8  # a tighter run that still discards this share of the weight has tested too little
 NARROW = 16  # cells across, up to which wider bonds are cheap, and may for a while add only states that do not count
 PLATEAU = 0.01  # of the weight that a tighter run has saved: if log Z moves by less, it is on such a stretch
@@ -149,6 +149,12 @@ FIRST_ORDER = 100.0  # times the discarded weight: an error above this cannot be
 WEIGHTS = {"tighter": 3.0, "looser": 2.0, "untested": 0.8, "linear": 0.3, "exact": 1.5, "troubled": 4.0}
 WEIGHTS |= {"shifted": 4.0, "disturbed": 4.0, "cold": 30.0}
 WEIGHTS |= {"bend": 1.0}  # for an energy from differences: of the change in their curvature, times the step
+# A lattice of so many cells takes one looser run alone, if it is uniform or its weights span less than this
+TYPICAL = {"cells": 1000, "span": 6.0}
+# The error of its log Z then takes this of W, of its root, and of the plain sum of the errors. In 3D W says enough
+QUICK_WEIGHTS = {"second": 2.0, "random": 0.1, "alike": 0.025, "space": 1.0}
+QUICK_WEIGHTS |= {"local": 0.7, "floor": 3.0}  # for an observable: of the distance to that run, and of the floor
+FIT_RESOLUTION = 3e-9  # of log Z per site: errors that sum to less are too small for a fit, and may count in full
 # For a ground state: of the weight that flattening drops, and of the change in the energy from the growth of log Z
 WEIGHTS |= {"flattened": 2.0, "growth": 6.0}
 # For belief propagation: of the sum of its loops, of their squares, of the root of that, and of loops that meet

@@ -19,6 +19,7 @@ from ..tuning import (
     LOOSER,
     NARROW,
     PLATEAU,
+    QUICK_WEIGHTS,
     STALLED,
     TIGHTER,
     UNDERFLOW_FROM,
@@ -104,6 +105,15 @@ class Opinions:
             tighter = self._attempt(setting._replace(factor=factor**power)) or tighter
         return tighter
 
+    def by_looser_run(self, weight: Callable[[float], float]) -> dict[str, float]:
+        """The weighted distances to one run that costs less than the first; `weight` takes the share of its W."""
+        setting = self.setting
+        shift = setting.method.can_shift(self.problem.network)
+        looser = self._attempt(setting._replace(factor=setting.method.quick_factor, shift=shift))
+        if looser:
+            self._count(looser, weight(self.first.loss.weight / max(looser.loss.weight, self.first.loss.weight)))
+        return self.distances
+
     def errors(self, floor: Callable[[float], float], rounding: float) -> dict[str, float]:
         """`floor` turns a discarded weight into the error that it is likely to make."""
         setting, loss, least = self.setting, self.first.loss, rounding
@@ -135,6 +145,15 @@ class Opinions:
         return {name: least + error for name, error in self.distances.items()}
 
 
+def _by_loss(network: Network, setting: Setting, loss: Loss) -> float:
+    """Truncations enter log Z in second order, and in first order both at random and all in one direction."""
+    if setting.dimension > 2:
+        return QUICK_WEIGHTS["space"] * loss.weight
+    unresolved = min(loss.discarded, setting.method.resolution * full_size(network))
+    terms = {"second": loss.weight, "random": math.sqrt(loss.weight), "alike": loss.discarded}
+    return unresolved + sum(QUICK_WEIGHTS[name] * term for name, term in terms.items())
+
+
 def _beside_beliefs(network: Network, value: Value, spread: float) -> tuple[float, list[str]]:
     """On a graph, runs with any chi may cut the same long loops. Belief propagation sums those, with an error."""
     beliefs = last_resort(network, "error estimate")
@@ -159,6 +178,10 @@ def log_z_error(network: Network, setting: Setting, value: Value) -> tuple[float
         return error + value.loss.discarded, []
     if setting.truncates(value.loss):
         opinions = Opinions(Problem(network, backward=False), setting, Reading({"log_z": value}, value.loss), read)
+        if setting.is_typical and value.loss.weight:
+            return error + _by_loss(network, setting, value.loss) + opinions.by_looser_run(math.sqrt)[
+                "log_z"
+            ], opinions.warnings
         error = opinions.errors(lambda weight: WEIGHTS["untested"] * weight, error)["log_z"]
         if error == math.inf or (setting.method.is_focused and not setting.dimension):
             error, more = _beside_beliefs(network, value, error)
@@ -186,8 +209,12 @@ def local_errors(
     def floor(weight: float) -> float:
         return BULK_FLOOR * weight / count if method.finds_bulk else LOCAL_FLOOR * math.sqrt(weight / count)
 
-    if setting.chi:
-        errors, cause = opinions.errors(floor, 0.0), "changed much with chi"
+    cause = "changed much with chi"
+    if setting.is_typical and first.loss.weight:
+        least = QUICK_WEIGHTS["floor"] * floor(first.loss.weight)
+        errors = {name: least + x for name, x in opinions.by_looser_run(lambda _: QUICK_WEIGHTS["local"]).items()}
+    elif setting.chi:
+        errors = opinions.errors(floor, 0.0)
     else:
         errors = {name: first.loss.largest * size for name, size in sizes.items()}
         cause = "felt the graph's loops" if method.knows_error else "felt rounding"

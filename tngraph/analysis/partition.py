@@ -14,7 +14,7 @@ from ..network import Network
 from ..progress import bar, deadline, is_late
 from ..rewrite.trace import Loss
 from ..schedules.bonds import scaled
-from ..tuning import ESTIMATE_PARTS, GOOD_BELIEFS, LAST_STOP
+from ..tuning import GOOD_BELIEFS, LAST_STOP
 from .bounds import last_resort
 from .doubts import doubts, is_rough
 from .estimate import log_z_error, rounding_error
@@ -34,8 +34,9 @@ class Answer(NamedTuple):
 
 
 def _answer(network: Network, setting: Setting, estimate: bool) -> Result:
-    value = last_resort(network) if setting.method.knows_error else evaluate(network, setting)
-    error, warnings = log_z_error(network, setting, value) if estimate else (None, [])
+    with bar(parts=setting.efforts if estimate else 1):
+        value = last_resort(network) if setting.method.knows_error else evaluate(network, setting)
+        error, warnings = log_z_error(network, setting, value) if estimate else (None, [])
     warnings += doubts(network, setting, value, error)
     error = None if error is None else error + network.discarded
     result = Result(value.log_z, value.sign, error, network.sites, None, None, setting.method.name, setting.chi, 0, [])
@@ -128,7 +129,7 @@ def partition(
     last = started + (LAST_STOP["beliefs"] * max_seconds if max_seconds else math.inf)
     best: tuple[Result, Setting] | None = None
     try:
-        with deadline(stop), bar("log Z", parts=(ESTIMATE_PARTS if estimate else 1) * (3 if tol else 1)):
+        with deadline(stop), bar("log Z", parts=3 if tol else 1):
             for setting, seconds in shortlist(problem, method, None if chi is None else int(chi)):
                 if seconds and not max_seconds:
                     stop = started + LAST_STOP["default"] * max(problem.budget, seconds)
@@ -136,7 +137,7 @@ def partition(
                     if tol is None:
                         result = _answer(network, setting, estimate)
                     else:
-                        first = setting._replace(chi=setting.chi and max(2, 2 * setting.chi // 3))
+                        first = setting._replace(chi=setting.chi and max(2, 2 * setting.chi // 3), is_typical=False)
                         result = _to_tolerance(network, first, tol, math.inf if max_seconds else PATIENCE)
                 if best is None or _is_better(result, best[0]):
                     best = result, setting._replace(chi=result.chi)

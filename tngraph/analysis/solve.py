@@ -21,7 +21,7 @@ from ..network import Network, is_stretched
 from ..network.indexed import widest_span
 from ..progress import bar, deadline
 from ..rewrite.trace import Loss
-from ..tuning import ESTIMATE_PARTS, TIGHTER, WEIGHTS
+from ..tuning import TIGHTER, WEIGHTS
 from .criticality import PRECISION, conformal, critical_temperature
 from .estimate import ROUNDING, Reading, distance, local_errors
 from .infinite import correlation_length, critical_errors, in_bulk, per_site
@@ -185,7 +185,7 @@ def _observe(
     try:
         with (
             deadline(math.inf if method.finds_bulk or method.knows_error else stop, first=stop),
-            bar("observables", parts=ESTIMATE_PARTS if estimate else 1, weight=3 * bool(averages)),
+            bar("observables", parts=setting.efforts if estimate else 1, weight=3 * bool(averages)),
         ):
             errors = _averages(result, model, beta, network, setting, averages) if averages else {}
     except Overtime:

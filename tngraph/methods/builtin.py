@@ -10,7 +10,16 @@ from ..rewrite.trace import Loss
 from ..schedules.bonds import Wishes, fitting_bond, widest_intermediate
 from ..schedules.boundary import absorb, boundary, into_rows, rows_of
 from ..schedules.tns import skeletonization
-from ..tuning import MERGE_SECONDS, SWEEP_SECONDS, SWEPT_BOND, SWEPT_UP_TO, TNS_SECONDS, WHOLE_BLOCK
+from ..tuning import (
+    FIT_RESOLUTION,
+    LOOSER,
+    MERGE_SECONDS,
+    SWEEP_SECONDS,
+    SWEPT_BOND,
+    SWEPT_UP_TO,
+    TNS_SECONDS,
+    WHOLE_BLOCK,
+)
 from .method import Method, Problem, Setting, Variants
 
 
@@ -32,10 +41,11 @@ class Renormalization(Method):
 
 class Skeletonization(Method):
     is_focused = True
+    resolution = FIT_RESOLUTION
 
     def __init__(self, name: str, default_chis: tuple[int, int, int], parities: list[int]) -> None:
         super().__init__(name, default_chis)
-        self.parities = parities
+        self.parities, self.quick_factor = parities, LOOSER if parities == [1] else 0.0
 
     def schedule(self, setting: Setting, purpose: str) -> Schedule:
         return skeletonization(Wishes(setting.chi or 1, None, purpose, setting.factor), self.parities, setting.shift)
@@ -57,6 +67,7 @@ class Skeletonization(Method):
 
 class Boundary(Method):
     coarse_grains = False
+    quick_factor = 0.5  # much of its time does not depend on chi
 
     def suits(self, problem: Problem) -> bool:
         if problem.dimension != 2 or any(vertex.shifts for vertex in records(problem.placed).values()):

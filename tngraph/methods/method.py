@@ -11,6 +11,7 @@ from typing import NamedTuple
 from ..linalg.decompose import LEAST_ERROR
 from ..linalg.einsum import Array
 from ..network import Network, edge_ends, exact, faintest, is_repeated, require_doubles
+from ..network.indexed import is_non_negative
 from ..progress import bar
 from ..rewrite.engine import Schedule, run
 from ..rewrite.trace import Loss
@@ -20,7 +21,18 @@ from ..schedules.cartesian import find_lattice
 from ..schedules.coarsen import Strength
 from ..schedules.combinators import Sequence
 from ..selectors.graph import widest_bond
-from ..tuning import BUDGET, ESTIMATE_COST, OBSERVABLES_COST, PLANNED_UP_TO, REPLAYED_CELLS
+from ..tuning import (
+    BUDGET,
+    ESTIMATE_COST,
+    LOOSER,
+    NARROW,
+    OBSERVABLES_COST,
+    PLANNED_UP_TO,
+    QUICK_COST,
+    REPLAYED_CELLS,
+    TIGHTER,
+    TYPICAL,
+)
 
 NEGLIGIBLE = 1e-14  # a smaller relative error is rounding
 
@@ -62,6 +74,18 @@ class Problem:
         return widest_bond(self.placed)
 
     @cached_property
+    def is_typical(self) -> bool:
+        """Whether it is a wide lattice of mild positive weights. In 3D only uniform ones have been studied."""
+        is_uniform = is_repeated(self.network)
+        if self.dimension != 2 and not (self.dimension == 3 and is_uniform):
+            return False
+        sides = [axis.full_length for axis in self.placed.axes]
+        is_mild = is_uniform or self.strength.span < TYPICAL["span"]
+        return (
+            min(sides) > NARROW and math.prod(sides) >= TYPICAL["cells"] and is_mild and is_non_negative(self.network)
+        )
+
+    @cached_property
     def placed(self) -> Network:
         """The network on its lattice. It has no axes if there is none."""
         with bar("planning", weight=0):
@@ -79,6 +103,7 @@ class Setting(NamedTuple):
     shift: bool = False
     factor: float = 1.0  # on every bond that the method truncates to
     as_graph: bool = False  # whether a model on a lattice had better give its variables as copy tensors
+    is_typical: bool = False  # whether its error follows from what it discards, so that one looser run is test enough
 
     @property
     def bond(self) -> int:
@@ -88,6 +113,11 @@ class Setting(NamedTuple):
     def effort(self) -> float:
         """About how long it takes, beside a run at chi itself."""
         return self.factor**3
+
+    @property
+    def efforts(self) -> float:
+        """Of all the runs that an answer with its error takes, which share the progress bar."""
+        return 1 + (self.method.quick_factor**3 if self.is_typical else TIGHTER[2] ** 3 + LOOSER**3)
 
     def truncates(self, loss: Loss) -> bool:
         return loss.largest >= (LEAST_ERROR if self.is_cold else NEGLIGIBLE)
@@ -102,6 +132,8 @@ class Method:
     coarse_grains = True  # whether it halves a lattice in all directions, level by level
     is_trusted = True  # whether its rules are known to cope with the extra leg of an impurity
     is_focused = False  # whether on a graph it truncates by the messages, so that what it discards says little
+    quick_factor = 0.0  # on the bonds of the one run that tests it on a typical lattice; 0 if that has not been studied
+    resolution = 0.0  # of log Z per site, below which its errors enter in full
     knows_error = False  # whether what its steps discard is an estimate of the error itself
 
     finds_bulk = False  # whether it takes an infinite lattice to its limit, and has `bulk`
@@ -120,7 +152,11 @@ class Method:
         dimension, strength = len(problem.placed.axes), problem.strength
         if self.default_chis is None:
             return Setting(self, None, dimension, strength.blinds_fits, strength.span)
-        return Setting(self, chi or self.default_chi(dimension), dimension, strength.blinds_fits, strength.span)
+        setting = Setting(self, chi or self.default_chi(dimension), dimension, strength.blinds_fits, strength.span)
+        return setting._replace(is_typical=setting.chi != 1 and self.is_quick(problem))
+
+    def is_quick(self, problem: Problem) -> bool:
+        return problem.estimate and bool(self.quick_factor) and problem.is_typical
 
     def default_chi(self, dimension: int) -> int:
         in_plane, in_space, on_graph = self.default_chis or (1, 1, 1)
@@ -131,7 +167,9 @@ class Method:
         return 0.0
 
     def seconds(self, problem: Problem, chi: int) -> float:
-        return self.run_seconds(problem, chi) * (ESTIMATE_COST if problem.estimate else 1)
+        return self.run_seconds(problem, chi) * (
+            QUICK_COST if self.is_quick(problem) else ESTIMATE_COST if problem.estimate else 1
+        )
 
     def affordable_chi(self, problem: Problem) -> int:
         """The default, or less if the budget asks for it. A larger budget than the default one may buy twice that."""
