@@ -31,7 +31,6 @@ LEVEL_BYTES = 1.6e9  # beyond this a large lattice gets a narrower intermediate 
 MERGED_BYTES = 2**25  # of a plane's blocks, that wait for their fit at one time: enough for a few threads
 CUBE_SLACK = {"bulk": 4, "seam": 2}  # over chi, on a cube's edges: their fit costs the twelfth power of the width
 MENDED_SHARE = 1 / 32  # of the first tensors, above which a 3D level corrects its scale: that is two levels
-MENDED_WIDTH = {2: 10}  # by chi, where it is cheap: the projections then lose most of what is not mended
 MOST_MENDED = 3.0  # times the weight that a level's fits discard: a larger correction has lost its way
 GAIN = 0.02  # a fit ends with the first sweep that gains less: smaller gains no longer move log Z
 DISORDERED_GAIN = 0.3  # the errors of unlike cells mostly cancel, so there is little in polishing each
@@ -153,7 +152,7 @@ WEIGHTS |= {"bend": 1.0}  # for an energy from differences: of the change in the
 TYPICAL = {"cells": 1000, "span": 6.0}
 # The error of its log Z then takes this of W, of its root, and of the plain sum of the errors. In 3D W says enough
 QUICK_WEIGHTS = {"second": 2.0, "random": 0.1, "alike": 0.025, "space": 1.0}
-QUICK_WEIGHTS |= {"local": 0.7, "floor": 3.0}  # for an observable: of the distance to that run, and of the floor
+QUICK_WEIGHTS |= {"local": 1.0, "floor": 3.0}  # for an observable: of the distance to that run, and of the floor
 FIT_RESOLUTION = 3e-9  # of log Z per site: errors that sum to less are too small for a fit, and may count in full
 # For a ground state: of the weight that flattening drops, and of the change in the energy from the growth of log Z
 WEIGHTS |= {"flattened": 2.0, "growth": 6.0}
@@ -164,5 +163,6 @@ BULK_FLOOR = 10.0  # on an infinite plane, by this times that weight itself
 EXACT_STEP, TRUNCATED_STEP = 1e-5, 2e-3  # of central differences: a truncated run is not smooth, so it needs a long one
 # Differences of a truncated log Z. The step in log beta is bounded by rounding and by critical points. The specific
 # heat takes so many steps, since it feels jumps more. A uniform lattice may be critical, so there it stops at "heat".
-SLOPE_STEP = {"least": 1e-4, "most": 0.02, "heat": 3e-3, "uniform": 3, "disordered": 6}
+# In 3D such a lattice discards much, but smoothly.
+SLOPE_STEP = {"least": 1e-4, "most": 0.02, "space": 5e-3, "heat": 3e-3, "uniform": 3, "disordered": 6}
 SMOOTH = {"least": -0.01, "most": 5.0, "across": 0.05}  # the second difference that they allow, and that times the step

@@ -41,7 +41,8 @@ def slope_step(network: Network, setting: Setting, loss: Loss) -> float:
     if not network.beta or any(np.iscomplexobj(vertex.tensor) for vertex in records(network).values()):
         return 0.0
     step = (loss.weight / full_size(network)) ** (1 / 3) / 2
-    return SLOPE_STEP["most"] if setting.is_cold else min(max(step, SLOPE_STEP["least"]), SLOPE_STEP["most"])
+    most = SLOPE_STEP["space" if setting.dimension > 2 and is_repeated(network) else "most"]
+    return most if setting.is_cold else min(max(step, SLOPE_STEP["least"]), most)
 
 
 def is_smooth(bend: float, step: float) -> bool:

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,15 +15,10 @@ Cell = Mapping[Point, Array]  # real tensors, with two legs for each axis: backw
 
 LEAN = 0.5  # of a first message towards each next state of its leg, so that a symmetry can break
 SETTLED, RESTLESS = 1e-7, 1e-2  # changes in a round. Near a critical point the messages creep, which does no harm
-ROUNDS = 200
+ROUNDS, INNER_ROUNDS = 200, 20
 
 
-class Regions(NamedTuple):
-    log_z: float  # for each vertex
-    sent: dict[Point, list[Array]]
-
-
-def _beside(cell: Mapping[Point, object], point: Point, steps: Point) -> Point:
+def _beside(cell: Cell, point: Point, steps: Point) -> Point:
     return tuple((x + step) % (last + 1) for x, step, last in zip(point, steps, max(cell), strict=True))
 
 
@@ -64,26 +58,50 @@ def _of_box(cell: Cell, received: Mapping[Point, list[Array]], corner: Point, si
     return math.log(max(abs(float(contract(tensors, legs, ())[0])), TINY))
 
 
-def by_regions(cell: Cell, near: Regions | None = None) -> Regions | None:
-    """Exact but for the loops that fit in no cube; None if the messages do not settle.
-
-    They seek the best state, or else the one that they found in a cell `near` this one, which shares some legs.
-    """
-
-    def first(point: Point, lean: float) -> list[Array]:
-        own = _first_messages(cell[point], lean)
-        known = near.sent[_beside(near.sent, point, (0,) * len(point))] if near else own
-        return [old if old.shape == new.shape else new for old, new in zip(known, own, strict=True)]
-
-    factors, found = _factors(cell), []
-    for lean in (0.0,) if near else (LEAN, -LEAN):
-        start = np.concatenate([message for point in cell for message in first(point, lean)])
-        sent, is_calm = factors.settle(factors.settle(start, 0.0, SETTLED, ROUNDS)[0], 0.0, RESTLESS, 1)
-        found += [sent] * is_calm
-    if not found:
-        return None
-    sent = max(found, key=lambda sent: factors.bethe(sent).real)
+def _by_boxes(cell: Cell, factors: Factors, sent: Array) -> float:
+    """log Z for each vertex. It is exact but for the loops that fit in no cube, and the messages' scales cancel."""
     received = {point: factors.of_tensor(factors.incoming(sent), i) for i, point in enumerate(cell)}
     boxes = [(corner, sides) for corner in cell for sides in itertools.product((1, 2), repeat=len(corner))]
     total = sum((-1) ** sides.count(1) * _of_box(cell, received, corner, sides) for corner, sides in boxes)
-    return Regions(total / len(cell), {point: factors.of_tensor(sent, i) for i, point in enumerate(cell)})
+    return float(total / len(cell))
+
+
+def _settled(factors: Factors, start: Array) -> Array | None:
+    sent, is_calm = factors.settle(factors.settle(start, 0.0, SETTLED, ROUNDS)[0], 0.0, RESTLESS, 1)
+    return sent if is_calm else None
+
+
+def _best_messages(cell: Cell, factors: Factors) -> Array | None:
+    starts = ([own for tensor in cell.values() for own in _first_messages(tensor, lean)] for lean in (LEAN, -LEAN))
+    found = [sent for start in starts if (sent := _settled(factors, np.concatenate(start))) is not None]
+    return max(found, key=lambda sent: factors.bethe(sent).real, default=None)
+
+
+def _borrowed(cell: Cell, factors: Factors, other: Cell, known: list[list[Array]]) -> Array:
+    """The messages of another cell of the same lattice, on every leg that is as wide there. The rest follow them."""
+    period, starts, is_kept = np.minimum(max(cell), max(other)) + 1, [], []
+    for point, tensor in cell.items():
+        same = [own for there, own in zip(other, known, strict=True) if not (np.subtract(point, there) % period).any()]
+        for leg, dim in enumerate(tensor.shape):
+            fitting = [own[leg] for own in same if len(own[leg]) == dim]
+            starts.append(fitting[0] if fitting else _states(tensor, leg)[0])
+            is_kept.append(bool(fitting))
+    sent, mask = np.concatenate(starts), factors.spread(np.array(is_kept))
+    for _ in range(0 if mask.all() else INNER_ROUNDS):
+        sent = np.where(mask, sent, factors.unit(factors.outgoing(factors.incoming(sent))))
+    return sent
+
+
+def lost_between(before: Cell, after: Cell) -> float | None:
+    """By how much log Z fell, for each vertex, as some edges were narrowed; None if the messages do not settle.
+
+    Both cells get the messages of the narrow one. With its own, each would order at another temperature.
+    """
+    old, new = _factors(before), _factors(after)
+    if (first := _best_messages(before, old)) is None:
+        return None
+    sent = _settled(new, _borrowed(after, new, before, [old.of_tensor(first, i) for i in range(len(before))]))
+    if sent is None:
+        return None
+    back = _borrowed(before, old, after, [new.of_tensor(sent, i) for i in range(len(after))])
+    return _by_boxes(before, old, back) - _by_boxes(after, new, sent)

@@ -17,9 +17,7 @@ from ..tuning import (
     LEVEL_BYTES,
     LOCAL_ROOM,
     MENDED_SHARE,
-    MENDED_WIDTH,
     MERGED_BYTES,
-    NARROW,
     SEAM_WIDTH,
     SEAMS,
     TAPER,
@@ -109,7 +107,9 @@ class LatticeBonds:
         self.dimension, self.size, self.factor = len(start.axes), full_size(start), wishes.factor
         self.width = wishes.intermediate or intermediate_bond(self.chi, self.dimension, uniform, self.purpose)
         self.tapers = uniform and self.purpose == "value"  # also once the last cells have been written out
-        self.mends = uniform and self.dimension == 3 and self.purpose != "impurities" and is_non_negative(start)
+        self.is_space = self.dimension == 3 and all(axis.is_repeated for axis in start.axes)
+        # A looser run goes without, so that its distance shows the size of the correction.
+        self.mends = self.is_space and self.purpose != "impurities" and self.factor >= 1 and is_non_negative(start)
         self.is_given = wishes.intermediate is not None
         self.unfitted = scaled(wishes.intermediate or min(2 * self.chi, self.width + 1), self.factor)  # without fits
 
@@ -118,7 +118,7 @@ class LatticeBonds:
         of_a_level = self.width**6 if self.dimension > 2 else (min(self.chi, 4) * self.chi) ** 4
         return LAST_SLACK["cold" if strength.blinds_fits else "warm"] * of_a_level
 
-    def _uniform(self, network: Network, share: float) -> tuple[Fit, int]:
+    def _uniform(self, share: float) -> tuple[Fit, int]:
         chi, width, factor = self.chi, self.width, self.factor
         if self.tapers:
             full_levels, narrowest = TAPER[3 if self.dimension > 2 else 2]
@@ -130,9 +130,8 @@ class LatticeBonds:
                 factor = min(factor, 1)
         if self.purpose == "impurities" and self.dimension == 2 and share > EARLY:
             width = max(width, min(chi * chi, WHOLE_BLOCK))
-        is_plain = factor == 1 and not (self.is_given or is_stretched(network))
-        if self.mends and share > MENDED_SHARE and is_plain and self.size > NARROW**3:
-            width = min(MENDED_WIDTH.get(chi, width), max(width, widest_intermediate(3)))
+        if self.is_space and factor < 1:  # chi = 1 is another method, whose distance would say nothing
+            return Fit(max(scaled(chi, factor), min(chi, 2))), max(min(chi, 2), scaled(width, factor**2))
         return Fit(scaled(chi, factor)), scaled(width, factor)
 
     def _disordered_plane(self, network: Network, share: float) -> tuple[Fit, int]:
@@ -145,13 +144,13 @@ class LatticeBonds:
             width = min(width, max(2 * chi, round(LATE_WIDTH[self.purpose] * width)))
         entries_per_block = min(allowed_memory() / 2, LEVEL_BYTES) / 8 / (len(network.vertices) / 4)
         width = min(width, max(2 * self.chi, int(entries_per_block**0.25)))  # a level may hold all its blocks at once
-        return Fit(scaled(chi, self.factor), DISORDERED_GAIN, room), scaled(width, self.factor)
+        return Fit(scaled(chi, self.factor), DISORDERED_GAIN, round(room * self.factor**2)), scaled(width, self.factor)
 
     def of_level(self, network: Network) -> Bonds:
         uniform, at_once = self.tapers or is_repeated(network), 0
         share = full_size(network) / self.size  # of the first level's tensors, and so of the say in log Z
         if uniform:
-            fit, width = self._uniform(network, share)
+            fit, width = self._uniform(share)
         elif self.dimension == 2:
             fit, width = self._disordered_plane(network, share)
             at_once = max(1, int(MERGED_BYTES / 32 / width**4))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..linalg.regions import Cell, by_regions
+from ..linalg.regions import Cell, lost_between
 from ..network import Network, full_size, is_stretched
 from ..network.unroll import interior
 from ..rewrite.engine import Run, Schedule
@@ -26,9 +26,8 @@ def _cell(network: Network) -> Cell | None:
 
 def _lost(before: Network, after: Network) -> float:
     old, new = _cell(before), _cell(after)
-    if not (old and new and (first := by_regions(old)) and (second := by_regions(new, first))):
-        return 0.0
-    return (first.log_z - second.log_z) * full_size(before) + before.log_scale - after.log_scale
+    lost = lost_between(old, new) if old and new else None
+    return 0.0 if lost is None else lost * full_size(before) + before.log_scale - after.log_scale
 
 
 class Mended(Schedule):

@@ -27,8 +27,8 @@ def _levels(start: Network, wishes: Wishes, parities: Collection[int], strength:
             narrow = bonds.project(doubled_bonds([0, 1]), bonds.intermediate)
             return Sequence(narrow, merge_and_narrow(bonds.fit, bonds.at_once))
         merge = merge_blocks(dimension, bonds.intermediate, bonds.project, bonds.seams)
-        fits = Sequence(*(narrow_cells([parity] * dimension, bonds.fit, bonds.seams) for parity in parities))
-        return Sequence(merge, balance(strength.sweeps), Mended(fits) if bonds.is_mended else fits)
+        fits = [narrow_cells([parity] * dimension, bonds.fit, bonds.seams) for parity in parities]
+        return Sequence(merge, balance(strength.sweeps), *(map(Mended, fits) if bonds.is_mended else fits))
 
     return Repeat(Choose(level), until=is_small(plan.last_entries(strength)))
 
