@@ -19,9 +19,9 @@ REPLAYED_CELLS = 1024  # of a uniform lattice, up to which writing it out and re
 TAPER = {2: (4, 4), 3: (1, 2)}
 # Of the intermediate bond under disorder, past blocks of 4 x 4, by purpose. It saves half their time, and no digit
 LATE_WIDTH = {"value": 0.875, "impurities": 0.7}
-# A spin feels the fits beside it in first order. So up to those blocks a fit for observables keeps more states: up to
-# "plain" more, one for each that chi has above "from"; as many again, and "impure", in the cell with the impurity
-LOCAL_ROOM = {"from": 4, "plain": 2, "impure": 2}
+# A spin feels the fits beside it in first order. So up to those blocks a fit for observables keeps so many more states,
+# by chi, and as many again, or one, at the impurity. A small chi asks for speed
+LOCAL_ROOM = (0, 0, 0, 0, 0, 1, 3)
 # A kind of bond is a seam if its places are under a share of all cells, and either few or under a share of its level's
 SEAMS = {"share": 2**-8, "level": 1 / 16, "few": 64}
 SEAM_WIDTH = {2: 0.75, 3: 0.625}  # of the intermediate bond there: a plane loses no digit, and 3D would take minutes

@@ -154,8 +154,8 @@ def torus_glass(random):
     return spin_model(random, str(size), lattices.square(size), PLANE, beta, disorder(random))
 
 
-def large_glass(random):
-    side, periodic, beta = pick(random, 20, 27, 32, 40), pick(random, False, True), pick(random, 0.3, 0.5, 0.8, 1, 1.5)
+def large_glass(random, sides=(20, 27, 32, 40)):
+    side, periodic, beta = pick(random, *sides), pick(random, False, True), pick(random, 0.3, 0.5, 0.8, 1, 1.5)
     lattice, coupling = lattices.square(side, periodic), disorder(random)
     model = models.Ising(lattice, coupling, seed=int(random.integers(2**31)))
 
@@ -166,6 +166,12 @@ def large_glass(random):
 
     name, methods = f"{side} {coupling}, periodic {periodic}, beta {beta}", PLANE if periodic else OPEN_PLANE
     return Problem(name, model.network(beta), methods, lambda: log_z(beta), model, slopes(log_z, beta, side**2, 1e-3))
+
+
+def wide(random):
+    """Where the built-in methods take one looser run alone."""
+    problem = uniform(random) if random.random() < 0.3 else large_glass(random, (32, 32, 37, 48, 64))
+    return problem._replace(methods=("tns", "tns", "boundary") if "boundary" in problem.methods else ("tns",))
 
 
 def cold_torus(random):
@@ -259,14 +265,16 @@ FAMILIES = (uniform, narrow, open_glass, torus_glass, large_glass, cold_torus, m
 FAMILIES += (cubic, graph)
 
 
-def draw(seed, number):
+def draw(seed, number, families=FAMILIES):
     """A family, one of its problems, a method, a chi, and an observable or None for log Z."""
-    random, family = np.random.default_rng([seed, number]), FAMILIES[number % len(FAMILIES)]
+    random, family = np.random.default_rng([seed, number]), families[number % len(families)]
     problem = family(random)
     method = pick(random, *problem.methods)
     least, most = CHIS.get(method, (2, 6))
     if family in (cubic, cold_torus):
         least, most = (2, 3) if method == "tns" else (3, 6)
+    if family is wide:
+        least, most = (4, 7) if method == "tns" else (6, 20)
     observable = pick(random, *problem.observables) if problem.observables and random.random() < 0.25 else None
     if observable:  # each takes many replays
         most = (least + most) // 2

@@ -1,6 +1,6 @@
 """How often the error estimate covers the true error, on random cases that truncate and have an exact answer.
 
-python examples/benchmark/coverage_of_errors.py [CASES] [SEED]
+python examples/benchmark/coverage_of_errors.py [CASES] [SEED] [--wide]
 """
 
 import cmath
@@ -13,7 +13,7 @@ from multiprocessing import Pool
 from typing import NamedTuple
 
 import numpy as np
-from cases import draw
+from cases import FAMILIES, draw, wide
 from threadpoolctl import threadpool_limits
 
 import tngraph as tg
@@ -29,9 +29,9 @@ class Outcome(NamedTuple):
     text: str
 
 
-def outcome(seed, number):
+def outcome(seed, number, families=FAMILIES):
     """None if the run truncates nothing."""
-    family, problem, method, chi, observable = draw(seed, number)
+    family, problem, method, chi, observable = draw(seed, number, families)
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", tg.AccuracyWarning)
         if observable:
@@ -60,10 +60,12 @@ def row(name, found):
     return f"| {name} | {len(found)} | {figures} | {silent} |"
 
 
-def main(cases=500, seed=101):
+def main(cases=500, seed=101, families=FAMILIES):
     found = []
     with Pool() as pool:
-        for one in itertools.islice(filter(None, pool.imap(partial(outcome, seed), range(10 * cases))), cases):
+        for one in itertools.islice(
+            filter(None, pool.imap(partial(outcome, seed, families=families), range(10 * cases))), cases
+        ):
             print(one.text + (", warned" if one.is_warned else ""), flush=True)
             found.append(one)
     print("| family | cases | covered | median ratio | least ratio | over 3 bars off, unwarned |\n" + "|---" * 6 + "|")
@@ -75,4 +77,5 @@ def main(cases=500, seed=101):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    numbers = [int(word) for word in sys.argv[1:] if word != "--wide"]
+    main(*numbers, families=(wide,) if "--wide" in sys.argv else FAMILIES)

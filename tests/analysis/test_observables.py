@@ -110,7 +110,7 @@ def test_distant_spins_of_the_ordered_plane_are_correlated_as_yang_says():
 
 @pytest.mark.parametrize(
     ("size", "method", "chi", "bound"),
-    [(16, "tns", 6, 1e-3), ((14, 30), "tns", 6, 1e-2), ((14, 30), "boundary", 16, 1e-6)],
+    [(16, "tns", 6, 1e-3), ((14, 30), "tns", 6, 3e-4), ((14, 30), "boundary", 16, 1e-6)],
 )
 @pytest.mark.parametrize("beta", [1, 2])
 def test_the_spins_of_a_glass_meet_elimination_within_their_error(size, method, chi, bound, beta):
@@ -163,3 +163,10 @@ def test_the_flow_knows_another_universality_class():
 def test_conformal_data_away_from_the_critical_point_are_warned_of():
     with pytest.warns(tg.AccuracyWarning, match="not at a critical fixed point"):
         tg.solve(Ising(square(2**15)), 0.3, "cft", "tns", 4, estimate=False)
+
+
+def test_the_worst_spin_of_a_glass_is_nearly_as_good_as_the_rest():
+    lattice = square((14, 40), periodic=False)
+    model = Ising(lattice, "gaussian", 0.1 * np.random.default_rng(21).normal(size=lattice.sites), seed=21)
+    found, exact = tg.solve(model, 2, "spins", "tns", 6, estimate=False), tg.solve(model, 2, "spins", "exact")
+    assert 1e-9 < np.abs(np.subtract(found.spins, exact.spins)).max() < 3e-4

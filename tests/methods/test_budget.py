@@ -30,7 +30,7 @@ def clock(monkeypatch):
 
 def test_a_smaller_budget_buys_a_smaller_chi_and_a_larger_one_more():
     net = Ising(square(64), "gaussian").network(1)
-    chis = [next(shortlist(Problem(net, False, max_seconds=s), "auto", None))[0].chi for s in (1, 10, None, 600)]
+    chis = [next(shortlist(Problem(net, False, max_seconds=s), "auto", None))[0].chi for s in (1, 4, None, 600)]
     assert chis == sorted(set(chis)) and chis[2] == 6
 
 

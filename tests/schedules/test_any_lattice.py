@@ -132,7 +132,7 @@ def test_a_grid_that_was_built_by_hand_is_coarse_grained_as_one():
     assert result.log_z == pytest.approx(np.log(net.contract()), rel=1e-5)
 
 
-@pytest.mark.parametrize(("temperature", "exact", "bound"), [(4.5115, 0.77785, 1e-3), (5, 0.75940, 6e-4)])
+@pytest.mark.parametrize(("temperature", "exact", "bound"), [(4.5115, 0.77785, 2e-4), (5, 0.75940, 2e-4)])
 def test_tns_in_3d_meets_the_series(temperature, exact, bound):
     net = models.Ising(lattices.cubic(64)).network(1 / temperature)
     assert tg.log_partition(net, "tns", 2, estimate=False).log_z_per_site == pytest.approx(exact, rel=bound)

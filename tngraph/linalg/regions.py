@@ -27,7 +27,9 @@ def _factors(cell: Cell) -> Factors:
     for point in cell:
         back = (_beside(cell, point, tuple(-step)) for step in np.eye(len(point), dtype=int))
         legs.append(tuple(numbers[p] * len(point) + axis for axis, last in enumerate(back) for p in (last, point)))
-    return Factors(list(cell.values()), legs)
+    factors = Factors(list(cell.values()), legs)
+    factors.is_signed = True  # the first messages are, whatever the tensors
+    return factors
 
 
 def _states(tensor: Array, leg: int) -> Array:

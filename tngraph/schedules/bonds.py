@@ -138,8 +138,8 @@ class LatticeBonds:
         chi, width, room = self.chi, self.width, 0
         if self.purpose == "impurities" and share > EARLY:
             width = max(width, min(chi * chi, WHOLE_BLOCK))  # the impurities of an untruncated block share one replay
-            more = min(max(chi - LOCAL_ROOM["from"], 0), LOCAL_ROOM["plain"])
-            chi, room = chi + more, LOCAL_ROOM["impure"] + more
+            more = LOCAL_ROOM[min(chi, len(LOCAL_ROOM) - 1)]
+            chi, room = chi + more, max(1, more)
         elif self.purpose in LATE_WIDTH and share < EARLY and not self.is_given:
             width = min(width, max(2 * chi, round(LATE_WIDTH[self.purpose] * width)))
         entries_per_block = min(allowed_memory() / 2, LEVEL_BYTES) / 8 / (len(network.vertices) / 4)
