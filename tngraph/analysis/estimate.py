@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import LimitError, Overtime
 from ..methods.exact import quick_reference
-from ..methods.method import Problem, Setting
+from ..methods.method import Problem, Quick, Setting
 from ..network import Network, full_size, in_double, is_infinite, with_tensors
 from ..network.indexed import is_non_negative
 from ..rewrite.trace import Loss
@@ -105,11 +105,11 @@ class Opinions:
             tighter = self._attempt(setting._replace(factor=factor**power)) or tighter
         return tighter
 
-    def by_looser_run(self, weight: Callable[[float], float]) -> dict[str, float]:
+    def by_looser_run(self, quick: Quick, weight: Callable[[float], float]) -> dict[str, float]:
         """The weighted distances to one run that costs less than the first; `weight` takes the share of its W."""
         setting = self.setting
         shift = setting.method.can_shift(self.problem.network)
-        looser = self._attempt(setting._replace(factor=setting.method.quick_factor, shift=shift))
+        looser = self._attempt(setting._replace(factor=quick.factor, shift=shift))
         if looser:
             self._count(looser, weight(self.first.loss.weight / max(looser.loss.weight, self.first.loss.weight)))
         return self.distances
@@ -145,13 +145,13 @@ class Opinions:
         return {name: least + error for name, error in self.distances.items()}
 
 
-def _by_loss(network: Network, setting: Setting, loss: Loss) -> float:
+def _by_loss(network: Network, setting: Setting, quick: Quick, loss: Loss) -> float:
     """Truncations enter log Z in second order, and in first order both at random and all in one direction."""
     if setting.dimension > 2:
         return QUICK_WEIGHTS["space"] * loss.weight
-    unresolved = min(loss.discarded, setting.method.resolution * full_size(network))
+    unresolved = min(loss.discarded, quick.resolution * full_size(network))
     terms = {"second": loss.weight, "random": math.sqrt(loss.weight), "alike": loss.discarded}
-    return unresolved + sum(QUICK_WEIGHTS[name] * term for name, term in terms.items())
+    return unresolved + quick.caution * sum(QUICK_WEIGHTS[name] * term for name, term in terms.items())
 
 
 def _beside_beliefs(network: Network, value: Value, spread: float) -> tuple[float, list[str]]:
@@ -178,8 +178,8 @@ def log_z_error(network: Network, setting: Setting, value: Value) -> tuple[float
         return error + value.loss.discarded, []
     if setting.truncates(value.loss):
         opinions = Opinions(Problem(network, backward=False), setting, Reading({"log_z": value}, value.loss), read)
-        if setting.is_typical and value.loss.weight:
-            return error + _by_loss(network, setting, value.loss) + opinions.by_looser_run(math.sqrt)[
+        if (quick := setting.quick) and value.loss.weight:
+            return error + _by_loss(network, setting, quick, value.loss) + opinions.by_looser_run(quick, math.sqrt)[
                 "log_z"
             ], opinions.warnings
         error = opinions.errors(lambda weight: WEIGHTS["untested"] * weight, error)["log_z"]
@@ -210,9 +210,12 @@ def local_errors(
         return BULK_FLOOR * weight / count if method.finds_bulk else LOCAL_FLOOR * math.sqrt(weight / count)
 
     cause = "changed much with chi"
-    if setting.is_typical and first.loss.weight:
+    if setting.quick and first.loss.weight:
         least = QUICK_WEIGHTS["floor"] * floor(first.loss.weight)
-        errors = {name: least + x for name, x in opinions.by_looser_run(lambda _: QUICK_WEIGHTS["local"]).items()}
+        errors = {
+            name: least + x
+            for name, x in opinions.by_looser_run(setting.quick, lambda _: QUICK_WEIGHTS["local"]).items()
+        }
     elif setting.chi:
         errors = opinions.errors(floor, 0.0)
     else:

@@ -137,7 +137,7 @@ def partition(
                     if tol is None:
                         result = _answer(network, setting, estimate)
                     else:
-                        first = setting._replace(chi=setting.chi and max(2, 2 * setting.chi // 3), is_typical=False)
+                        first = setting._replace(chi=setting.chi and max(2, 2 * setting.chi // 3), quick=None)
                         result = _to_tolerance(network, first, tol, math.inf if max_seconds else PATIENCE)
                 if best is None or _is_better(result, best[0]):
                     best = result, setting._replace(chi=result.chi)

@@ -11,16 +11,16 @@ from ..schedules.bonds import Wishes, fitting_bond, widest_intermediate
 from ..schedules.boundary import absorb, boundary, into_rows, rows_of
 from ..schedules.tns import skeletonization
 from ..tuning import (
-    FIT_RESOLUTION,
-    LOOSER,
     MERGE_SECONDS,
+    QUICK_BOUNDARY,
+    QUICK_TNS,
     SWEEP_SECONDS,
     SWEPT_BOND,
     SWEPT_UP_TO,
     TNS_SECONDS,
     WHOLE_BLOCK,
 )
-from .method import Method, Problem, Setting, Variants
+from .method import Method, Problem, Quick, Setting, Variants
 
 
 def _polynomial(terms: dict[int, float], chi: int) -> float:
@@ -41,11 +41,10 @@ class Renormalization(Method):
 
 class Skeletonization(Method):
     is_focused = True
-    resolution = FIT_RESOLUTION
 
     def __init__(self, name: str, default_chis: tuple[int, int, int], parities: list[int]) -> None:
         super().__init__(name, default_chis)
-        self.parities, self.quick_factor = parities, LOOSER if parities == [1] else 0.0
+        self.parities, self.quick = parities, Quick(*QUICK_TNS) if parities == [1] else None
 
     def schedule(self, setting: Setting, purpose: str) -> Schedule:
         return skeletonization(Wishes(setting.chi or 1, None, purpose, setting.factor), self.parities, setting.shift)
@@ -67,7 +66,7 @@ class Skeletonization(Method):
 
 class Boundary(Method):
     coarse_grains = False
-    quick_factor = 0.5  # much of its time does not depend on chi
+    quick = Quick(*QUICK_BOUNDARY)
 
     def suits(self, problem: Problem) -> bool:
         if problem.dimension != 2 or any(vertex.shifts for vertex in records(problem.placed).values()):

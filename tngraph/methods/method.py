@@ -22,6 +22,7 @@ from ..schedules.coarsen import Strength
 from ..schedules.combinators import Sequence
 from ..selectors.graph import widest_bond
 from ..tuning import (
+    BLIND_FROM,
     BUDGET,
     ESTIMATE_COST,
     LOOSER,
@@ -31,7 +32,7 @@ from ..tuning import (
     QUICK_COST,
     REPLAYED_CELLS,
     TIGHTER,
-    TYPICAL,
+    TYPICAL_CELLS,
 )
 
 NEGLIGIBLE = 1e-14  # a smaller relative error is rounding
@@ -75,21 +76,26 @@ class Problem:
 
     @cached_property
     def is_typical(self) -> bool:
-        """Whether it is a wide lattice of mild positive weights. In 3D only uniform ones have been studied."""
-        is_uniform = is_repeated(self.network)
-        if self.dimension != 2 and not (self.dimension == 3 and is_uniform):
+        """Whether it is a wide lattice of positive weights. In 3D only uniform ones have been studied."""
+        if self.dimension != 2 and not (self.dimension == 3 and is_repeated(self.network)):
             return False
         sides = [axis.full_length for axis in self.placed.axes]
-        is_mild = is_uniform or self.strength.span < TYPICAL["span"]
-        return (
-            min(sides) > NARROW and math.prod(sides) >= TYPICAL["cells"] and is_mild and is_non_negative(self.network)
-        )
+        return min(sides) > NARROW and math.prod(sides) >= TYPICAL_CELLS and is_non_negative(self.network)
 
     @cached_property
     def placed(self) -> Network:
         """The network on its lattice. It has no axes if there is none."""
         with bar("planning", weight=0):
             return run(find_lattice(), self.network).network
+
+
+class Quick(NamedTuple):
+    """How one looser run tests a method on a typical lattice."""
+
+    factor: float
+    span: float
+    caution: float
+    resolution: float
 
 
 class Setting(NamedTuple):
@@ -103,7 +109,7 @@ class Setting(NamedTuple):
     shift: bool = False
     factor: float = 1.0  # on every bond that the method truncates to
     as_graph: bool = False  # whether a model on a lattice had better give its variables as copy tensors
-    is_typical: bool = False  # whether its error follows from what it discards, so that one looser run is test enough
+    quick: Quick | None = None  # if its error follows from what it discards, so that one looser run is test enough
 
     @property
     def bond(self) -> int:
@@ -117,7 +123,7 @@ class Setting(NamedTuple):
     @property
     def efforts(self) -> float:
         """Of all the runs that an answer with its error takes, which share the progress bar."""
-        return 1 + (self.method.quick_factor**3 if self.is_typical else TIGHTER[2] ** 3 + LOOSER**3)
+        return 1 + (self.quick.factor**3 if self.quick else TIGHTER[2] ** 3 + LOOSER**3)
 
     def truncates(self, loss: Loss) -> bool:
         return loss.largest >= (LEAST_ERROR if self.is_cold else NEGLIGIBLE)
@@ -132,8 +138,7 @@ class Method:
     coarse_grains = True  # whether it halves a lattice in all directions, level by level
     is_trusted = True  # whether its rules are known to cope with the extra leg of an impurity
     is_focused = False  # whether on a graph it truncates by the messages, so that what it discards says little
-    quick_factor = 0.0  # on the bonds of the one run that tests it on a typical lattice; 0 if that has not been studied
-    resolution = 0.0  # of log Z per site, below which its errors enter in full
+    quick: Quick | None = None  # if that has been studied
     knows_error = False  # whether what its steps discard is an estimate of the error itself
 
     finds_bulk = False  # whether it takes an infinite lattice to its limit, and has `bulk`
@@ -153,10 +158,12 @@ class Method:
         if self.default_chis is None:
             return Setting(self, None, dimension, strength.blinds_fits, strength.span)
         setting = Setting(self, chi or self.default_chi(dimension), dimension, strength.blinds_fits, strength.span)
-        return setting._replace(is_typical=setting.chi != 1 and self.is_quick(problem))
+        return setting._replace(quick=self.quick if setting.chi != 1 and self.is_quick(problem) else None)
 
     def is_quick(self, problem: Problem) -> bool:
-        return problem.estimate and bool(self.quick_factor) and problem.is_typical
+        if not (problem.estimate and self.quick and problem.is_typical):
+            return False
+        return problem.strength.span < (BLIND_FROM if is_repeated(problem.network) else self.quick.span)
 
     def default_chi(self, dimension: int) -> int:
         in_plane, in_space, on_graph = self.default_chis or (1, 1, 1)
