@@ -148,14 +148,19 @@ FIRST_ORDER = 100.0  # times the discarded weight: an error above this cannot be
 WEIGHTS = {"tighter": 3.0, "looser": 2.0, "untested": 0.8, "linear": 0.3, "exact": 1.5, "troubled": 4.0}
 WEIGHTS |= {"shifted": 4.0, "disturbed": 4.0, "cold": 30.0}
 WEIGHTS |= {"bend": 1.0}  # for an energy from differences: of the change in their curvature, times the step
+# A forced domain wall: the loss in log Z that shows one; and what its exponential magnifies, which is so many times the
+# largest squared error, or the noise of a fit
+WALL = {"least": 3.0, "weight": 30.0, "noise": 1e-12}
 TYPICAL_CELLS = 1000  # from which a lattice may take one looser run alone
+QUICK_CHI = {2: 4, 3: 2}  # and the least chi for it, by dimension: a run below that is too crude to say much
 # The factor on that run's bonds; the span of disordered weights up to which it will do; a factor on the terms below;
 # and the error of log Z for each cell, up to which errors are too small for a fit, and count in full. Much of a sweep's
 # time does not depend on chi, and its errors hide more, since nothing balances its bonds
 QUICK_TNS, QUICK_BOUNDARY = (LOOSER, 6.0, 1.0, 3e-9), (0.5, 4.0, 6.0, 0.0)
 # The error of its log Z then takes this of W, of its root, and of the plain sum of the errors. In 3D W says enough
 QUICK_WEIGHTS = {"second": 2.0, "random": 0.1, "alike": 0.025, "space": 1.0}
-QUICK_WEIGHTS |= {"local": 1.0, "floor": 3.0}  # for an observable: of the distance to that run, and of the floor
+# An observable takes this of the distance to that run, of its floor, and of the error of log Z for each cell
+QUICK_WEIGHTS |= {"local": 1.0, "floor": 3.0, "log Z": 10.0}
 # For a ground state: of the weight that flattening drops, and of the change in the energy from the growth of log Z
 WEIGHTS |= {"flattened": 2.0, "growth": 6.0}
 # For belief propagation: of the sum of its loops, of their squares, of the root of that, and of loops that meet

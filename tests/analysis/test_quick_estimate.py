@@ -64,3 +64,8 @@ def test_balancing_does_not_spread_a_seam():
     uneven, even = balanced(1000), balanced(1024)
     assert max(step.computed for step in uneven.trace if step.rule == "Skeletonize") <= 25
     assert uneven.log_z_per_site == pytest.approx(even.log_z_per_site, abs=1e-4)
+
+
+def test_the_energy_of_a_cold_plane_is_covered():
+    result = tg.solve(Ising(square(64)), 1.0, "energy")
+    assert abs(result.energy - tg.models.onsager_energy(1.0)) < result.observable_errors["energy"] < 1e-6

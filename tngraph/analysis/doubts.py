@@ -55,7 +55,10 @@ def is_unresolved(network: Network, setting: Setting, value: Value) -> bool:
 
 def is_rough(network: Network, setting: Setting, value: Value, error: float | None) -> bool:
     """Whether the run truncated. At strong coupling rounding can do so too, although no bond is cut short."""
-    is_shaken = setting.is_cold and (error or 0) > CLAIMS_EXACTNESS * abs(value.log_z)
+    is_shaken = (error or 0) > CLAIMS_EXACTNESS * abs(value.log_z)
+    is_shaken = is_shaken and (
+        setting.is_cold or (bool(setting.chi and value.loss.largest) and is_non_negative(network))
+    )
     return setting.truncates(value.loss) or is_shaken or is_unresolved(network, setting, value)
 
 

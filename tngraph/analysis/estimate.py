@@ -179,9 +179,8 @@ def log_z_error(network: Network, setting: Setting, value: Value) -> tuple[float
     if setting.truncates(value.loss):
         opinions = Opinions(Problem(network, backward=False), setting, Reading({"log_z": value}, value.loss), read)
         if (quick := setting.quick) and value.loss.weight:
-            return error + _by_loss(network, setting, quick, value.loss) + opinions.by_looser_run(quick, math.sqrt)[
-                "log_z"
-            ], opinions.warnings
+            error += _by_loss(network, setting, quick, value.loss) + opinions.by_looser_run(quick, math.sqrt)["log_z"]
+            return error, opinions.warnings
         error = opinions.errors(lambda weight: WEIGHTS["untested"] * weight, error)["log_z"]
         if error == math.inf or (setting.method.is_focused and not setting.dimension):
             error, more = _beside_beliefs(network, value, error)
@@ -191,7 +190,9 @@ def log_z_error(network: Network, setting: Setting, value: Value) -> tuple[float
     only_adds = setting.chi is None and setting.method.is_trusted and is_non_negative(network)
     only_adds = only_adds and not setting.method.finds_bulk  # the search for an eigenvalue subtracts
     if not only_adds:
-        again = evaluate(disturbed(network), setting, "error estimate")
+        # What was dropped as noise may count too, so a sweep that can go another way does.
+        shift = bool(value.loss.largest) and not setting.method.coarse_grains and setting.method.can_shift(network)
+        again = evaluate(disturbed(network), setting._replace(shift=shift), "error estimate")
         error += WEIGHTS["cold" if setting.is_cold else "disturbed"] * value.distance(again)
     return error, []
 
@@ -210,12 +211,11 @@ def local_errors(
         return BULK_FLOOR * weight / count if method.finds_bulk else LOCAL_FLOOR * math.sqrt(weight / count)
 
     cause = "changed much with chi"
-    if setting.quick and first.loss.weight:
+    if (quick := setting.quick) and first.loss.weight:
         least = QUICK_WEIGHTS["floor"] * floor(first.loss.weight)
-        errors = {
-            name: least + x
-            for name, x in opinions.by_looser_run(setting.quick, lambda _: QUICK_WEIGHTS["local"]).items()
-        }
+        least += QUICK_WEIGHTS["log Z"] * _by_loss(network, setting, quick, first.loss) / count
+        distances = opinions.by_looser_run(quick, lambda _: QUICK_WEIGHTS["local"])
+        errors = {name: least + distance for name, distance in distances.items()}
     elif setting.chi:
         errors = opinions.errors(floor, 0.0)
     else:

@@ -29,6 +29,7 @@ from ..tuning import (
     NARROW,
     OBSERVABLES_COST,
     PLANNED_UP_TO,
+    QUICK_CHI,
     QUICK_COST,
     REPLAYED_CELLS,
     TIGHTER,
@@ -158,10 +159,10 @@ class Method:
         if self.default_chis is None:
             return Setting(self, None, dimension, strength.blinds_fits, strength.span)
         setting = Setting(self, chi or self.default_chi(dimension), dimension, strength.blinds_fits, strength.span)
-        return setting._replace(quick=self.quick if setting.chi != 1 and self.is_quick(problem) else None)
+        return setting._replace(quick=self.quick if self.is_quick(problem, setting.bond) else None)
 
-    def is_quick(self, problem: Problem) -> bool:
-        if not (problem.estimate and self.quick and problem.is_typical):
+    def is_quick(self, problem: Problem, chi: int) -> bool:
+        if not (problem.estimate and self.quick and problem.is_typical and chi >= QUICK_CHI[problem.dimension]):
             return False
         return problem.strength.span < (BLIND_FROM if is_repeated(problem.network) else self.quick.span)
 
@@ -175,7 +176,7 @@ class Method:
 
     def seconds(self, problem: Problem, chi: int) -> float:
         return self.run_seconds(problem, chi) * (
-            QUICK_COST if self.is_quick(problem) else ESTIMATE_COST if problem.estimate else 1
+            QUICK_COST if self.is_quick(problem, chi) else ESTIMATE_COST if problem.estimate else 1
         )
 
     def affordable_chi(self, problem: Problem) -> int:

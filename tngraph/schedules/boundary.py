@@ -11,7 +11,7 @@ from ..rewrite.match import Match
 from ..rules import Compress, Merge
 from ..selectors import Grid, blocks
 from ..selectors.graph import listed, widest_bond
-from ..tuning import WHOLE_BLOCK
+from ..tuning import NARROW, WHOLE_BLOCK
 from .cartesian import cartesian
 from .coarsen import Strength, balance, coarsen
 from .combinators import Choose, IfNeeded, Repeat, Restate, Sequence, Unroll
@@ -20,7 +20,7 @@ Row = tuple[Hashable, ...]
 
 
 def rows_of(network: Network, shift: bool = False) -> list[Row]:
-    """The rows across the shorter side. `shift` takes the other side, or the reverse order if that is far longer."""
+    """The rows across the shorter side. `shift` takes the other side, or on a narrow strip the reverse order."""
     grid = Grid(network)
     if len(grid.shape) != 2:
         raise InputError(f"the boundary sweep needs a 2D lattice, and this one is {len(grid.shape)}D; use tns")
@@ -32,7 +32,7 @@ def rows_of(network: Network, shift: bool = False) -> list[Row]:
     short, long = (rows, columns) if width <= height else (columns, rows)
     if not shift:
         return short
-    return long if len(short) <= 2 * len(long) else [row[::-1] for row in short[::-1]]
+    return long if len(short) <= 2 * len(long) or len(long) > NARROW // 2 else [row[::-1] for row in short[::-1]]
 
 
 def absorb(pairs: list[tuple[Row, Row]], chi: int) -> Schedule:

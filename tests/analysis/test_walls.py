@@ -1,0 +1,45 @@
+"""A boundary that forces a domain wall must not give a wrong number with a small bar."""
+
+import math
+
+import numpy as np
+import pytest
+from answers import ising_log_z
+
+import tngraph as tg
+from tngraph.lattices import square, triangular
+from tngraph.models import Ising
+
+
+def walled(width, height, beta):
+    """An antiferromagnet with one odd side, by Onsager's bulk and tension; good to the log of the wall's positions."""
+    return width * height * tg.models.onsager_log_z(beta) - height * (2 * beta + math.log(math.tanh(beta)))
+
+
+@pytest.mark.parametrize(("width", "height", "beta"), [(33, 64, 2), (33, 32, 3), (17, 24, 1.5), (101, 64, 0.7)])
+def test_an_antiferromagnet_on_an_odd_torus_is_covered_and_warned_of(width, height, beta):
+    with pytest.warns(tg.AccuracyWarning) as caught:
+        result = tg.solve(Ising(square((width, height)), -1), beta, method="tns", chi=4)
+    assert any("domain wall" in str(warning.message) for warning in caught)
+    assert abs(result.log_z - walled(width, height, beta)) + math.log(2 * width) < result.error
+
+
+@pytest.mark.filterwarnings("error")
+def test_no_wall_is_seen_without_order_or_where_the_order_fits():
+    assert tg.solve(Ising(square(45), -1), 0.3, chi=4).error < 0.01
+    assert tg.solve(Ising(triangular(48), -1, 3.0), 1.0, chi=4).error < 1
+
+
+def test_an_order_of_period_three_is_seen_not_to_fit():
+    with pytest.warns(tg.AccuracyWarning) as caught:
+        tg.solve(Ising(triangular(64), -1, 3.0), 1.0, chi=4)
+    assert any("domain wall" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.filterwarnings("ignore::tngraph.AccuracyWarning")
+def test_the_sweep_between_opposite_fields_knows_that_it_lost_the_wall():
+    lattice, fields = square((18, 44), periodic=False), np.zeros((44, 18))
+    fields[0], fields[-1] = 1, -1
+    result = tg.solve(Ising(lattice, field=fields.ravel()), 1.2, method="boundary")
+    exact = ising_log_z(lattice, np.ones(len(lattice.bonds)), 1.2, fields.ravel())
+    assert abs(result.log_z - exact) < result.error and not result.exact
