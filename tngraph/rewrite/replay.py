@@ -146,8 +146,8 @@ class Tape(Run):
     def _begun(self, waiting: Iterator[Replay]) -> Iterator[Replay]:
         """Each after its first sweep, before which its tensors are at their largest."""
         while active := list(itertools.islice(waiting, RUNS_AT_ONCE["first"])):
-            for number in sorted({replay.first for replay in active}):
-                self._sweep(*self.sweeps[number], [replay.changed for replay in active if replay.first == number])
+            for number, (rule, readers) in enumerate(self.sweeps):
+                self._sweep(rule, readers, [replay.changed for replay in active if replay.first == number])
             yield from active
 
     def replay(self, replays: Iterable[Replay]) -> Iterator[tuple[list[Hashable], dict[Hashable, Changed]]]:
