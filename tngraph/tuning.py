@@ -156,11 +156,12 @@ QUICK_CHI = {2: 4, 3: 2}  # and the least chi for it, by dimension: a run below 
 # The factor on that run's bonds; the span of disordered weights up to which it will do; a factor on the terms below;
 # and the error of log Z for each cell, up to which errors are too small for a fit, and count in full. Much of a sweep's
 # time does not depend on chi, and its errors hide more, since nothing balances its bonds
-QUICK_TNS, QUICK_BOUNDARY = (LOOSER, 6.0, 1.0, 3e-9), (0.5, 4.0, 6.0, 0.0)
+QUICK_TNS, QUICK_BOUNDARY = (LOOSER, 6.0, 1.0, 3e-9), (0.5, 4.0, 4.0, 0.0)
 # The error of its log Z then takes this of W, of its root, and of the plain sum of the errors. In 3D W says enough
-QUICK_WEIGHTS = {"second": 2.0, "random": 0.1, "alike": 0.025, "space": 1.0}
+QUICK_WEIGHTS = {"second": 2.0, "random": 0.25, "alike": 0.025, "space": 1.0}
 # An observable takes this of the distance to that run, of its floor, and of the error of log Z for each cell
 QUICK_WEIGHTS |= {"local": 1.0, "floor": 3.0, "log Z": 10.0}
+QUICK_WEIGHTS |= {"specific_heat": 3.0, "susceptibility": 3.0}  # on all that: two steps may well err alike
 # For a ground state: of the weight that flattening drops, and of the change in the energy from the growth of log Z
 WEIGHTS |= {"flattened": 2.0, "growth": 6.0}
 # For belief propagation: of the sum of its loops, of their squares, of the root of that, and of loops that meet
