@@ -22,7 +22,7 @@ from .match import Match
 from .trace import Step
 
 SHARED_LEG = 16  # variants on one leg: more would be cheaper still, but they compete for the same bonds
-RUNS_AT_ONCE = {"first": 4, "later": 48}  # replays whose steps are batched together
+RUNS_AT_ONCE = 8  # replays whose steps are batched together
 
 
 class Event(NamedTuple):
@@ -143,19 +143,12 @@ class Tape(Run):
         slots = {self.first_slots[name]: tensor for name, tensor in tensors.items()}
         return Replay([None], 0, {i: Changed(np.stack([self.tensors[i], t], axis=-1), True) for i, t in slots.items()})
 
-    def _begun(self, waiting: Iterator[Replay]) -> Iterator[Replay]:
-        """Each after its first sweep, before which its tensors are at their largest."""
-        while active := list(itertools.islice(waiting, RUNS_AT_ONCE["first"])):
-            for number, (rule, readers) in enumerate(self.sweeps):
-                self._sweep(rule, readers, [replay.changed for replay in active if replay.first == number])
-            yield from active
-
     def replay(self, replays: Iterable[Replay]) -> Iterator[tuple[list[Hashable], dict[Hashable, Changed]]]:
         """For each replay, its keys and the tensors of the last network that differ."""
-        waiting = self._begun(iter(replays))
-        while active := list(itertools.islice(waiting, RUNS_AT_ONCE["later"])):
+        waiting = iter(replays)
+        while active := list(itertools.islice(waiting, RUNS_AT_ONCE)):
             for number, (rule, readers) in enumerate(self.sweeps):
-                self._sweep(rule, readers, [replay.changed for replay in active if replay.first < number])
+                self._sweep(rule, readers, [replay.changed for replay in active if replay.first <= number])
             for replay in active:
                 yield replay.keys, {self.last_names[slot]: tensor for slot, tensor in replay.changed.items()}
 
