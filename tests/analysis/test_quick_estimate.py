@@ -45,12 +45,13 @@ def test_in_3d_the_energy_comes_with_a_bar_that_says_something(factors):
 @pytest.mark.parametrize(
     ("model", "beta", "options"),
     [
-        (Ising(square(32), "bimodal"), 1.6, {"chi": 2}),
-        (Ising(square((12, 4096))), 0.44, {"chi": 3}),
-        (SiteTensor(square(64), 1 + np.random.default_rng(0).normal(size=[2] * 4)), 1, {"chi": 3}),
+        (Ising(square(32), "bimodal"), 1.6, {"chi": 4}),
+        (Ising(square((12, 4096))), 0.44, {"chi": 4}),
+        (SiteTensor(square(64), 1 + np.random.default_rng(0).normal(size=[2] * 4)), 1, {"chi": 4}),
+        (Ising(square(256)), 0.44, {"chi": 3}),
         (Ising(square(256)), 0.44, {"tol": 1e-3}),
     ],
-    ids=["strong", "narrow", "signed", "tolerance"],
+    ids=["strong", "narrow", "signed", "small chi", "tolerance"],
 )
 def test_anything_else_gets_a_tighter_run(factors, model, beta, options):
     tg.solve(model, beta, method="tns", **options)
