@@ -161,7 +161,7 @@ QUICK_TNS, QUICK_BOUNDARY = (LOOSER, 6.0, 1.0, 3e-9), (0.5, 4.0, 4.0, 0.0)
 QUICK_WEIGHTS = {"second": 2.0, "random": 0.25, "alike": 0.025, "space": 1.0}
 # An observable takes this of the distance to that run, of its floor, and of the error of log Z for each cell
 QUICK_WEIGHTS |= {"local": 1.0, "floor": 3.0, "log Z": 10.0}
-QUICK_WEIGHTS |= {"specific_heat": 3.0, "susceptibility": 3.0}  # on all that: two steps may well err alike
+QUICK_RESPONSES = {"specific_heat": 3.0, "susceptibility": 3.0}  # on all that: two steps may well err alike
 # For a ground state: of the weight that flattening drops, and of the change in the energy from the growth of log Z
 WEIGHTS |= {"flattened": 2.0, "growth": 6.0}
 # For belief propagation: of the sum of its loops, of their squares, of the root of that, and of loops that meet

@@ -19,6 +19,7 @@ from ..tuning import (
     LOOSER,
     NARROW,
     PLATEAU,
+    QUICK_RESPONSES,
     QUICK_WEIGHTS,
     STALLED,
     TIGHTER,
@@ -215,7 +216,7 @@ def local_errors(
         least = QUICK_WEIGHTS["floor"] * floor(first.loss.weight)
         least += QUICK_WEIGHTS["log Z"] * _by_loss(network, setting, quick, first.loss) / count
         distances = opinions.by_looser_run(quick, lambda _: QUICK_WEIGHTS["local"])
-        errors = {name: QUICK_WEIGHTS.get(name, 1) * (least + distance) for name, distance in distances.items()}
+        errors = {name: QUICK_RESPONSES.get(name, 1) * (least + distance) for name, distance in distances.items()}
     elif setting.chi:
         errors = opinions.errors(floor, 0.0)
     else:

@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import LimitError
 from ..methods.method import Setting
 from ..network import Network, full_size, is_infinite, records, widest_edge
+from ..network.unroll import set_axis
 from ..tuning import NARROW, WALL
 from .evaluate import Value, evaluate
 
@@ -35,19 +36,18 @@ def wall_error(network: Network, setting: Setting, value: Value, error: float) -
     if is_safe and not any(side % 2 for side in sides.values()):
         return 0.0
     fitting = network.copy()
-    repeats = {i: 3 * 2 ** max(side.bit_length() - 2, 2) for i, side in sides.items()}
-    fitting.axes = tuple(axis._replace(repeats=repeats.get(i, axis.repeats)) for i, axis in enumerate(network.axes))
+    for i, side in sides.items():
+        set_axis(fitting, i, network.axes[i]._replace(repeats=3 * 2 ** max(side.bit_length() - 2, 2)))
     fitting.log_scale = 0.0
     size, side = full_size(network), min(sides.values())
     try:
         expected = evaluate(fitting, setting, "error estimate").log_z * size / full_size(fitting) + network.log_scale
-    except LimitError:  # the time is over, which the estimate's own runs have said
+    except LimitError:  # the answer is finished, and must not be lost with this run
         return 0.0
     area = math.prod(axis.full_length for axis in network.axes) / side
     # On a long ring a critical phase loses a little for each stretch as long as the ring is wide.
-    lost = (expected - value.log_z - min(error, value.loss.discarded)) / max(
-        1.0, area / side ** (len(network.axes) - 1)
-    )
+    stretches = max(1.0, area / side ** (len(network.axes) - 1))
+    lost = (expected - value.log_z - min(error, value.loss.discarded)) / stretches
     if lost < WALL["least"]:
         return 0.0
     magnified = WALL["weight"] * max(value.loss.largest**2, WALL["noise"]) * math.exp(min(lost, 100))

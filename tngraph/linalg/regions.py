@@ -62,7 +62,8 @@ def _of_box(cell: Cell, received: Mapping[Point, list[Array]], corner: Point, si
 
 def _by_boxes(cell: Cell, factors: Factors, sent: Array) -> float:
     """log Z for each vertex. It is exact but for the loops that fit in no cube, and the messages' scales cancel."""
-    received = {point: factors.of_tensor(factors.incoming(sent), i) for i, point in enumerate(cell)}
+    incoming = factors.incoming(sent)
+    received = {point: factors.of_tensor(incoming, i) for i, point in enumerate(cell)}
     boxes = [(corner, sides) for corner in cell for sides in itertools.product((1, 2), repeat=len(corner))]
     total = sum((-1) ** sides.count(1) * _of_box(cell, received, corner, sides) for corner, sides in boxes)
     return float(total / len(cell))
