@@ -35,24 +35,37 @@ def enumerated(bonds, couplings, fields, beta):
     return spins, energies, np.exp(-beta * energies - log_z), log_z
 
 
+def _log_sum(first, second):
+    """np.logaddexp for finite terms, several times quicker."""
+    return np.maximum(first, second) + np.log1p(np.exp(-np.minimum(np.abs(first - second), 100)))
+
+
+def _spread(factor, scope):
+    variables, table = factor
+    ordered = table.transpose(np.argsort([scope.index(v) for v in variables]))
+    return ordered.reshape([2 if v in variables else 1 for v in scope])
+
+
 def eliminated(bonds, couplings, fields, beta, order=None):
     """log Z of an Ising model by variable elimination in the log domain."""
-    spin = np.array([1.0, -1.0])
-    factors = [((i,), beta * h * spin) for i, h in enumerate(fields)]
-    total = 0.0
+    spin, total = np.array([1.0, -1.0]), 0.0
+    turn = {site: i for i, site in enumerate(range(len(fields)) if order is None else order)}
+    buckets = [[((turn[site],), beta * fields[site] * spin)] for site in turn]  # by the first variable to go
     for (u, v), j in zip(np.asarray(bonds).tolist(), couplings, strict=True):
         if u == v:
             total += beta * j
         else:
-            factors.append((tuple(sorted((u, v))), beta * j * np.outer(spin, spin)))
-    for site in range(len(fields)) if order is None else order:
-        own = [factor for factor in factors if site in factor[0]]
-        factors = [factor for factor in factors if site not in factor[0]]
-        scope = sorted({v for variables, _ in own for v in variables})
-        own.sort(key=lambda factor: len(factor[0]))
-        joint = sum(table.reshape([2 if v in variables else 1 for v in scope]) for variables, table in own)
-        factors.append((tuple(v for v in scope if v != site), np.logaddexp(*np.moveaxis(joint, scope.index(site), 0))))
-    return total + sum(float(table) for _, table in factors)
+            buckets[min(turn[u], turn[v])].append(((turn[u], turn[v]), beta * j * np.outer(spin, spin)))
+    for site in range(len(buckets)):
+        own, buckets[site] = sorted(buckets[site], key=lambda factor: len(factor[0])), None
+        # What the small tables hold comes first, so that NumPy runs along the rest in one go.
+        scope = list(dict.fromkeys(v for variables, _ in own for v in variables))
+        joint = sum(np.asarray(_spread(factor, scope), order="C") for factor in own)
+        if len(scope) > 1:
+            buckets[min(scope[1:])].append((scope[1:], _log_sum(*joint)))
+        else:
+            total += float(_log_sum(*joint))
+    return total
 
 
 def ising_log_z(lattice, couplings, beta, fields=0.0):

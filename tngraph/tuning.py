@@ -50,6 +50,7 @@ BLIND_FROM = 9.0  # a cell multiplies such ratios, and the weights that matter t
 UNRESOLVED_FROM = 33.0  # a factorization then takes the faint entries of even one tensor for noise
 UNDERFLOW_FROM = 340.0  # and a product of two tensors loses them
 MOST_SWEEPS = 40  # of balancing, per level: each halves an imbalance at best, and a double holds no larger one
+SWEEPS_AT_ONCE = 20  # of those. The factors of one pass are bounded, and only the coldest runs need a second
 BALANCE_STEPS = 4  # in a factor of two, beside a seam: with one, a cold triangular antiferromagnet loses a digit
 SAMPLED_TENSORS = 512  # enough for a median
 

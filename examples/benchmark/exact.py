@@ -100,8 +100,9 @@ def strip_log_z(tensor, width, length):
     row = tensor
     for _ in range(width - 1):
         row = np.einsum("lmdu,mrev->lrdeuv", row, tensor).reshape(*tensor.shape[:2], len(row[0, 0]) * len(tensor), -1)
-    matrix, power, log_scale = np.trace(row), np.eye(len(row[0, 0])), 0.0
-    for bit in f"{length:b}":
+    matrix = np.trace(row)
+    power, log_scale = matrix, 0.0
+    for bit in f"{length:b}"[1:]:
         power = power @ power @ matrix if bit == "1" else power @ power
         top = np.abs(power).max()
         power, log_scale = power / top, 2 * log_scale + np.log(top)

@@ -7,6 +7,7 @@ import pytest
 from answers import ising_log_z
 
 import tngraph as tg
+from tngraph.errors import Overtime
 from tngraph.lattices import square, triangular
 from tngraph.models import Ising
 
@@ -28,6 +29,17 @@ def test_an_antiferromagnet_on_an_odd_torus_is_covered_and_warned_of(width, heig
 def test_no_wall_is_seen_without_order_or_where_the_order_fits():
     assert tg.solve(Ising(square(45), -1), 0.3, chi=4).error < 0.01
     assert tg.solve(Ising(triangular(48), -1, 3.0), 1.0, chi=4).error < 1
+
+
+@pytest.mark.parametrize(("refusal", "room"), [(tg.LimitError, "memory"), (Overtime, "time")])
+def test_a_search_for_a_wall_that_cannot_run_is_warned_of(monkeypatch, refusal, room):
+    def refuse(*_):
+        raise refusal("no room")
+
+    monkeypatch.setattr("tngraph.analysis.walls.evaluate", refuse)
+    with pytest.warns(tg.AccuracyWarning, match=f"domain wall did not fit the {room}"):
+        result = tg.solve(Ising(square(45), -1), 0.3, method="tns", chi=4)
+    assert result.log_z_per_site == pytest.approx(tg.models.onsager_log_z(0.3), rel=1e-5)
 
 
 def test_an_order_of_period_three_is_seen_not_to_fit():

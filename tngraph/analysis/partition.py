@@ -21,7 +21,7 @@ from .estimate import log_z_error, rounding_error
 from .evaluate import evaluate, require_closed
 from .infinite import per_site
 from .result import Result
-from .walls import FORCED_WALL, wall_error
+from .walls import wall_error
 
 PATIENCE = 45.0  # seconds of one attempt, after which `tol` tries no larger chi: the next would take many times that
 LARGEST_CHI = 1024
@@ -38,8 +38,9 @@ def _answer(network: Network, setting: Setting, estimate: bool) -> Result:
     with bar(parts=setting.efforts if estimate else 1):
         value = last_resort(network) if setting.method.knows_error else evaluate(network, setting)
         error, warnings = log_z_error(network, setting, value) if estimate else (None, [])
-        if error is not None and (wall := wall_error(network, setting, value, error)):
-            error, warnings = error + wall, warnings + [FORCED_WALL] * (wall > error)
+        if error is not None:
+            wall, more = wall_error(network, setting, value, error)
+            error, warnings = error + wall, warnings + more
     warnings += doubts(network, setting, value, error)
     error = None if error is None else error + network.discarded
     result = Result(value.log_z, value.sign, error, network.sites, None, None, setting.method.name, setting.chi, 0, [])

@@ -12,8 +12,13 @@ import numpy as np
 from ..errors import RuleError, quote
 from ..linalg.einsum import Array, Legs
 from ..network import Network, Position, records
+from ..network.beliefs import messages
 from .margins import Margins
 from .match import Layout, Match
+
+Surroundings = Sequence[
+    Sequence[Array]
+]  # what the rest of the network tells one match, such as a message for each axis
 
 
 class Origin(NamedTuple):
@@ -46,7 +51,7 @@ class Batch(NamedTuple):
     layout: Layout
     tensors: Sequence[Array]  # one stack per member, with the matches along axis 0
     origin: Origin | None = None  # only for a rule that takes one patch at a time
-    messages: Sequence[Sequence[Array]] = ()  # for a rule with a `focus`: those that enter each axis of each member
+    messages: Surroundings = ()  # stacked. For a rule with a `focus`: those that enter each axis of each member
 
 
 class Piece(NamedTuple):
@@ -84,6 +89,13 @@ class Kernel:
     def prepare(self, network: Network, match: Match) -> Match | None:
         """Complete a selector's match, or drop one that there is nothing to do for."""
         return match
+
+    def surroundings(self, network: Network, matches: Sequence[Match]) -> Sequence[Surroundings]:
+        """What each match gets to know from beyond its members."""
+        if not self.focus:
+            return [()] * len(matches)
+        entering = messages(network)
+        return [[entering[name] for name in match.members] for match in matches]
 
     def rewrite_batch(self, batch: Batch) -> Replacement:
         raise RuleError(f"rule {self.name} has no `rewrite_batch` method")

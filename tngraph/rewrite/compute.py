@@ -12,7 +12,7 @@ from ..linalg.threads import parallel_map
 from ..network import in_double
 from ..progress import tick
 from ..tuning import SMALL_TENSOR
-from .batch import Batch, Kernel, Origin, Replacement, check_replacement
+from .batch import Batch, Kernel, Origin, Replacement, Surroundings, check_replacement
 from .match import Layout
 
 BATCH_ENTRIES = 2**18  # of the largest array in a batch: more would only fall out of the processor's cache
@@ -22,7 +22,7 @@ class Job(NamedTuple):
     layout: Layout
     tensors: Sequence[Array]
     origin: Origin | None
-    messages: Sequence[Sequence[Array]] = ()
+    messages: Surroundings = ()
 
 
 class Outcome(NamedTuple):
@@ -73,7 +73,8 @@ def compute(rule: Kernel, jobs: Sequence[Job], held: float = 0.0) -> tuple[list[
         members = len(layout.legs) if rule.reads_context(layout) else layout.replaced
         distinct: dict[tuple[int, ...], list[int]] = {}
         for i in indices:
-            distinct.setdefault(tuple(map(id, jobs[i].tensors[:members])), []).append(i)
+            job = jobs[i]
+            distinct.setdefault((id(job.messages), *map(id, job.tensors[:members])), []).append(i)
         twins.update((same[0], same) for same in distinct.values())
         firsts = [same[0] for same in distinct.values()]
         workspace, output = rule.entries(layout)

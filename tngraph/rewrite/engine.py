@@ -25,7 +25,6 @@ from ..network import (
     require_network,
     widest_edge,
 )
-from ..network.beliefs import messages
 from ..network.unroll import unroll
 from .batch import Kernel, Origin
 from .compute import Job, Outcome, compute, interned, shared
@@ -131,12 +130,10 @@ def _jobs(kernel: Kernel, network: Network, matches: list[Match]) -> list[Job]:
     repeated = tuple(count > 1 for count in network.repeats)
     known: dict[Layout, Layout] = {}
     jobs, vertices = [], records(network)
-    entering = messages(network) if kernel.focus and matches else None
-    for match in matches:
+    for match, own in zip(matches, kernel.surroundings(network, matches) if matches else (), strict=True):
         layout = layout_of(network, match, repeated if any(repeated) else None)
         origin = Origin.of(network, match, layout) if kernel.needs_names else None
         tensors = [vertices[name].tensor for name in match.members]
-        own = [entering[name] for name in match.members] if entering else ()
         jobs.append(Job(known.setdefault(layout, layout), tensors, origin, own))
     return jobs
 

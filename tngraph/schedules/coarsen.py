@@ -11,12 +11,12 @@ import numpy as np
 from ..network import Network, is_repeated, is_stretched, records
 from ..rewrite.engine import Schedule
 from ..rewrite.match import Selector
-from ..rules import Balance, Merge, Project
-from ..rules.balance import RoughBalance
+from ..rules import Merge, Project
+from ..rules.balance import LongBalance, RoughBalance
 from ..rules.skeletonize import Roomy
 from ..selectors.blocks import blocks, cell_edges, cells, coming_cells, doubled_bonds
 from ..selectors.graph import listed, projectors, rare
-from ..tuning import BALANCE_FROM, BLIND_FROM, CUBE_SLACK, GAIN, MOST_SWEEPS, SAMPLED_TENSORS
+from ..tuning import BALANCE_FROM, BLIND_FROM, CUBE_SLACK, GAIN, MOST_SWEEPS, SAMPLED_TENSORS, SWEEPS_AT_ONCE
 from .combinators import Choose, Repeat, Sequence
 
 
@@ -107,5 +107,10 @@ def merge_and_narrow(fit: Fit, at_once: int) -> Schedule:
 
 
 def balance(sweeps: int) -> Schedule:
-    once = Choose(lambda network: (RoughBalance if is_stretched(network) else Balance)(doubled_bonds([])))
-    return Repeat(Sequence(once, Merge(projectors)), times=sweeps)
+    def fitting(network: Network) -> Schedule:
+        if is_stretched(network):  # a seam would spread by a column a sweep, and the margins must keep up
+            return Repeat(Sequence(RoughBalance(doubled_bonds([])), Merge(projectors)), times=sweeps)
+        parts = [min(SWEEPS_AT_ONCE, left) for left in range(sweeps, 0, -SWEEPS_AT_ONCE)]
+        return Sequence(*(Sequence(LongBalance(doubled_bonds([]), part), Merge(projectors)) for part in parts))
+
+    return Choose(fitting)
