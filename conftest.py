@@ -25,6 +25,7 @@ settings.load_profile("seeded")
 
 def pytest_collection_finish():
     gc.freeze()  # the collector would otherwise scan every imported library, again and again
+    gc.set_threshold(10**5)  # and every vertex of a large graph, which is in no cycle
 
 
 @pytest.fixture

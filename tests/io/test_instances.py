@@ -37,9 +37,10 @@ def test_a_truncating_method_refuses_such_weights_with_a_beta_that_works():
         tg.solve(model, 1, method="tns")
     beta = float(str(refusal.value).split()[-3])
     assert tg.solve(model, beta, method="tns").log_z == pytest.approx(tg.solve(model, beta).log_z, rel=1e-3)
-    with pytest.warns(tg.AccuracyWarning):
-        lost = tg.solve(model, 2.3e-3, method="tns")
-    assert abs(lost.log_z - 2.3e-3 * 12933724) <= lost.error
+    for beta in (4e-4, 7e-4, 1.3e-3, 2.3e-3):
+        with pytest.warns(tg.AccuracyWarning):
+            lost = tg.solve(model, beta, method="tns")
+        assert abs(lost.log_z - beta * 12933724) <= lost.error
 
 
 def test_the_vertex_covers_of_a_cubic_graph_are_counted():

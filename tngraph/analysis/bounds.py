@@ -10,7 +10,7 @@ from ..errors import Overtime
 from ..linalg.decompose import largest
 from ..linalg.einsum import Array, contract, without_loops
 from ..methods.belief import QUICKEST
-from ..network import Network, copies, in_double, is_repeated
+from ..network import Network, copies, in_double, is_repeated, records
 from ..network.beliefs import plain_bounds
 from ..network.indexed import is_non_negative
 from ..progress import overtime
@@ -22,7 +22,7 @@ ONLY_BOUNDS = "The time ran out before belief propagation ended, so log Z is onl
 
 def _without_loops(network: Network, name: Hashable) -> Array:
     """A vertex's tensor with its self-loops traced. An edge to another copy of the same vertex is no loop."""
-    tensor, edges = network.tensor(name), network.edges_of(name)
+    tensor, edges = records(network)[name][:2]
     if len(set(edges)) == len(edges):
         return tensor
     legs = []
@@ -56,15 +56,21 @@ def extent(network: Network) -> Extent:
     return Extent(lower, upper, widest)
 
 
+def bounds(network: Network) -> tuple[float, float]:
+    """Between which log Z lies."""
+    lower, upper, _ = extent(network) if is_non_negative(network) else (-math.inf, math.inf, 0)
+    if lower == -math.inf and upper < math.inf and not is_repeated(network):  # a copy tensor's zeros are no obstacle
+        lower, upper = (network.log_scale + bound for bound in plain_bounds(network))
+    return lower, upper
+
+
 def last_resort(network: Network, purpose: str = "log Z") -> Value:
     """Belief propagation, which may go on after the clock's stop; or else the bounds."""
     try:
         with overtime():
             return evaluate(network, QUICKEST, purpose)
     except Overtime:
-        lower, upper, _ = extent(network) if is_non_negative(network) else (-math.inf, math.inf, 0)
-    if lower == -math.inf and upper < math.inf and not is_repeated(network):  # a copy tensor's zeros are no obstacle
-        lower, upper = (network.log_scale + bound for bound in plain_bounds(network))
+        lower, upper = bounds(network)
     middle = (lower + upper) / 2 if lower > -math.inf else min(upper, network.log_scale)
     step = Step("Bound", 0, [], [], np.ones(1), 1, 1, 1, 0, 0, 0.0, middle - lower)
     return Value(middle, 1, Trace([step]), [ONLY_BOUNDS])

@@ -16,7 +16,7 @@ from ..rewrite.trace import Loss
 from ..schedules.bonds import scaled
 from ..tuning import GOOD_BELIEFS, LAST_STOP
 from .bounds import last_resort
-from .doubts import doubts, is_rough
+from .doubts import against_bounds, doubts, is_rough
 from .estimate import log_z_error, rounding_error
 from .evaluate import evaluate, require_closed
 from .infinite import per_site
@@ -41,8 +41,9 @@ def _answer(network: Network, setting: Setting, estimate: bool) -> Result:
         if error is not None:
             wall, more = wall_error(network, setting, value, error)
             error, warnings = error + wall, warnings + more
-    warnings += doubts(network, setting, value, error)
-    error = None if error is None else error + network.discarded
+    least, impossible = against_bounds(network, setting, value, error)
+    warnings += [*impossible, *doubts(network, setting, value, error)]
+    error = None if error is None else max(error + network.discarded, least)
     result = Result(value.log_z, value.sign, error, network.sites, None, None, setting.method.name, setting.chi, 0, [])
     result.warnings, result.trace = warnings, value.trace
     result.exact = not (network.discarded or is_rough(network, setting, value, error))

@@ -58,4 +58,4 @@ def wall_error(network: Network, setting: Setting, value: Value, error: float) -
         more = _weight(network, setting, value, error)
     except LimitError as refusal:  # the answer is finished, and must not be lost with this run
         return 0.0, [UNCHECKED.format("time" if isinstance(refusal, Overtime) else "memory")]
-    return more, [FORCED_WALL] * (more > error)
+    return more, [FORCED_WALL] if more > error else []

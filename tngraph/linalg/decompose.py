@@ -1,6 +1,7 @@
 """Truncated singular value decompositions and triangular factors."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ NOISE = 1e-15
 LEAST_ERROR = 1e-16  # of a cut that chi forces. What it drops may have underflowed here, and still count elsewhere
 ONLY_NOISE = 1e-30  # stands for the error of a cut that drops nothing but noise, which is no truncation
 FREE_DIGITS = 10  # binary ones, within which a largest entry counts as near 1
+FEW_ENTRIES = 2**12  # up to which one more pass over an array is quicker than one more call
 TINY = 1e-300  # stands in for zero in a denominator
 
 
@@ -36,6 +38,9 @@ class Truncation:
     def cut(self, values: Array) -> tuple[int, Array]:
         """One rank for the whole batch, and each item's relative error at it: above 0 if any value goes."""
         relative = values / np.maximum(values[:, :1], TINY)
+        if self.tol is None and self.chi and self.chi < values.shape[1] and relative[:, self.chi - 1].max() > NOISE:
+            sums = np.add.reduceat(relative * relative, (0, self.chi), axis=1)  # the common case, quickly
+            return self.chi, np.maximum(np.sqrt(sums[:, 1] / np.maximum(sums[:, 0] + sums[:, 1], 1)), LEAST_ERROR)
         tails = np.sqrt(np.cumsum(relative[:, ::-1] ** 2, axis=1)[:, ::-1])
         tails /= np.maximum(tails[:, :1], TINY)
         needed = (relative > NOISE) & (tails > (self.tol or 0))
@@ -54,11 +59,11 @@ def dagger(matrix: Array) -> Array:
 def largest(array: Array) -> Array:
     """The largest magnitude in each item, or 1 where the item is zero; shaped to divide the array."""
     axes = tuple(range(1, array.ndim))
-    if np.iscomplexobj(array):
+    if array.size <= FEW_ENTRIES or np.iscomplexobj(array):
         top = np.abs(array).max(axis=axes, keepdims=True)
     else:
         top = np.maximum(array.max(axis=axes, keepdims=True), -array.min(axis=axes, keepdims=True))
-    return np.where(top > 0, top, 1.0)
+    return top + (top == 0)  # type: ignore[no-any-return]
 
 
 def normalized(stack: Array) -> tuple[Array, Array]:
@@ -99,9 +104,17 @@ def power(values: Array, exponent: float) -> Array:
     return np.where(real, np.where(real, values, 1.0) ** exponent, 0.0)
 
 
+@lru_cache(maxsize=64)
+def _upper(rows: int, columns: int) -> Array:
+    return ~np.tri(rows, columns, -1, bool)
+
+
 def triangular(matrix: Array) -> Array:
     """R with R†R = M†M and no more rows than columns, without squaring M."""
-    return matrix if matrix.shape[1] <= matrix.shape[2] else np.asarray(np.linalg.qr(matrix, mode="r"))
+    rows, columns = matrix.shape[1:]
+    if rows <= columns:
+        return matrix
+    return np.linalg.qr(matrix, mode="raw")[0].swapaxes(1, 2)[:, :columns] * _upper(columns, columns)
 
 
 def gram_root(gram: Array) -> Array:

@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from ..limits import require_memory
 from .decompose import LEAST_ERROR, Truncation, dagger, normalized
-from .einsum import WORKING_COPIES, Array, Legs, contract
+from .einsum import WORKING_COPIES, Array, Legs, Shape, contract, dimensions, expression
 from .fit import fit_edge
+
+CUT = (-1, -2)  # the two ends of the edge that is fitted
+HALVED_FROM = 400  # multiply-adds for each entry of the largest Gram tensor
 
 
 def _apply(array: Array, axis: int, matrix: Array) -> Array:
@@ -37,6 +41,32 @@ def _narrow_gram(gram: Array, axis: int, matrix: Array) -> Array:
     gram = gram.reshape(*shape[: axis + 1], dim, dim, *shape[axis + 2 :])
     gram = _apply(_apply(gram, axis, matrix.conj()), axis + 1, matrix)
     return gram.reshape(*shape[: axis + 1], -1, *shape[axis + 2 :])
+
+
+@lru_cache(maxsize=1024)
+def _leg_to_halve(legs: tuple[Legs, ...], shapes: tuple[Shape, ...]) -> int | None:
+    """The widest edge that lies farthest from the cut one, if the contraction is long enough to be worth a copy."""
+    if expression(legs, shapes, CUT).flops < HALVED_FROM * max(map(math.prod, shapes)):
+        return None
+    dims, reached = dimensions(legs, shapes), dict.fromkeys(CUT)
+    for _ in legs:
+        reached |= {leg: None for own in legs if not reached.keys().isdisjoint(own) for leg in own}
+    return max((leg for leg in reversed(reached) if leg >= 0), key=dims.__getitem__, default=None)
+
+
+def _edge_gram(grams: Sequence[Array], legs: tuple[Legs, ...]) -> Array:
+    """[a, b, a', b'] for the cut edge. A pair (c, c') on another edge adds the adjoint of what (c', c) adds."""
+    halved, parts = _leg_to_halve(legs, tuple(gram.shape[1:] for gram in grams)), list(grams)
+    ends = [(corner, axis + 1) for corner, own in enumerate(legs) for axis, leg in enumerate(own) if leg == halved]
+    for corner, axis in ends:
+        dim = math.isqrt(parts[corner].shape[axis])
+        rows, columns = np.triu_indices(dim)
+        parts[corner] = parts[corner].take(rows * dim + columns, axis)
+        if (corner, axis) == ends[0]:
+            parts[corner] *= np.where(rows == columns, 0.5, 1).reshape(-1, *[1] * (parts[corner].ndim - axis - 1))
+    gram = contract(parts, legs, CUT)
+    gram = gram.reshape(-1, *[math.isqrt(gram.shape[1])] * 4).swapaxes(2, 3)
+    return np.add(gram, gram.transpose(0, 3, 4, 1, 2).conj(), order="C") if ends else gram
 
 
 def _fit(gram: Array, truncation: Truncation, gain: float) -> tuple[Array, Array, Array] | None:
@@ -76,10 +106,9 @@ def skeletonize(
         if truncation.spares(dim):
             continue
         cut = [list(own) for own in legs]
-        for label, (corner, axis) in zip((-1, -2), pair, strict=True):
+        for label, (corner, axis) in zip(CUT, pair, strict=True):
             cut[corner][axis] = label
-        gram = contract(grams, [tuple(own) for own in cut], (-1, -2))
-        fit = _fit(gram.reshape(-1, dim, dim, dim, dim).swapaxes(2, 3), truncation, gain)
+        fit = _fit(_edge_gram(grams, tuple(map(tuple, cut))), truncation, gain)
         if fit is None:
             continue
         error = np.hypot(error, np.maximum(fit[2], LEAST_ERROR))

@@ -52,7 +52,7 @@ def one_thread() -> Iterator[None]:
 
 def parallel_map(function: Callable[[T], R], items: Sequence[T], entries: int, at_once: int) -> list[R]:
     """Map on as many cores as BLAS is allowed, so that OMP_NUM_THREADS and threadpoolctl govern both."""
-    cores = max((library.num_threads for library in _blas().lib_controllers), default=1)
+    cores = min((library.num_threads for library in _blas().lib_controllers), default=1)
     workers = min(cores, len(items), at_once) if entries >= WORKERS_FROM else 1
     if cores == 1 or (workers < 2 and entries >= BLAS_THREADS_FROM):
         return list(map(function, items))

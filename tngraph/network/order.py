@@ -103,6 +103,13 @@ def _fewest_fill(legs: Sequence[Legs], output: Legs, seed: int) -> tuple[Path, f
     return eliminate(legs, order), effort
 
 
+def _towards_output(legs: Sequence[Legs], output: Legs) -> Path:
+    """Sweep in from both ends, so that the open legs are carried only past the tensors that hold them."""
+    count, is_open = len(legs), [not set(output).isdisjoint(own) for own in legs]
+    middle = min(count - is_open[::-1].index(True), count - 1)
+    return _pairwise([range(middle), range(count - 1, middle - 1, -1), (count, count + 1)], count)
+
+
 def _one_side_first(legs: Sequence[Legs], output: Legs) -> Path:
     """Sum legs that share no tensor first. On a dense bipartite graph each then meets only the other side."""
     near: dict[int, set[int]] = {}
@@ -148,6 +155,8 @@ def find_order(legs: tuple[Legs, ...], output: Legs, sizes: tuple[tuple[int, int
 
     if searches == 1 and best.waste > len(legs) * SECONDS_PER_STEP and len(legs) > 2 and crowding < GREEDY_EFFORT:
         offer("greedy", _greedy(legs, output, dims))
+    if searches == 1 and best.waste > len(legs) * SECONDS_PER_STEP and output and len(legs) > 2:
+        offer("sweep", _towards_output(legs, output))
     if searches == 2 and best.waste > GOOD_ENOUGH:
         offer("fewest fill", _fewest_fill(legs, output, 0)[0])
         offer("one side first", _one_side_first(legs, output))

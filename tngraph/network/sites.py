@@ -1,11 +1,12 @@
 """Which site of its lattice each vertex belongs to."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
+from functools import cache
 from typing import NamedTuple
 
 from .graph import OFF_GRID, Graph, far_end, is_stretched
-from .tiling import Axis, Position, Shift, minus, moved, rounded, wrapped
+from .tiling import Position, Shift, minus, moved, rounded, wrapped
 
 
 class Anchor(NamedTuple):
@@ -20,15 +21,15 @@ def coordinates(network: Graph) -> list[list[float]]:
     return [sorted(set(xs)) for xs in zip(*positions, strict=True)]
 
 
-def by_site(network: Graph, names: Iterable[Hashable]) -> dict[Position, list[Hashable]]:
+def by_site(network: Graph, names: Collection[Hashable]) -> dict[Position, list[Hashable]]:
     """The layers at each position. Equal sites list theirs alike: by their tensors, then by their wiring."""
     sites: dict[Position, list[Hashable]] = {}
-    ranks: dict[int, int] = {}
     for name in names:
-        vertex = network._vertices[name]
-        ranks.setdefault(id(vertex.tensor), len(ranks))
-        if vertex.position:
-            sites.setdefault(vertex.position, []).append(name)
+        if position := network._vertices[name].position:
+            sites.setdefault(position, []).append(name)
+    if len(sites) == sum(map(len, sites.values())):
+        return sites
+    ranks = {key: i for i, key in enumerate(dict.fromkeys([id(network._vertices[name].tensor) for name in names]))}
 
     def rank(name: Hashable) -> int:
         return ranks[id(network._vertices[name].tensor)]
@@ -72,7 +73,9 @@ def copies(network: Graph, names: Iterable[Hashable]) -> list[int]:
         return [math.prod(network.repeats)] * len(list(names))
     positions = [(name, network._vertices[name].position) for name in names]
     found = {} if all(position for _, position in positions) else anchors(network)
-    return [math.prod(map(Axis.copies_at, network.axes, at or found[name].position)) for name, at in positions]
+    counts = [cache(axis.copies_at) for axis in network.axes]
+    points = (at or found[name].position for name, at in positions)
+    return [math.prod([count(x) for count, x in zip(counts, point, strict=False)]) for point in points]
 
 
 def full_size(network: Graph) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Container, Hashable, Sequence
 
 from ..errors import InputError, RuleError, quote
 from ..limits import MAX_SITES, require_sites
-from .graph import G, Graph, emptied, fresh_edge, fresh_name, put
+from .graph import G, Graph, Vertex, emptied, far_end, fresh_edge, fresh_name, put
 from .sites import Anchor, anchors, coordinates
 from .tiling import Axis, Position, Shift, Stretch, minus, moved, plus, rounded, tidy, unit, wrapped
 
@@ -74,22 +74,27 @@ def pump(network: Graph, index: int, which: int, copies: int, instead: Sequence[
     slab = [name for name in old.vertices if stretch.side_of(found[name].position[index]) == 0]
     require_sites(len(old.vertices) + len(slab) * copies, "writing out this lattice")
     sources: Sources = {}
-    for name in old.vertices:
-        position, _, tag = found[name]
-        if stretch.side_of(position[index]) <= 0:
-            sources[position, tag] = name, name
-        elif stretch.side_of(position[index] + distance) > 0:
-            sources[_slid(position, index, distance), tag] = name, name
+    sides: dict[Hashable, bool] = {}
+    for name, vertex in old._vertices.items():
+        position, shift, tag = found[name]
+        slides = stretch.side_of(position[index]) > 0
+        if not slides or stretch.side_of(position[index] + distance) > 0:
+            sources[_slid(position, index, distance) if slides else position, tag] = name, name
+            if not (shift or vertex.shifts):
+                sides[name] = slides
     for copy in range(1, copies + 1):
         for name in slab:
             position, _, tag = found[name]
             sources[_slid(position, index, copy * stretch.width), tag] = fresh_name(network), name
-    _rewire(network, old, found, sources)
+    whole = {edge for edge, ends in old._ends.items() if sides.get(ends[0]) == sides.get(ends[-1], "gone")}
+    _rewire(network, old, found, sources, whole)
 
 
-def _rewire(network: Graph, old: Graph, found: Anchors, sources: Sources) -> None:
-    """Fill the network with copies of old vertices, each joined to what now lies where its neighbours lay."""
-    across = {name: old.across(name) for name in old.vertices}
+def _rewire(network: Graph, old: Graph, found: Anchors, sources: Sources, whole: Container[Hashable] = ()) -> None:
+    """Fill the network with copies of old vertices, each joined to what now lies where its neighbours lay.
+
+    The ends of the `whole` edges have moved together, so those stay as they are.
+    """
     vertices = {}
     waiting: dict[tuple[Position, tuple[int, ...], int], tuple[Hashable, Shift, int]] = {}
     for (position, tag), (name, source) in sources.items():
@@ -97,12 +102,14 @@ def _rewire(network: Graph, old: Graph, found: Anchors, sources: Sources) -> Non
         edges, shifts = [], []
         for i, edge in enumerate(vertex.edges):
             shift = None
-            if (position, tag, i) in waiting:
+            if name == source and edge in whole:
+                pass
+            elif (position, tag, i) in waiting:
                 edge, shift, dim = waiting.pop((position, tag, i))
                 if dim != vertex.tensor.shape[i]:
                     raise _not_periodic()
-            elif i in across[source]:
-                other, far_axis, cell = across[source][i]
+            elif len(old._ends[edge]) == 2:
+                other, far_axis, cell = far_end(old, source, i)
                 there = found[other]
                 far = moved(there.position, minus(plus(cell, here.shift), there.shift), old.axes)
                 aim = rounded(tuple([x + b - a for x, a, b in zip(position, here.position, far, strict=True)]))
@@ -114,7 +121,7 @@ def _rewire(network: Graph, old: Graph, found: Anchors, sources: Sources) -> Non
                 edge = fresh_edge(network)
             edges.append(edge)
             shifts.append(shift)
-        vertices[name] = vertex._replace(edges=tuple(edges), position=vertex.position and position, shifts=tidy(shifts))
+        vertices[name] = Vertex(vertex.tensor, tuple(edges), vertex.position and position, tidy(shifts), *vertex[4:])
     if waiting:
         raise _not_periodic()
     network._vertices, network._ends = {}, {}
@@ -158,9 +165,11 @@ def _columns(network: Graph, found: Anchors, index: int) -> tuple[list[float], l
     """Where the columns along an axis lie, and what each holds up to the next one."""
     xs = sorted(set(rounded(tuple(coordinates(network)[index]))))
     columns: list[set[object]] = [set() for _ in xs]
+    places = {x: max(bisect.bisect_right(xs, x) - 1, 0) for x in {anchor.position[index] for anchor in found.values()}}
+    offsets = {x: rounded((x - xs[column],)) for x, column in places.items()}
     for name, (position, _, tag) in found.items():
-        column = max(bisect.bisect_right(xs, position[index]) - 1, 0)
-        columns[column].add((_slid(position, index, -xs[column]), tag, id(network._vertices[name].tensor)))
+        x, tensor = position[index], network._vertices[name].tensor
+        columns[places[x]].add((position[:index], offsets[x], position[index + 1 :], tag, id(tensor)))
     return xs, columns
 
 

@@ -76,7 +76,7 @@ class RoughBalance(Balance):
 
 
 class LongBalance(Balance):
-    """What so many `sweeps` of `Balance` would insert, in one. They are worked out on arrays, which spares the graph."""
+    """What so many `sweeps` of `Balance` would insert, in one. They run on arrays, which spares the graph."""
 
     name = "Balance"
 

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from ..errors import InputError, whole_number
 from ..limits import require_memory
 from ..network import Network
-from ..network.placement import forget_shifts
+from ..network.placement import forget_shifts, wraps
 from ..rewrite.engine import Schedule
 from ..rewrite.match import Match
 from ..rules import Compress, Merge
@@ -19,13 +19,17 @@ from .combinators import Choose, IfNeeded, Repeat, Restate, Sequence, Unroll
 Row = tuple[Hashable, ...]
 
 
+def _require_open_plane(network: Network) -> None:
+    if len(network.axes) != 2:
+        raise InputError(f"the boundary sweep needs a 2D lattice, and this one is {len(network.axes)}D; use tns")
+    if wraps(network, 0) or wraps(network, 1):
+        raise InputError("the boundary sweep needs open boundaries one way, and this lattice is a torus; use tns")
+
+
 def rows_of(network: Network, shift: bool = False) -> list[Row]:
     """The rows across the shorter side. `shift` takes the other side, or on a narrow strip the reverse order."""
     grid = Grid(network)
-    if len(grid.shape) != 2:
-        raise InputError(f"the boundary sweep needs a 2D lattice, and this one is {len(grid.shape)}D; use tns")
-    if grid.wraps(0) or grid.wraps(1):
-        raise InputError("the boundary sweep needs open boundaries one way, and this lattice is a torus; use tns")
+    _require_open_plane(network)
     width, height = grid.shape
     rows = [tuple(grid.at[x, y][0] for x in range(width)) for y in range(height)]
     columns = list(zip(*rows, strict=True))
@@ -50,11 +54,10 @@ def _require_room(network: Network, rows: list[Row], chi: int) -> None:
 
 def _flattened(network: Network) -> Schedule:
     """Press a cylinder flat: each site meets the one opposite, and the lattice is then open."""
-    grid = Grid(network)
-    rings = [axis for axis in range(len(grid.shape)) if grid.wraps(axis)]
-    if len(grid.shape) != 2 or len(rings) != 1:
+    rings = [axis for axis in range(len(network.axes)) if wraps(network, axis)]
+    if len(network.axes) != 2 or len(rings) != 1:
         return Sequence()
-    pairs = []
+    grid, pairs = Grid(network), []
     for name, point in grid.index.items():
         opposite = tuple(grid.shape[axis] - 1 - x if axis in rings else x for axis, x in enumerate(point))
         if point < opposite:
@@ -66,7 +69,7 @@ def into_rows() -> Schedule:
     """The exact steps before the sweep, which merge blocks. At strong coupling their bonds can then be balanced."""
 
     def merged(network: Network) -> Schedule:
-        rows_of(network)
+        _require_open_plane(network)
         strength = Strength.of(network)
         if not strength.blinds_fits:  # a quarter of the steps, and half as many truncations
             return Merge(blocks([0, 1])) if widest_bond(network) <= 2 else Sequence()

@@ -68,17 +68,20 @@ def rare(select: Selector, fewer_than: float) -> Selector:
 
 def widths(network: Network) -> dict[Hashable, dict[Hashable, int]]:
     """For each vertex and each neighbour, the dimension of all the edges between them together."""
-    result: dict[Hashable, dict[Hashable, int]] = {name: {} for name in network.vertices}
+    result: dict[Hashable, dict[Hashable, int]] = {}
+    ends = edge_ends(network)
     for name, vertex in records(network).items():
+        own = result[name] = {}
         for edge, dim in zip(vertex.edges, vertex.tensor.shape, strict=True):
-            for other in edge_ends(network)[edge]:
-                if other != name:
-                    result[name][other] = result[name].get(other, 1) * dim
+            pair = ends[edge]
+            other = pair[-1] if pair[0] == name else pair[0]
+            own[other] = own[other] * dim if other in own else dim
+        own.pop(name, None)
     return result
 
 
 def widest_bond(network: Network) -> int:
-    return max((width for own in widths(network).values() for width in own.values()), default=1)
+    return max((max(own.values()) for own in widths(network).values() if own), default=1)
 
 
 def merge_candidates(network: Network, max_entries: float) -> list[tuple[int, Hashable, Hashable]]:

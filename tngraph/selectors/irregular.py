@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Iterator
 
-from ..network import Network, anchors, minus, records, unit
+from ..network import Network, anchors, edge_ends, minus, records, unit
 from ..rewrite.margins import on_lattice
 from ..rewrite.match import Match
 from .graph import attached
@@ -63,10 +63,14 @@ def long_edges(network: Network) -> Iterator[Match]:
     """Each edge that does not join nearest neighbours, with the first vertex on its way."""
     grid, found = Grid(network), []
     turns = [math.inf if axis.is_repeated else n for n, axis in zip(grid.shape, network.axes, strict=True)]
+    inside = {name: index for name, index in grid.index.items() if not records(network)[name].shifts}
+    doubtful: set[Hashable] = set()
+    for ends in edge_ends(network).values():  # most edges are short, which this shows quickly
+        here, there = inside.get(ends[0]), inside.get(ends[-1])
+        if not (here and there) or math.dist(here, there) > 1:
+            doubtful.update(ends)
     for name, index in grid.index.items():
-        for leg, (other, _, cell) in network.across(name).items():
-            if cell is None and math.dist(index, grid.index[other]) <= 1:  # the common case, quickly
-                continue
+        for leg, (other, _, _) in network.across(name).items() if name in doubtful else ():
             step = tuple(map(int, map(math.fmod, grid.steps(name)[leg], turns)))  # a whole turn leads nowhere
             if sum(map(abs, step)) > 1 and step > (0,) * len(step):
                 axis, via = next(i for i, x in enumerate(step) if x), list(index)
