@@ -14,6 +14,8 @@ from threadpoolctl import threadpool_limits
 import tngraph as tg
 
 os.environ.setdefault("NUMBA_DISABLE_JIT", "1")  # quimb would compile for a minute, to run for a second
+# For the workers: glibc would hand every large array back to the system, and fault it in again
+os.environ.update(MALLOC_TRIM_THRESHOLD_=str(2**30), MALLOC_MMAP_THRESHOLD_=str(2**28))
 matplotlib.use("Agg")
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores Ctrl-C, and so would its children
 threadpool_limits(1)  # the test runner has the cores

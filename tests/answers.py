@@ -29,7 +29,7 @@ def einsum_value(network, edges=()):
 
 def enumerated(bonds, couplings, fields, beta):
     """All spin configurations, their energies and probabilities, and log Z."""
-    spins = np.array(list(itertools.product([1, -1], repeat=len(fields))))
+    spins = 1 - 2 * (np.arange(2 ** len(fields))[:, None] >> np.arange(len(fields))[::-1] & 1)
     energies = -(spins[:, bonds[:, 0]] * spins[:, bonds[:, 1]]) @ couplings - spins @ fields
     log_z = logsumexp(-beta * energies)
     return spins, energies, np.exp(-beta * energies - log_z), log_z

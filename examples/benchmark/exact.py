@@ -96,17 +96,20 @@ def eliminate(factors, order):
 
 
 def strip_log_z(tensor, width, length):
-    """The complex log Z of a torus with one tensor [left, right, down, up], from powers of its transfer matrix."""
+    """The complex log Z of a torus with one tensor [left, right, down, up], from powers of its transfer matrix.
+
+    Both sides are at least 2.
+    """
     row = tensor
-    for _ in range(width - 1):
+    for _ in range(width - 2):
         row = np.einsum("lmdu,mrev->lrdeuv", row, tensor).reshape(*tensor.shape[:2], len(row[0, 0]) * len(tensor), -1)
-    matrix = np.trace(row)
+    matrix = np.einsum("lmdu,mlev->deuv", row, tensor, optimize=True).reshape(len(tensor) ** width, -1)
     power, log_scale = matrix, 0.0
-    for bit in f"{length:b}"[1:]:
+    for bit in f"{length:b}"[1:-1]:
         power = power @ power @ matrix if bit == "1" else power @ power
         top = np.abs(power).max()
         power, log_scale = power / top, 2 * log_scale + np.log(top)
-    return log_scale + np.log(complex(np.trace(power)))
+    return 2 * log_scale + np.log(complex(np.sum(power.T * (power @ matrix if length % 2 else power))))
 
 
 def narrow_torus_log_z(width, couplings, beta):

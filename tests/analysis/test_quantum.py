@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from scipy.sparse import coo_matrix, identity, kron
+from scipy.sparse import identity, kron
 from scipy.sparse.linalg import eigsh
 
 import tngraph as tg
@@ -25,7 +25,10 @@ def matrix(lattice, bond, site):
     units = np.eye(states**2).reshape(-1, states, states)
 
     def product(operators):
-        return reduce(kron, [coo_matrix(operators[i]) if i in operators else identity(states) for i in range(count)])
+        total, done = identity(1), 0
+        for i in sorted(operators):
+            total, done = kron(kron(total, identity(states ** (i - done)), "coo"), operators[i], "coo"), i + 1
+        return kron(total, identity(states ** (count - done)), "csr")
 
     total = sum(product({i: own}) for i, own in enumerate(np.broadcast_to(site, (count, states, states))))
     for (u, v), own in zip(lattice.bonds, np.broadcast_to(bond, (len(lattice.bonds), *[states**2] * 2)), strict=True):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..errors import InputError, LimitError, Overtime, quote
 from ..methods.method import Setting
-from ..network import Network, full_size, is_repeated, require_network
+from ..network import Network, is_repeated, require_network
 from ..network.exact import log_value
 from ..progress import bar
 from ..rewrite.engine import Run
@@ -43,7 +43,7 @@ def progress_of(network: Network) -> Callable[[Network], float]:
 
     def left(now: Network) -> float:
         if uniform:
-            return math.log(max(full_size(now), 1))
+            return math.log(max(len(now.vertices) * math.prod(axis.full_length / axis.length for axis in now.axes), 1))
         return math.sqrt(len(now.vertices))
 
     uniform = is_repeated(network)

@@ -15,6 +15,9 @@ LEAST_ERROR = 1e-16  # of a cut that chi forces. What it drops may have underflo
 ONLY_NOISE = 1e-30  # stands for the error of a cut that drops nothing but noise, which is no truncation
 FREE_DIGITS = 10  # binary ones, within which a largest entry counts as near 1
 FEW_ENTRIES = 2**12  # up to which one more pass over an array is quicker than one more call
+ITERATED_FROM = 200  # rows and columns, from which a few singular vectors are found more quickly than all
+SETTLED = 1e-6  # the residual of such a vector, over its singular value. The cut's error feels its square
+SOUND = 1e-9  # of the largest singular value: for a smaller one rounding alone exceeds that residual
 TINY = 1e-300  # stands in for zero in a denominator
 
 
@@ -91,8 +94,35 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
     return u, s, vh
 
 
+def _leading(matrix: Array, rank: int, room: int) -> tuple[Array, Array, Array, Array] | None:
+    """`truncated_svd` by iterating a subspace of `room` vectors; None if that does not settle soon."""
+    scale = largest(matrix)
+    matrix = matrix / scale
+    image, before = matrix @ np.random.default_rng(0).normal(size=(matrix.shape[2], room)), np.inf
+    for left in range(min(matrix.shape[1:]) // room, 0, -1):  # so many rounds cost about half a whole SVD
+        basis = np.linalg.qr(image)[0]
+        v, s, uh = svd(dagger(dagger(basis) @ matrix))
+        if (s[:, rank - 1] <= SOUND * s[:, 0]).any():
+            return None
+        u, image = basis @ dagger(uh[:, :rank]), matrix @ v
+        kept = u * s[:, None, :rank]
+        miss = (np.linalg.norm(image[:, :, :rank] - kept, axis=1) / s[:, :rank]).max()
+        if miss < SETTLED:
+            vh = dagger(v[:, :, :rank])
+            error = np.linalg.norm(matrix - kept @ vh, axis=(1, 2)) / np.linalg.norm(matrix, axis=(1, 2))
+            return u, s[:, :rank] * scale[:, 0], vh, np.maximum(error, LEAST_ERROR)
+        if miss * (miss / before) ** left > SETTLED:
+            return None
+        before = miss
+    return None
+
+
 def truncated_svd(matrix: Array, truncation: Truncation) -> tuple[Array, Array, Array, Array]:
     """U, S, V† and the relative error."""
+    room = 2 * (truncation.chi or 0) + 8
+    if truncation.chi and truncation.tol is None and min(matrix.shape[1:]) >= max(5 * room, ITERATED_FROM):
+        if found := _leading(matrix, truncation.chi, room):
+            return found
     u, s, vh = svd(matrix)
     rank, error = truncation.cut(s)
     return u[:, :, :rank], s[:, :rank], vh[:, :rank], error

@@ -91,7 +91,7 @@ def _order(legs: Sequence[Legs], output: Legs, dims: dict[int, int]) -> Sequence
         return [range(len(legs))]
     from opt_einsum import paths
 
-    search: Any = paths.DynamicProgramming(minimize="combo") if len(legs) <= OPTIMAL_UP_TO else paths.greedy
+    search: Any = paths.DynamicProgramming("combo", cost_cap=False) if len(legs) <= OPTIMAL_UP_TO else paths.greedy
     return search([frozenset(own) for own in legs], frozenset(output), dims)
 
 

@@ -61,7 +61,9 @@ def anchors(network: Graph) -> dict[Hashable, Anchor]:
                 if not placed.isdisjoint(network._ends[edge]):
                     host, far_axis, cell = far_end(network, name, axis)
                     position, shift, tag = found[host]
-                    found[name] = anchor(moved(position, minus(cell, shift), network.axes), (*tag, far_axis))
+                    found[name] = Anchor(position, None, (*tag, far_axis))
+                    if step := minus(cell, shift):
+                        found[name] = anchor(moved(position, step, network.axes), found[name].tag)
                     break
         waiting = [name for name in waiting if name not in found] if len(found) > len(placed) else []
     return found
