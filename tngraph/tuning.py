@@ -152,6 +152,7 @@ WEIGHTS |= {"bend": 1.0}  # for an energy from differences: of the change in the
 # A forced domain wall: the loss in log Z that shows one; and what its exponential magnifies, which is so many times the
 # largest squared error, or the noise of a fit
 WALL = {"least": 3.0, "weight": 30.0, "noise": 1e-12}
+WALL_CHI = {2: 6, 3: 4}  # of the run that looks for one, by dimension: it must hold the ordered states, and little more
 TYPICAL_CELLS = 1000  # from which a lattice may take one looser run alone
 QUICK_CHI = {2: 4, 3: 2}  # and the least chi for it, by dimension: a run below that is too crude to say much
 # The factor on that run's bonds; the span of disordered weights up to which it will do; a factor on the terms below;

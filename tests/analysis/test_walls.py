@@ -25,10 +25,24 @@ def test_an_antiferromagnet_on_an_odd_torus_is_covered_and_warned_of(width, heig
     assert abs(result.log_z - walled(width, height, beta)) + math.log(2 * width) < result.error
 
 
+@pytest.mark.parametrize("method", ["tns", "hotrg"])
+@pytest.mark.parametrize(("width", "height"), [(33, 24), (17, 96), (97, 18)])
+def test_disorder_does_not_hide_a_wall(width, height, method):
+    """Flipping spins at random changes the couplings and not Z."""
+    lattice = square((width, height))
+    flips = np.random.default_rng(0).choice([1, -1], lattice.sites)
+    with pytest.warns(tg.AccuracyWarning) as caught:
+        result = tg.solve(Ising(lattice, -flips[lattice.bonds].prod(axis=1)), 0.9, method=method, chi=4)
+    assert any("domain wall" in str(warning.message) for warning in caught)
+    assert abs(result.log_z - walled(width, height, 0.9)) + math.log(2 * width) < result.error
+
+
 @pytest.mark.filterwarnings("error")
 def test_no_wall_is_seen_without_order_or_where_the_order_fits():
     assert tg.solve(Ising(square(45), -1), 0.3, chi=4).error < 0.01
     assert tg.solve(Ising(triangular(48), -1, 3.0), 1.0, chi=4).error < 1
+    assert tg.solve(Ising(square((17, 1001)), -1), 0.4407, chi=4).error < 3  # critical, so it loses much, but smoothly
+    assert tg.solve(Ising(square((20, 41)), "gaussian"), 1.5, chi=4).error < 1
 
 
 @pytest.mark.parametrize(("refusal", "room"), [(tg.LimitError, "memory"), (Overtime, "time")])

@@ -14,6 +14,8 @@ from ..progress import bar
 from ..rewrite.engine import Run
 from ..rewrite.trace import Loss, Trace
 
+Watch = Callable[[Network, bool], None]  # sees the network after each step, and is told when that is the last
+
 
 class Value(NamedTuple):
     log_z: float
@@ -59,20 +61,22 @@ def _refusal(error: LimitError, setting: Setting) -> LimitError:
     return LimitError(f"{setting.method.name} at chi = {setting.bond} is refused: {error}; {advice}")
 
 
-def evaluate(network: Network, setting: Setting, purpose: str = "log Z") -> Value:
+def evaluate(network: Network, setting: Setting, purpose: str = "log Z", watch: Watch = lambda *_: None) -> Value:
     with bar(f"{purpose} by {setting.method.name}", parts=1, weight=setting.effort):
-        return _evaluate(network, setting)
+        return _evaluate(network, setting, watch)
 
 
-def _evaluate(network: Network, setting: Setting) -> Value:
+def _evaluate(network: Network, setting: Setting, watch: Watch) -> Value:
     run, done = Run(network), progress_of(network)
     with bar(weight=1 if setting.chi else 0.1) as show:
         try:
             for step in setting.schedule("value").apply(run):
                 run.trace.append(step)
+                watch(run.network, False)
                 show(done(run.network))
         except LimitError as error:
             raise _refusal(error, setting) from None
+    watch(run.network, True)
     try:
         log_z, sign = log_value(run.network)
     except LimitError as error:

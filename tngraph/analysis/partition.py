@@ -21,7 +21,7 @@ from .estimate import log_z_error, rounding_error
 from .evaluate import evaluate, require_closed
 from .infinite import per_site
 from .result import Result
-from .walls import wall_error
+from .walls import Walls
 
 PATIENCE = 45.0  # seconds of one attempt, after which `tol` tries no larger chi: the next would take many times that
 LARGEST_CHI = 1024
@@ -36,14 +36,13 @@ class Answer(NamedTuple):
 
 def _answer(network: Network, setting: Setting, estimate: bool) -> Result:
     with bar(parts=setting.efforts if estimate else 1):
-        value = last_resort(network) if setting.method.knows_error else evaluate(network, setting)
+        walls = Walls(network, setting, estimate)
+        value = last_resort(network) if setting.method.knows_error else evaluate(network, setting, watch=walls.see)
         error, warnings = log_z_error(network, setting, value) if estimate else (None, [])
-        if error is not None:
-            wall, more = wall_error(network, setting, value, error)
-            error, warnings = error + wall, warnings + more
+        wall, walled = walls.error(value, error or 0.0)
     least, impossible = against_bounds(network, setting, value, error)
-    warnings += [*impossible, *doubts(network, setting, value, error)]
-    error = None if error is None else max(error + network.discarded, least)
+    warnings += [*walled, *impossible, *doubts(network, setting, value, error)]
+    error = None if error is None else max(error + wall + network.discarded, least)
     result = Result(value.log_z, value.sign, error, network.sites, None, None, setting.method.name, setting.chi, 0, [])
     result.warnings, result.trace = warnings, value.trace
     result.exact = not (network.discarded or is_rough(network, setting, value, error))
