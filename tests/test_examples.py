@@ -154,6 +154,14 @@ def test_the_code_blocks_of_the_manual(page, tmp_path, monkeypatch, capsys):
         parser().parse_args(shlex.split(command))
 
 
+@pytest.mark.parametrize("side", [16, 1024])
+def test_the_schedule_of_the_readme_also_runs_on_a_uniform_lattice(side):
+    names = {}
+    exec(blocks(PAGES[0], "python")[0].split("\nglass =")[0], names)
+    result = tg.solve(tg.models.Ising(tg.lattices.square(side)), 0.44, method=names["my_tns"], chi=4)
+    assert abs(result.log_z - torus_log_z(side, side, 0.44)) < result.error < 1e-4 * side**2 and not result.exact
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_of_the_manual_lead_somewhere(page):
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):

@@ -141,6 +141,7 @@ THERMAL_DIFFERENCE = (0.03, 0.2)  # the shortest and the longest relative step o
 TIGHTER = {2: 1.25, 3: 1.1}  # the factor on every bond of a second run. In 3D a step of one already costs ten runs
 LOOSER = 0.75  # and of a third
 STALLED = 0.8  # a tighter run that still discards this share of the weight has tested too little
+STALL_FROM = 1e-8  # a smaller error of a replacement may be rounding, which no width lowers
 NARROW = 16  # cells across, up to which wider bonds are cheap, and may for a while add only states that do not count
 PLATEAU = 0.01  # of the weight that a tighter run has saved: if log Z moves by less, it is on such a stretch
 FIRST_ORDER = 100.0  # times the discarded weight: an error above this cannot be of second order

@@ -1,4 +1,5 @@
 import math
+from unittest.mock import Mock
 
 import networkx as nx
 import numpy as np
@@ -9,7 +10,10 @@ from exact import eliminate, narrow_torus_log_z, strip_log_z, torus_log_z
 
 import tngraph as tg
 from tngraph import lattices
+from tngraph.analysis import estimate
 from tngraph.lattices import square
+from tngraph.methods.exact import Exact
+from tngraph.methods.method import Problem
 from tngraph.models import Clock, Ising, Potts, SiteTensor
 from tngraph.rules import Split
 
@@ -234,3 +238,16 @@ def test_cancellation_shows_in_an_expectation_value_and_in_a_zero():
     assert abs(found.value - 1) <= found.error < 1e-4
     with pytest.warns(tg.AccuracyWarning, match="cancel"):
         tg.log_partition(tg.from_einsum("i,i->", [1e16, 1, -1e16], [1, 1, 1]))
+
+
+def test_a_cold_ferromagnet_is_not_widened_for_its_rounding(monkeypatch):
+    runs = Mock(wraps=estimate.evaluate)
+    monkeypatch.setattr(estimate, "evaluate", runs)
+    result = tg.solve(Ising(square(100)), 3, chi=4)
+    assert max(call.args[1].factor for call in runs.call_args_list) == 1.25
+    assert abs(result.log_z - torus_log_z(100, 100, 3)) < result.error < 1e-6
+
+
+def test_a_long_torus_is_not_planned_in_vain(monkeypatch):
+    monkeypatch.setattr("tngraph.network.exact.planned", Mock(side_effect=AssertionError))
+    assert not Exact("exact").suits(Problem(Ising(square((13, 1000))).network(0.43), backward=False))

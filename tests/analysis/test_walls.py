@@ -1,5 +1,6 @@
 """A boundary that forces a domain wall must not give a wrong number with a small bar."""
 
+import json
 import math
 
 import numpy as np
@@ -23,6 +24,21 @@ def test_an_antiferromagnet_on_an_odd_torus_is_covered_and_warned_of(width, heig
         result = tg.solve(Ising(square((width, height)), -1), beta, method="tns", chi=4)
     assert any("domain wall" in str(warning.message) for warning in caught)
     assert abs(result.log_z - walled(width, height, beta)) + math.log(2 * width) < result.error
+
+
+@pytest.mark.parametrize(("width", "height", "beta"), [(255, 256, 0.7), (33, 32, 2)])
+def test_the_energy_does_not_claim_digits_without_its_wall(width, height, beta):
+    with pytest.warns(tg.AccuracyWarning):
+        result = tg.solve(Ising(square((width, height)), -1), beta, "energy", chi=4)
+    exact = (walled(width, height, beta - 1e-4) - walled(width, height, beta + 1e-4)) / 2e-4 / width / height
+    assert abs(result.energy - exact) < result.observable_errors["energy"]
+    assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["observable_errors"] == {"energy": None}
+
+
+def test_a_wall_across_a_very_long_ring_is_covered():
+    with pytest.warns(tg.AccuracyWarning, match="domain wall"):
+        result = tg.solve(Ising(square((2**20 + 1, 20)), -1), 0.8)
+    assert abs(result.log_z - 33592431.7828) < result.error  # Kaufman's formula in the antiperiodic sector
 
 
 @pytest.mark.parametrize("method", ["tns", "hotrg"])

@@ -69,7 +69,7 @@ def against_bounds(network: Network, setting: Setting, value: Value, error: floa
     warnings = [impossible] if impossible else []
     if widest > USABLE_RANGE:
         warnings += ["The weights span more than truncation can resolve, so the answer cannot be trusted; lower beta."]
-    if not (impossible or (warnings and is_unresolved(network, setting, value))):
+    if widest <= USABLE_RANGE or not is_unresolved(network, setting, value):
         return 0.0, warnings
     return max(abs(value.log_z - bound) for bound in bounds(network)) if value.sign else math.inf, warnings
 

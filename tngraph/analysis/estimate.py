@@ -21,6 +21,7 @@ from ..tuning import (
     PLATEAU,
     QUICK_RESPONSES,
     QUICK_WEIGHTS,
+    STALL_FROM,
     STALLED,
     TIGHTER,
     UNDERFLOW_FROM,
@@ -99,6 +100,7 @@ class Opinions:
         factor = TIGHTER[3 if setting.dimension > 2 else 2]
         tighter = self._attempt(setting._replace(factor=factor, shift=shift))
         may_stall = not (shift or setting.dimension > 2 or setting.method.finds_bulk) and bool(weight)
+        may_stall = may_stall and (self.is_narrow or self.first.loss.largest > STALL_FROM)
         for power in (2, 3) if may_stall else ():
             is_stalled = tighter is not None and power == 2 and tighter.loss.weight > STALLED * weight
             if not (is_stalled or (tighter and self._is_on_plateau(tighter, rounding))):

@@ -29,6 +29,7 @@ from .observables import BEND, SLOPES, Averages, is_smooth, slope_step, slopes
 from .partition import Answer, partition
 from .result import Result, count_of
 from .thermal import Options, thermal
+from .walls import FORCED_WALL
 
 Pairs = Sequence[Sequence[int | str | tuple[int, ...]]]
 
@@ -194,6 +195,8 @@ def _observe(
         else:
             result.warnings.append("The time ran out, so the observables are those of belief propagation.")
             errors = _averages(result, model, beta, network, QUICKEST, averages)
+    if FORCED_WALL in result.warnings:  # every run has lost the wall's share of them
+        errors = dict.fromkeys(errors, math.inf)
     if "correlation_length" in names:
         with deadline(math.inf, first=stop):
             result.correlation_length, errors["correlation_length"] = correlation_length(network, setting, estimate)

@@ -14,8 +14,8 @@ from .evaluate import Value, evaluate
 
 COPIES = 12  # of a torus along an axis, which periods up to 4 fit
 FORCED_WALL = (
-    "The lattice's order does not fit around it, and truncation loses the weight of the domain wall that this forces; "
-    "choose sides and boundary bonds that the order fits, such as even sides."
+    "The lattice's order does not fit around it. That forces a domain wall, which truncation loses, from log Z and "
+    "from any averages; choose sides and boundary bonds that the order fits, such as even sides."
 )
 UNCHECKED = "The run that looks for a forced domain wall did not fit the {}, so the error may be too small."
 
@@ -70,6 +70,7 @@ class Walls:
         if each < WALL["least"]:
             return 0.0
         magnified = WALL["weight"] * max(value.loss.largest**2, WALL["noise"]) * math.exp(min(each, 100))
+        magnified *= max(1.0, side / min(self.sides))  # a wall across a long ring is fainter at each of its many places
         return min(magnified, max(self.setting.span * area * len(axes), lost))
 
     def error(self, value: Value, known: float) -> tuple[float, list[str]]:
@@ -78,4 +79,4 @@ class Walls:
             more = max((self._weight(axes, value) for axes in self.rings if value.sign), default=0.0)
         except LimitError as refusal:  # the answer is finished, and must not be lost with this run
             return 0.0, [UNCHECKED.format("time" if isinstance(refusal, Overtime) else "memory")]
-        return more, [FORCED_WALL] if more > known else []
+        return more, [FORCED_WALL] if more > min(known, 1) else []

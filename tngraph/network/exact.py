@@ -31,7 +31,7 @@ def is_too_wide(network: Graph, most: int | None = None) -> bool:
     if not sides:
         return False
     cuts = [math.prod(sides) / side * (2 if wraps(network, axis) else 1) for axis, side in enumerate(sides)]
-    if min(cuts) <= (most or HOPELESS_CUT):
+    if min(cuts) <= (most - math.log2(max(sides) / min(sides)) if most else HOPELESS_CUT):  # a long one has many cuts
         return False
     bonds = sum(network.dimension(edge) > 1 for edge in network.interior_edges)
     cells = math.prod(axis.length for axis in network.axes)

@@ -118,7 +118,7 @@ def _one_side_first(legs: Sequence[Legs], output: Legs) -> Path:
             near.setdefault(leg, set()).update(held)
     side: dict[int, None] = {}
     for leg in sorted(near.keys() - set(output), key=lambda leg: (len(near[leg]), leg)):
-        if near[leg].isdisjoint(side):
+        if side.keys().isdisjoint(near[leg]):
             side[leg] = None
     return eliminate(legs, [*side, *(leg for leg in near if leg not in side and leg not in output)])
 
