@@ -24,13 +24,15 @@ NEXT_TO_NOTHING = 1e-6  # log Z per site of an infinite lattice, where it is 0
 ADVICE = "; raise chi or try another method."
 
 
-def _impossible(network: Network, value: Value, lower: float, upper: float) -> str | None:
+def _impossible(network: Network, value: Value) -> Iterator[str]:
+    lower, upper, widest = extent(network)
     slack = 100 * rounding_error(network, value.log_z)
     if value.sign and abs(value.sign - network.sign) > 1e-6:
-        return f"Z came out negative although no weight is, so the answer cannot be trusted{ADVICE}"
-    if value.log_z < lower - slack or value.log_z > upper + slack or (not value.sign and lower > -math.inf):
-        return f"log Z is outside its rigorous bounds [{lower:.10g}, {upper:.10g}] and cannot be trusted{ADVICE}"
-    return None
+        yield f"Z came out negative although no weight is, so the answer cannot be trusted{ADVICE}"
+    elif value.log_z < lower - slack or value.log_z > upper + slack or (not value.sign and lower > -math.inf):
+        yield f"log Z is outside its rigorous bounds [{lower:.10g}, {upper:.10g}] and cannot be trusted{ADVICE}"
+    if widest > USABLE_RANGE:
+        yield "The weights span more than truncation can resolve, so the answer cannot be trusted; lower beta."
 
 
 def unmeasured(network: Network, setting: Setting, loss: Loss) -> Iterator[str]:
@@ -60,18 +62,12 @@ def is_rough(network: Network, setting: Setting, value: Value, error: float | No
     return setting.truncates(value.loss) or is_shaken or is_unresolved(network, setting, value)
 
 
-def against_bounds(network: Network, setting: Setting, value: Value, error: float | None) -> tuple[float, list[str]]:
-    """The least error, and the warnings. Runs that have lost their way can agree, so only the bounds then hold."""
-    if setting.method.knows_error or not is_rough(network, setting, value, error) or not is_non_negative(network):
-        return 0.0, []
-    lower, upper, widest = extent(network)
-    impossible = _impossible(network, value, lower, upper)
-    warnings = [impossible] if impossible else []
-    if widest > USABLE_RANGE:
-        warnings += ["The weights span more than truncation can resolve, so the answer cannot be trusted; lower beta."]
-    if widest <= USABLE_RANGE or not is_unresolved(network, setting, value):
-        return 0.0, warnings
-    return max(abs(value.log_z - bound) for bound in bounds(network)) if value.sign else math.inf, warnings
+def least_error(network: Network, setting: Setting, value: Value) -> float:
+    """Runs that have lost their way can agree, so only the bounds then hold."""
+    is_lost = not setting.method.knows_error and is_unresolved(network, setting, value)
+    if not (is_lost and is_non_negative(network) and extent(network).widest > USABLE_RANGE):
+        return 0.0
+    return max(abs(value.log_z - bound) for bound in bounds(network)) if value.sign else math.inf
 
 
 def doubts(network: Network, setting: Setting, value: Value, error: float | None) -> Iterator[str]:
@@ -89,6 +85,8 @@ def doubts(network: Network, setting: Setting, value: Value, error: float | None
         if value.loss.discarded > DISAGREEMENT * max(size, 1) and not value.warnings:
             yield "The graph's loops weigh so much that the answer is rough; try another method."
         return
+    if is_non_negative(network):
+        yield from _impossible(network, value)
     if (error or 0) <= CLAIMS_EXACTNESS * size and is_unresolved(network, setting, value):
         yield "Weights too faint for this method may count under frustration, so the answer cannot be trusted."
     if not value.sign and any(step.error > 1e-14 for step in value.trace):

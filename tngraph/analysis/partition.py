@@ -16,7 +16,7 @@ from ..rewrite.trace import Loss
 from ..schedules.bonds import scaled
 from ..tuning import GOOD_BELIEFS, LAST_STOP
 from .bounds import last_resort
-from .doubts import against_bounds, doubts, is_rough
+from .doubts import doubts, is_rough, least_error
 from .estimate import log_z_error, rounding_error
 from .evaluate import evaluate, require_closed
 from .infinite import per_site
@@ -40,9 +40,8 @@ def _answer(network: Network, setting: Setting, estimate: bool) -> Result:
         value = last_resort(network) if setting.method.knows_error else evaluate(network, setting, watch=walls.see)
         error, warnings = log_z_error(network, setting, value) if estimate else (None, [])
         wall, walled = walls.error(value, error or 0.0)
-    least, impossible = against_bounds(network, setting, value, error)
-    warnings += [*walled, *impossible, *doubts(network, setting, value, error)]
-    error = None if error is None else max(error + wall + network.discarded, least)
+    warnings += [*walled, *doubts(network, setting, value, error)]
+    error = None if error is None else max(error + wall + network.discarded, least_error(network, setting, value))
     result = Result(value.log_z, value.sign, error, network.sites, None, None, setting.method.name, setting.chi, 0, [])
     result.warnings, result.trace = warnings, value.trace
     result.exact = not (network.discarded or is_rough(network, setting, value, error))

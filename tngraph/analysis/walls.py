@@ -41,9 +41,11 @@ class Walls:
         self.is_wanted = is_wanted and may_lose and not _is_ferromagnet(network)
 
     def see(self, network: Network, is_last: bool) -> None:
+        if not self.is_wanted:
+            return
         self.sides = self.sides or [axis.full_length for axis in network.axes]
         wide = [i for i, axis in enumerate(network.axes) if self.sides[i] > NARROW and not axis.is_repeated]
-        if not (self.is_wanted and wide):
+        if not wide:
             return
         if not is_last:  # the short side of a long torus is summed over before the end
             is_plain = all(vertex.position and vertex.kind not in OFF_GRID for vertex in records(network).values())

@@ -16,9 +16,8 @@ from ..network.beliefs import messages
 from .margins import Margins
 from .match import Layout, Match
 
-Surroundings = Sequence[
-    Sequence[Array]
-]  # what the rest of the network tells one match, such as a message for each axis
+# What the rest of the network tells one match, such as a message for each axis
+Surroundings = Sequence[Sequence[Array]]
 
 
 class Origin(NamedTuple):
