@@ -4,6 +4,7 @@ from . import lattices, models, rules, schedules, selectors
 from .configurations.minimize import minimize
 from .configurations.sample import sample
 from .errors import AccuracyWarning, Error, InputError, LimitError, RuleError
+from .io.autodiff import differentiable
 from .io.formats.uai import format_marginals
 from .io.interop import from_einsum, from_quimb, from_tensornetwork, to_networkx, to_quimb, to_tensornetwork
 from .io.read import read
@@ -12,6 +13,7 @@ from .limits import memory_limit
 from .network.exact import plan
 from .network.network import Network, join
 from .observables.expectation import expectation
+from .observables.tensors import contract, environments
 from .partition.log_z import log_partition
 from .partition.result import Result
 from .progress import show_progress

@@ -20,18 +20,20 @@ from .network import Network, is_infinite
 from .observables.correlation_length import correlation_length, infinite_limit
 from .observables.criticality import measure_conformal_data, measure_critical_temperature
 from .observables.measure import measure_averages
+from .observables.moments import MOMENTS
 from .observables.thermodynamics import difference_runs
 from .partition.estimate import runs_with_estimate
 from .partition.evaluate import require_closed
-from .partition.log_z import Accuracy, Answer, finished, partition
+from .partition.log_z import finished, log_z_answer
 from .partition.result import Result, count_of
+from .partition.search import Accuracy, Answer, search
 from .progress import bar, deadline
 from .quantum.thermal import thermal
 
 Pairs = Sequence[Sequence[int | str | tuple[int, ...]]]
 
 PER_SITE = ("energy", "entropy", "specific_heat", "magnetization", "susceptibility", "overlap")
-AVERAGES = (*PER_SITE, "spins", "marginals", "bond_energies", "correlations")
+AVERAGES = (*PER_SITE, *MOMENTS, "spins", "marginals", "bond_energies", "correlations")
 OBSERVABLES = (*AVERAGES, "correlation_length", "cft", "critical_temperature")
 
 
@@ -106,7 +108,7 @@ def _averages(
 
     If the time runs out, belief propagation gives the averages, or on an infinite lattice they are left out.
     """
-    result, setting, has_wall = answer
+    result, setting = answer.result, answer.setting
     if not is_infinite(network) and (not network.sites or network.sites % math.prod(network.repeats)):
         given = f"{type(model).__name__} has {network.sites or 'none'}"
         raise InputError(f"averages need `sites`, the number of sites of the whole system and not of one cell; {given}")
@@ -122,7 +124,7 @@ def _averages(
         errors = measure_averages(result, model, beta, network, LAST_RESORT, names)
     # If the boundary forces a domain wall that truncation drops, every run lacks its contribution to the averages.
     # Comparing the runs cannot show that error, so it is reported as infinite.
-    return dict.fromkeys(errors, math.inf) if has_wall else errors
+    return dict.fromkeys(errors, math.inf) if answer.has_wall else errors
 
 
 def _observe(
@@ -178,8 +180,9 @@ def solve(
     observe : str or list of str
         The names of observables, as a list or separated by commas. These are per site: "energy", "entropy",
         "specific_heat", "magnetization", "susceptibility" and "overlap". These are lists: "spins", "marginals",
-        "bond_energies" and "correlations". An infinite plane or strip has a "correlation_length". A uniform 2D lattice
-        has "cft" and a "critical_temperature", whose search starts at beta. A quantum model has the first four.
+        "bond_energies" and "correlations". A finite system has "magnetization_squared" and the cumulant "binder". An
+        infinite plane or strip has a "correlation_length". A uniform 2D lattice has "cft" and a
+        "critical_temperature", whose search starts at beta. A quantum model has the first four.
     method, chi, tol, estimate, max_memory, max_seconds
         As for `log_partition`.
     pairs : list of pairs, optional
@@ -222,7 +225,9 @@ def solve(
         if "correlation_length" in names:
             # Refuse a lattice whose correlation length cannot be computed, before any work is done.
             infinite_limit(network)
-        answer, stop = partition(network, accuracy, bool(averages), difference_runs(averages))
+        answer, stop = search(
+            network, accuracy, log_z_answer, wants_averages=bool(averages), difference_runs=difference_runs(averages)
+        )
         result, result.pairs = answer.result, numbered
         _describe(result, model, beta, names)
         errors = _observe(answer, stop, model, beta, network, names)

@@ -5,7 +5,7 @@ of each vertex gets a message. To compute ln Z, all the edges of a copy tensor a
 """
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable
 from functools import reduce
 
 import numpy as np
@@ -98,20 +98,20 @@ def plain_bounds(network: Graph) -> tuple[float, float]:
         return upper + sum(float(np.log(group.stack).mean(axis=1).sum()) for group in factors.groups), upper
 
 
-def believed_ratios(network: Graph, variants: Mapping[Hashable, Array]) -> tuple[dict[Hashable, Array], Beliefs]:
-    """Estimate by which factor Z changes if one tensor is replaced. Return these ratios, and the beliefs behind them.
+def believed_environments(network: Graph, vertices: Collection[Hashable]) -> tuple[dict[Hashable, Array], Beliefs]:
+    """Estimate d ln Z / dT for the tensor T of each of some vertices. Return these, and the beliefs behind them.
 
-    `variants` holds a stack of replacements for some vertices. Each replacement is contracted with the messages that
-    its vertex receives, and divided by the vertex's own tensor contracted likewise. Several fixed points are averaged
-    with their fractions of Z.
+    The environment of a vertex is the outer product of the messages that it receives, scaled so that its contraction
+    with T is 1. Several fixed points are averaged with their fractions of Z. A vertex of the kind "copy" gets only the
+    derivatives by its diagonal entries.
     """
     indexed, factors = _by_indices(network)
-    found, ratios = believe(factors, DAMPING), {}
+    found, environments = believe(factors, DAMPING), {}
     for i, (name, vertex) in enumerate(records(network).items()):
-        if name in variants:
-            stack = np.stack([indexed.operand(name, t, indexed.legs[i]) for t in (vertex.tensor, *variants[name])])
-            ratios[name] = np.zeros(len(stack) - 1)
+        if name in vertices:
+            tensor, total = indexed.operand(name, vertex.tensor, indexed.legs[i]), np.zeros(())
             for fraction, received in found.states:
-                sums = reduce(np.matmul, reversed(factors.of_tensor(received, i)), stack)
-                ratios[name] = ratios[name] + fraction * sums[1:] / (sums[0] or 1)
-    return ratios, found
+                product = reduce(np.multiply.outer, factors.of_tensor(received, i), np.ones(()))
+                total = total + fraction * product / ((product * tensor).sum() or 1)
+            environments[name] = indexed.as_environment(name, np.asarray(total), indexed.legs[i])
+    return environments, found

@@ -1,7 +1,6 @@
 """The subcommands and flags of the command line, and the functions that parse the flags' values."""
 
 import argparse
-import math
 import re
 from typing import NoReturn
 
@@ -14,6 +13,7 @@ from ..methods import METHODS
 from ..models.couplings import RANDOM, UNIFORM
 from ..solver import OBSERVABLES
 from ..sweeps.sweep import MAX_JOBS
+from ..sweeps.table import parsed_size
 
 LATTICES = ("square", "cubic", "triangular", "honeycomb", "kagome")
 
@@ -33,10 +33,11 @@ class _Parser(argparse.ArgumentParser):
 
 def size(text: str) -> tuple[float, ...]:
     """Parse a lattice size, such as "64", "100x8" or "8xinf", into the number of unit cells along each axis."""
-    sides = text.lower().split("x")
-    if not all(re.fullmatch(r"\d{1,99}|inf", side) for side in sides):
-        raise argparse.ArgumentTypeError(f"expected cells a side, such as 64, 100x8, inf or 8xinf, not {text!r}")
-    return tuple(math.inf if side == "inf" else int(side) for side in sides)
+    try:
+        sides = parsed_size(text.strip().lower())
+    except InputError as error:
+        raise argparse.ArgumentTypeError(f"{error}" + "; a sweep takes several by --sizes" * ("," in text)) from None
+    return sides if isinstance(sides, tuple) else (sides,)
 
 
 def number(text: str) -> complex:
@@ -178,10 +179,13 @@ def parser() -> argparse.ArgumentParser:
     _add_method(draw)
     draw.add_argument("-o", "--output", required=True, metavar="FILE", help=".png, .svg, .pdf or .html")
 
-    sweep = commands.add_parser("sweep", help="many temperatures, seeds or files, into a CSV file")
+    sweep = commands.add_parser("sweep", help="many temperatures, sizes, seeds or files, into a CSV file")
     _add_model(sweep, many=True)
     _add_method(sweep)
     sweep.add_argument("--seeds", type=seeds, help="such as 0:100, which leaves 100 out")
+    sweep.add_argument(
+        "--sizes", type=lambda text: list(map(size, text.split(","))), help="such as 8,16,32, for --size"
+    )
     sweep.add_argument("--plot", metavar="FILE", help="draw the curves with their error bars into a .png, .svg or .pdf")
     where = sweep.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, help="local processes (default: one per core)")

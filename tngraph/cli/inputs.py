@@ -15,10 +15,11 @@ from ..errors import InputError, finite_number, positive_number, whole_number
 from ..io.read import read
 from ..models import Clock, FactorGraph, Ising, Model, Potts
 from ..models.couplings import RANDOM
+from ..sweeps.table import Size
 
 # These flags describe a model on a built-in lattice, and are refused with a file. The exception is --seed in `minimize`
 # and `sample`, which draw random numbers themselves.
-FOR_LATTICES = ("lattice", "size", "open", "field", "couplings", "seed", "seeds", "model", "states")
+FOR_LATTICES = ("lattice", "size", "sizes", "open", "field", "couplings", "seed", "seeds", "model", "states")
 # These flags apply only to a model that is read from a file.
 FOR_FILES = ("sign", "evidence", "format")
 
@@ -48,12 +49,13 @@ class LatticeSource:
     couplings: str  # the name of their distribution, such as "ferro" or "gaussian"
     field: complex
 
-    def _lattice(self) -> lattices.Lattice:
-        """Build the lattice. A size of one number serves for every axis."""
-        return getattr(lattices, self.lattice)(self.size if len(self.size) > 1 else self.size[0], self.periodic)
+    def _lattice(self, size: Size | None) -> lattices.Lattice:
+        """Build the lattice, by default in the source's own size. A size of one number serves for every axis."""
+        own = self.size if len(self.size) > 1 else self.size[0]
+        return getattr(lattices, self.lattice)(own if size is None else size, self.periodic)
 
-    def __call__(self, seed: int) -> Model:
-        return Ising(self._lattice(), self.couplings, self.field, seed)
+    def __call__(self, seed: int, size: Size | None = None) -> Model:
+        return Ising(self._lattice(size), self.couplings, self.field, seed)
 
 
 @dataclass(frozen=True)
@@ -67,9 +69,9 @@ class StatesSource(LatticeSource):
     model: str  # "potts" or "clock"
     states: int
 
-    def __call__(self, seed: int) -> Model:
+    def __call__(self, seed: int, size: Size | None = None) -> Model:
         kind = Potts if self.model == "potts" else Clock
-        return kind(self._lattice(), self.states, self.couplings, self.field, seed)
+        return kind(self._lattice(size), self.states, self.couplings, self.field, seed)
 
 
 def lattice_source(args: Namespace) -> LatticeSource:

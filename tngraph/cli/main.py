@@ -252,11 +252,14 @@ def _sweep(args: Namespace) -> None:
         refuse(args, ("seed",), "cannot be combined with --seeds")
     if args.file:
         refuse(args, FOR_LATTICES, "describes a lattice, and cannot be combined with a file")
+    if args.sizes:
+        refuse(args, ("size",), "cannot be combined with --sizes")
+        args.size = args.sizes[0]
     betas = [finite_number("--beta", beta, least=0) for beta in args.beta or ()]
     temperatures = args.temperature or [1 / beta if beta else math.inf for beta in betas]
     seeds = None if args.file else args.seeds or [args.seed or 0]
     options = method_options(args) | {
-        name: getattr(args, name) for name in ("workers", "observe", "pairs", "max_memory", *FOR_FILES)
+        name: getattr(args, name) for name in ("workers", "sizes", "observe", "pairs", "max_memory", *FOR_FILES)
     }
     source = args.file or lattice_source(args)
     with ExitStack() as stack:

@@ -20,8 +20,8 @@ from ..methods.method import BUDGET
 from ..models.energy import HUGE
 from ..models.model import Model
 from ..partition.estimate import WIDER
-from ..partition.log_z import OVERTIME
 from ..partition.result import jsonable
+from ..partition.search import OVERTIME
 from ..progress import bar, deadline
 from ..schedules.widths import scaled
 from .elimination import boltzmann_logs

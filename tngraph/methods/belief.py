@@ -1,8 +1,10 @@
 """Belief propagation as a method."""
 
+from collections.abc import Collection, Hashable
 from contextlib import AbstractContextManager
 
-from ..belief.networks import believed_ratios
+from ..belief.networks import believed_environments
+from ..linalg.einsum import Array
 from ..network import Network
 from ..network.indexed import is_non_negative
 from ..progress import deadline
@@ -10,7 +12,7 @@ from ..rewrite.engine import Schedule
 from ..rewrite.trace import Loss
 from ..schedules.bp import bp, merge_loops
 from ..schedules.widths import Purpose
-from .method import Method, Problem, Setting, Variants
+from .method import Method, Problem, Setting
 
 # If only ln Z is wanted, `auto` accepts the answer of belief propagation, and tries no other method, if its estimated
 # error is at most this fraction of |ln Z|.
@@ -25,6 +27,8 @@ class BeliefPropagation(Method):
 
     The last step of its trace reports that estimate for ln Z in the place of a truncation error.
     """
+
+    open_purpose = None
 
     def schedule(self, setting: Setting, purpose: Purpose) -> Schedule:
         return merge_loops(purpose) if purpose == "impurities" else bp()
@@ -47,10 +51,15 @@ class BeliefPropagation(Method):
     def only_adds(self, network: Network) -> bool:
         return is_non_negative(network)
 
-    def ratios_at_end(self, network: Network, setting: Setting, variants: Variants, loss: Loss) -> Variants:
-        ratios, found = believed_ratios(network, variants)
+    def schedule_for_environments(self, setting: Setting) -> Schedule:
+        return merge_loops("environments")
+
+    def environments(
+        self, network: Network, setting: Setting, vertices: Collection[Hashable], loss: Loss
+    ) -> dict[Hashable, Array]:
+        environments, found = believed_environments(network, vertices)
         loss.largest = max(loss.largest, found.local_error if found.error else 0.0)
-        return ratios
+        return environments
 
 
 BELIEF = BeliefPropagation("bp")

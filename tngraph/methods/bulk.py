@@ -54,7 +54,7 @@ class InBulk(Method, ABC):
         """Do the work that all values of chi share, and return the function from chi to the unit cell's environment."""
 
     def bulk(self, network: Network, setting: Setting) -> Bulk:
-        cell = tuple((vertex.edges, vertex.tensor.tobytes()) for vertex in records(network).values())
+        cell = tuple((vertex.edges, vertex.kind, vertex.tensor.tobytes()) for vertex in records(network).values())
         if cell not in self.solved:
             self.solved[cell] = cache(self._solver(network, setting.bond))
         return self.solved[cell](setting.bond)

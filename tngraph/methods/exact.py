@@ -12,6 +12,7 @@ from ..network.indexed import is_non_negative
 from ..network.plan import EXACT_SHARE, FLOPS_PER_SECOND
 from ..rewrite.engine import Schedule, run
 from ..schedules.cartesian import cartesian
+from ..schedules.combinators import Sequence
 from ..schedules.coupling import Coupling
 from ..schedules.doubling import doubling, long_axis
 from ..schedules.simplify import detach, on_graph, prune
@@ -48,11 +49,14 @@ class Exact(Method):
         """
         return on_graph(prune(), detach(purpose))
 
+    def schedule_for_environments(self, setting: Setting) -> Schedule:
+        return Sequence()
+
     def _planned(self, problem: Problem, patience: float = math.inf) -> exact.Contraction:
         """Plan the order of contraction for the network that is left after this method's exact simplifications."""
         schedule = Setting(self).schedule("impurities" if problem.wants_averages else "value")
         network = run(schedule, exact.written_out(problem.network)).network
-        return exact.planned(network, backward=problem.wants_averages, patience=patience)
+        return exact.planned(network, network.boundary_edges, backward=problem.wants_averages, patience=patience)
 
     def suits(self, problem: Problem) -> bool:
         network = problem.network

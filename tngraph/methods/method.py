@@ -7,7 +7,7 @@ A *problem* is a network together with what the user wants of it, and a *setting
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,7 @@ from ..errors import RuleError
 from ..infinite.bulk import Bulk
 from ..linalg.decompose import LEAST_ERROR
 from ..linalg.einsum import Array
-from ..network import Network, edge_ends, exact, faintest, is_infinite, is_repeated, require_doubles
+from ..network import Network, edge_ends, exact, faintest, is_infinite, is_repeated, records, require_doubles
 from ..network.exact import PLANNED_UP_TO
 from ..network.graph import UNDERFLOW_FROM
 from ..network.indexed import is_non_negative, widest_span
@@ -44,13 +44,13 @@ TORUS_ERROR = 3.0
 # The error bar of an observable is at least this factor times the root of the summed squared truncation errors per
 # site, if it comes from runs at other values of chi. CTMRG uses `BULK_FLOOR` instead.
 LOCAL_FLOOR = 0.05
-
-Variants = Mapping[Hashable, Array]  # for each of some vertices, a stack of tensors to put in its place one at a time
+# All the averages that need impurities cost about this many runs for ln Z, unless a method says otherwise.
+IMPURITY_RUNS = 5
 
 
 @dataclass
 class Problem:
-    """A closed network, and what the user wants of it."""
+    """A network, and what the user wants of it."""
 
     network: Network
     wants_averages: bool = False
@@ -60,6 +60,7 @@ class Problem:
     # The number of runs at nearby temperatures whose differences of ln Z give all the wanted averages. It is 0 if some
     # of the averages need impurity tensors.
     difference_runs: int = 0
+    impurities: float = 0  # how many impurity tensors are wanted, if there may be more than one for each site
 
     @property
     def budget(self) -> float:
@@ -88,6 +89,11 @@ class Problem:
         """The strength of the couplings. Weights that underflow as the lattice is built are read before that."""
         widest = widest_span(self.network)
         return Coupling(widest, True) if widest >= UNDERFLOW_FROM else Coupling.of(self.on_lattice)
+
+    @property
+    def is_periodic(self) -> bool:
+        """Whether some edge of the lattice wraps around a periodic boundary."""
+        return any(vertex.shifts for vertex in records(self.on_lattice).values())
 
     @cached_property
     def bond(self) -> int:
@@ -153,7 +159,9 @@ class Method:
     # On a large disordered lattice, the error of ln Z can be predicted without a run at a larger chi if ln(largest
     # entry / smallest) of a typical tensor is below this. With 0, it is never predicted, even without disorder.
     mild_span = 0.0
-    impurity_runs = 5  # the cost of all the averages that need impurities, in runs for ln Z
+    # The purpose of the schedule that runs on a network with boundary edges. It is None if the method cannot carry such
+    # edges, so that each entry of the network's value takes a run of its own.
+    open_purpose: Purpose | None = "network"
     # The relative step in beta or in the field for finite differences of averages. It is this long because truncation
     # makes the averages jump a little as those parameters change.
     difference_step = 2e-3
@@ -190,6 +198,10 @@ class Method:
         A method that returns 0 has no cost model, and keeps its default chi whatever the time budget.
         """
         return 0.0
+
+    def impurity_runs(self, problem: Problem) -> float:
+        """Estimate the cost of all the averages that need impurities, in runs for ln Z."""
+        return IMPURITY_RUNS
 
     def is_predictable(self, problem: Problem, chi: int) -> bool:
         """Say whether the error estimate can do without its costly comparison run at a wider bond dimension.
@@ -268,10 +280,19 @@ class Method:
         """Say whether this method can measure an impurity in a uniform lattice without storing every site."""
         return False
 
-    def ratios_at_end(self, network: Network, setting: Setting, variants: Variants, loss: Loss) -> Variants:
-        """Return, for each vertex and each tensor in its stack of `variants`, Z with that tensor in its place, over Z.
+    def schedule_for_environments(self, setting: Setting) -> Schedule:
+        """Build the schedule through which environments are passed back.
+
+        An environment is the derivative by every entry of a tensor, so no step may rely on an entry being zero.
+        """
+        return setting.schedule("impurities")
+
+    def environments(
+        self, network: Network, setting: Setting, vertices: Collection[Hashable], loss: Loss
+    ) -> dict[Hashable, Array]:
+        """Return d ln Z / dT for the tensor T of each of some vertices.
 
         `network` is what this method's schedule for impurities has left. Any further truncation errors are added to
         `loss`.
         """
-        return exact.ratios(network, variants)
+        return exact.environments(network, vertices)

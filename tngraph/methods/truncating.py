@@ -1,10 +1,10 @@
 """The built-in methods that truncate a finite network: the coarse-grainings, and the boundary sweep."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 
 from ..linalg.einsum import Array
-from ..network import Network, edge_ends, exact, full_size, is_repeated, join, records
+from ..network import Network, edge_ends, exact, full_size, is_repeated, join
 from ..progress import bar
 from ..rewrite.engine import Schedule, run
 from ..rewrite.trace import Loss
@@ -14,7 +14,7 @@ from ..schedules.coupling import sweep_coupling
 from ..schedules.tns import skeletonization
 from ..schedules.widths import WHOLE_BLOCK, Options, Purpose, intermediate_bond
 from .cost import BOOKKEEPING, SVD_COST
-from .method import DefaultChi, Method, Problem, Setting, Variants
+from .method import DefaultChi, Method, Problem, Setting
 
 TNS_CHI = DefaultChi(plane=6, space=2, graph=8)
 # In the cost model of TNS, each edge of a graph is rewritten about this many times, and so is the cell of a uniform
@@ -22,10 +22,14 @@ TNS_CHI = DefaultChi(plane=6, space=2, graph=8)
 GRAPH_STEPS = 10
 # `auto` takes the boundary sweep (a boundary MPS) only for up to this many sites. Beyond that, TNS is quicker.
 SWEPT_UP_TO = 2**17
+# With TNS, one impurity on every site costs about this many runs for ln Z.
+REPLAY_RUNS = 15
 
 
 class CoarseGraining(Method):
     """A method that halves a lattice in every direction, level by level."""
+
+    open_purpose = "impurities"
 
     def keeps_compact(self, network: Network) -> bool:
         """Say whether to measure impurities in a uniform lattice without storing a tensor for each site.
@@ -53,8 +57,6 @@ class Skeletonization(CoarseGraining):
     On each coarse-graining level it treats those of the given `parities`: [1] for "tns", and [1, 0] for "tns-full".
     """
 
-    impurity_runs = 15
-
     def __init__(self, name: str, default_chi: DefaultChi, parities: list[int]) -> None:
         super().__init__(name, default_chi)
         self.parities, self.mild_span = parities, 6.0 if parities == [1] else 0.0
@@ -79,6 +81,9 @@ class Skeletonization(CoarseGraining):
             return math.log2(full_size(network)) * (GRAPH_STEPS * BOOKKEEPING + of_block)
         return len(network.vertices) * (BOOKKEEPING + of_block / (2**dimension - 1))  # all levels' blocks together
 
+    def impurity_runs(self, problem: Problem) -> float:
+        return REPLAY_RUNS * max(1, problem.impurities / full_size(problem.network))
+
 
 class Boundary(Method):
     """The boundary sweep, which absorbs an open plane or a cylinder row by row into a matrix product state."""
@@ -92,7 +97,7 @@ class Boundary(Method):
         return into_rows(setting.shift) if purpose == "impurities" else boundary(setting.bond, setting.shift)
 
     def suits(self, problem: Problem) -> bool:
-        if problem.dimension != 2 or any(vertex.shifts for vertex in records(problem.on_lattice).values()):
+        if problem.dimension != 2 or problem.is_periodic:
             return False
         return full_size(problem.on_lattice) <= SWEPT_UP_TO and problem.bond <= WHOLE_BLOCK
 
@@ -111,8 +116,10 @@ class Boundary(Method):
         # A second run can always truncate differently, by sweeping in another direction.
         return True
 
-    def ratios_at_end(self, network: Network, setting: Setting, variants: Variants, loss: Loss) -> Variants:
-        """Return, for each vertex and each tensor in its stack of `variants`, Z with that tensor in its place, over Z.
+    def environments(
+        self, network: Network, setting: Setting, vertices: Collection[Hashable], loss: Loss
+    ) -> dict[Hashable, Array]:
+        """Return d ln Z / dT for the tensor T of each of some vertices.
 
         Each row is put between the boundary MPS from above and the one from below, and that strip is contracted
         exactly. The truncation errors are added to `loss`.
@@ -129,8 +136,8 @@ class Boundary(Method):
         result: dict[Hashable, Array] = {}
         with bar("observables") as show:
             for i, row in enumerate(rows):
-                if own := {name: variants[name] for name in row if name in variants}:
+                if own := [name for name in row if name in vertices]:
                     strip = join(network.subnetwork(row), *sides[0][i], *sides[1][len(rows) - 1 - i])
-                    result |= exact.ratios(strip, own)
+                    result |= exact.environments(strip, own)
                 show(i / len(rows))
         return result

@@ -6,7 +6,7 @@ some indices are *sliced*, which means that the contraction is repeated for each
 
 import itertools
 import math
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from ..errors import InputError, quote
 from ..limits import allowed_memory, require_memory
-from ..linalg.einsum import Array, Legs
+from ..linalg.einsum import Array
 from ..linalg.scaled import Scaled, add, multiply
 from ..progress import bar, tick
 from .graph import G, Graph, faintest, is_complex, is_repeated
@@ -38,6 +38,10 @@ LOG_FLOPS = 1e8
 # A contraction together with its backward pass, which finds the environments of the tensors, takes about this many
 # times as long as the contraction alone.
 BACKWARD = 3.5
+# The log of an entry of an environment is capped at this, so that sums of such entries do not overflow.
+LARGEST_LOG = 700.0
+
+ZERO = "Z is zero, so expectation values and environments are undefined"
 
 
 def is_too_wide(network: Graph, most: int | None = None) -> bool:
@@ -158,7 +162,7 @@ def planned(
     return best
 
 
-def _checked_edges(network: Graph, edges: Iterable[Hashable] | None) -> list[Hashable]:
+def checked_edges(network: Graph, edges: Iterable[Hashable] | None) -> list[Hashable]:
     """Check that `edges` lists each boundary edge once, and return the list. None stands for `boundary_edges`."""
     boundary = network.boundary_edges
     if edges is None:
@@ -216,7 +220,7 @@ def plan(network: Graph) -> Plan:
 def contract(network: Graph, edges: Iterable[Hashable] | None = None) -> Scaled:
     """Return the exact value of a network, with one axis for each of `edges`, as an array and a separate scale."""
     network = written_out(network)
-    contraction = planned(network, _checked_edges(network, edges))
+    contraction = planned(network, checked_edges(network, edges))
     value = reduce(add, (operands[max(operands)] for _, operands in contraction.slices())).ordered(contraction.open)
     value = value._replace(exponent=value.exponent + contraction.plan.is_mirrored)
     value = value if network.sign == 1 else value.linear()
@@ -231,51 +235,55 @@ def log_value(network: Graph) -> tuple[float, complex]:
     return (value.log_scale + math.log(abs(z)), z / abs(z)) if z else (-math.inf, 0)
 
 
-def _weighed(stack: Array, logs: Array | float, environment: Scaled, legs: Legs) -> Scaled:
-    """Contract each tensor of a stack, multiplied by exp(logs), with one environment, and return the results."""
-    environment = environment.ordered(legs)
-    # A tiny entry of the environment may multiply a huge entry of the tensor, so their magnitudes are combined as
-    # logarithms before the tiny one can underflow.
-    if environment.span is not None:
-        size = np.abs(stack).max(axis=0)
-        stack = stack / np.where(size > 0, size, 1)
-        environment = Scaled.with_logs(size, environment.logs() + logs, legs)._replace(exponent=environment.exponent)
-    environment = environment.linear()
-    return Scaled(stack.reshape(len(stack), -1) @ environment.array.reshape(-1), (-1,), environment.exponent)
+def _over_z(environment: Scaled, tensor: Array, faint: Array | float) -> Array:
+    """Scale an environment so that its contraction with the tensor is 1.
 
-
-def ratios(network: Graph, variants: Mapping[Hashable, Array]) -> dict[Hashable, Array]:
-    """Return Z' / Z for each replacement of one vertex's tensor, where Z' is the value of the network after it.
-
-    `variants` maps a vertex to its replacement tensors, stacked along axis 0. One backward pass through the contraction
-    gives the environments of all these vertices. The replacements of a copy tensor must be diagonal, as that tensor is.
+    The true tensor is tensor * exp(faint), and that factor goes into the environment.
     """
-    contraction = planned(network, backward=True, kept=variants)
-    plan, count, stacks = contraction.plan, len(contraction.legs), {}
-    for i, (name, vertex) in enumerate(contraction.network._vertices.items()):
-        if name in variants:
-            legs = contraction.legs[i]
-            stack = np.stack([contraction.operand(name, t, legs) for t in (vertex.tensor, *variants[name])])
-            # Spin-flip symmetry lets the plan skip half of the terms of the sliced sum. Each skipped term equals a
-            # computed one with the replacement tensor flipped, so the flipped tensor is added.
-            if plan.is_mirrored:
-                stack = stack + np.flip(stack, tuple(range(1, stack.ndim)))
-            logs = None if vertex.faint is None else Scaled(contraction.operand(name, vertex.faint, legs), legs)
-            stacks[name] = i, Scaled(stack, (-1, *legs)), logs
+    array = environment.array
+    # A tiny entry of the environment may multiply a huge entry of the tensor, so their magnitudes are combined as
+    # logarithms before the tiny one can underflow. The cap matters only where the tensor is zero.
+    if environment.span is not None:
+        logs = environment.logs() + faint
+        top = np.nan_to_num((logs + Scaled(tensor, ()).logs()).max())
+        array = np.exp(np.minimum(logs - top, LARGEST_LOG))
+    if not (z := (array * tensor).sum()):
+        raise InputError(ZERO)
+    return np.asarray(array / z)
+
+
+def environments(network: Graph, vertices: Collection[Hashable]) -> dict[Hashable, Array]:
+    """Return d ln Z / dT for the tensor T of each of some vertices, from one backward pass through the contraction.
+
+    A vertex of the kind "copy" gets only the derivatives by its diagonal entries, and zeros elsewhere.
+    """
+    contraction = planned(network, backward=True, kept=vertices)
+    plan, count, dims = contraction.plan, len(contraction.legs), contraction.dims
+    wanted = {name: (i, contraction.legs[i]) for i, name in enumerate(contraction.network.vertices) if name in vertices}
     sums: dict[Hashable, Scaled] = {}
     for fixed, operands in contraction.slices():
         last = max(operands)
-        environments = {last: Scaled(np.array(1.0), (), span=None if operands[last].span is None else 0.0)}
+        is_non_negative = operands[last].span is not None
+        found = {last: Scaled.of(np.array(1.0), (), is_non_negative)}
         for new, (i, j) in reversed(list(enumerate(plan.path, count))):
-            outside = environments.pop(new)
+            outside = found.pop(new)
             for child, sibling in ((i, j), (j, i)):
-                environments[child] = multiply(outside, operands[sibling], operands[child].legs, contraction.dims)
+                found[child] = multiply(outside, operands[sibling], operands[child].legs, dims)
             del operands[i], operands[j]
             tick()
-        for name, (i, whole, logs) in stacks.items():
-            part = whole.at(fixed)
-            found = _weighed(part.array, logs.at(fixed).array if logs else 0.0, environments[i], part.legs[1:])
-            sums[name] = add(sums[name], found) if name in sums else found
-    if not all(own.array[0] for own in sums.values()):
-        raise InputError("Z is zero, so expectation values are undefined")
-    return {name: own.array[1:] / own.array[0] for name, own in sums.items()}
+        for name, (i, legs) in wanted.items():
+            for leg in fixed.keys() & legs:  # this slice gives only the entries that have its state on a sliced leg
+                unit = Scaled.of(np.eye(dims[leg])[fixed[leg]], (leg,), is_non_negative)
+                found[i] = multiply(found[i], unit, legs, dims)
+            sums[name] = add(sums[name], found[i]) if name in sums else found[i]
+    result = {}
+    for name, (_, legs) in wanted.items():
+        vertex, total = network._vertices[name], sums[name].ordered(legs)
+        # Spin-flip symmetry lets the plan skip half of the slices. Each of those gives a computed one's result,
+        # flipped.
+        if plan.is_mirrored:
+            total = add(total, total._replace(array=np.flip(total.array)))
+        faint = 0.0 if vertex.faint is None else contraction.operand(name, vertex.faint, legs)
+        environment = _over_z(total, contraction.operand(name, vertex.tensor, legs), faint)
+        result[name] = contraction.as_environment(name, environment, legs)
+    return result

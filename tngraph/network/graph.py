@@ -14,7 +14,7 @@ import numpy as np
 from ..errors import InputError, LimitError, quote
 from ..linalg.einsum import Array
 from ..linalg.scaled import HELD_RANGE, LOG_RANGE
-from .tiling import Axis, Position, Shift, minus
+from .tiling import Axis, Position, Shift, minus, tidy
 
 # A tensor of up to this many entries counts as small: the Python overhead of rewriting it exceeds the arithmetic.
 SMALL_TENSOR = 2**9
@@ -544,6 +544,19 @@ def with_tensors(network: G, change: Callable[[Array], Array]) -> G:
     for name, vertex in network._vertices.items():
         star = vertex.star and tuple(map(change, vertex.star))
         swap(other, name, vertex._replace(tensor=changed[id(vertex.tensor)], star=star))
+    return other
+
+
+def with_states(network: G, states: Mapping[Hashable, int]) -> G:
+    """Return a copy of the network in which some boundary edges are fixed at the given states, and so are gone."""
+    other = network.copy()
+    for name in {network._ends[edge][0] for edge in states}:
+        tensor, edges, position, _, kind, faint, *_ = network._vertices[name]
+        index = (*(states.get(edge, slice(None)) for edge in edges), ...)
+        kept = {axis: edge for axis, edge in enumerate(edges) if edge not in states}
+        shifts, faint = tidy([network.shifts(name)[axis] for axis in kept]), None if faint is None else faint[index]
+        other._vertices[name] = Vertex(tensor[index], tuple(kept.values()), position, shifts, kind, faint)
+    other._ends = {edge: ends for edge, ends in network._ends.items() if edge not in states}
     return other
 
 

@@ -116,6 +116,20 @@ class Indexed:
         axes = [local[leg] for leg in own if leg in local]
         return np.asarray(np.einsum(np.squeeze(tensor), axes, [local[leg] for leg in legs]))
 
+    def as_environment(self, name: Hashable, array: Array, legs: Legs) -> Array:
+        """Turn the environment of `operand(name, ...)`, with one axis for each of `legs`, into that of the vertex.
+
+        The result is shaped like the vertex's tensor. It is zero where two axes of the same index differ.
+        """
+        own, tensor = [self.index[edge] for edge in self.network.edges_of(name)], self.network.tensor(name)
+        if tuple(own) == legs:
+            return array
+        local = {leg: i for i, leg in enumerate(dict.fromkeys([*(leg for leg in own if leg not in legs), *legs]))}
+        whole = np.zeros(tensor.shape, array.dtype)
+        # With an output that lists every index once, einsum returns a view of the diagonal, which can be written to.
+        np.einsum(whole[None], [len(local), *map(local.get, own)], [len(local), *local.values()])[...] = array
+        return whole
+
     def operands(self) -> list[Scaled]:
         """Return every vertex's tensor, with one axis for each of its indices, as an array and a separate scale."""
         non_negative = is_non_negative(self.network)

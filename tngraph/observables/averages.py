@@ -21,6 +21,7 @@ from ..network import Network, has_repeated_columns, is_complex, is_infinite, si
 from ..rewrite.trace import Loss
 from .differences import FORWARD, derivative
 from .impurities import Impurities
+from .moments import Moment, moments
 
 # The basic relative step in beta or in the field for a finite difference of exact averages. It balances rounding
 # against the error of the difference. The susceptibility rescales it.
@@ -81,6 +82,25 @@ class Averages:
         network.sites = network.sites or self.model.sites if self.model.sites < math.inf else network.sites
         return network
 
+    def weighted(self, exponent: complex) -> Network:
+        """Return the model's network with the weight of each state of each site multiplied by exp(exponent * spin)."""
+        network, shared, changed = self.network.copy(), dict[tuple[object, ...], Array](), set[Hashable]()
+        for vertex, tensors in (self._site_tensors(site, exponent) for site in (self._stored() if exponent else ())):
+            if vertex in changed:
+                raise InputError(f"a field needs each site on a vertex of its own, and {quote(vertex)} has several")
+            changed.add(vertex)
+            # Sites with equal tensors share one array, so that a run does their arithmetic only once.
+            tensor = np.asarray(tensors.sum(axis=0))
+            update(network, vertex, tensor=shared.setdefault((tensor.shape, tensor.tobytes()), tensor), star=None)
+        return network
+
+    @property
+    def _exponent(self) -> complex:
+        """The added field times beta."""
+        # A subclass of `Pairwise` may build its network at another beta than it was given. The added field then uses
+        # the network's beta, as the model's own field does.
+        return (self.field or 0.0) * ((self.network.beta if isinstance(self.given, Pairwise) else None) or self.beta)
+
     @cached_property
     def impurities(self) -> Impurities:
         """The object that computes expectation values of impurity tensors in the model's network.
@@ -88,15 +108,12 @@ class Averages:
         If `self.field` is set, that uniform field is first multiplied into the weights of every site. It serves to
         measure the susceptibility, or to select an ordered state.
         """
-        network, shared, changed = self.network.copy(), dict[tuple[object, ...], Array](), set[Hashable]()
-        for vertex, tensors in map(self._site_tensors, self._stored() if self.field else ()):
-            if vertex in changed:
-                raise InputError(f"a field needs each site on a vertex of its own, and {quote(vertex)} has several")
-            changed.add(vertex)
-            # Sites with equal tensors share one array, so that a run does their arithmetic only once.
-            tensor = np.asarray(tensors.sum(axis=0))
-            update(network, vertex, tensor=shared.setdefault((tensor.shape, tensor.tobytes()), tensor), star=None)
-        return Impurities(network, self.setting, self.loss)
+        return Impurities(self.weighted(self._exponent), self.setting, self.loss)
+
+    @cached_property
+    def moments(self) -> dict[str, Moment]:
+        """The mean square of the magnetization per site, and the Binder cumulant, each with the error of its fit."""
+        return moments(self.weighted, self.spin_values, self.setting, self.loss, self.is_exact)
 
     @cached_property
     def is_complex(self) -> bool:
@@ -150,11 +167,11 @@ class Averages:
         """
         return range(self.model.stored_variables(self.network))
 
-    def _site_tensors(self, site: int) -> tuple[Hashable, Array]:
+    def _site_tensors(self, site: int, exponent: complex | None = None) -> tuple[Hashable, Array]:
         """Return the vertex of a site, and a stack with that vertex's tensor for each state of the site.
 
-        The stack is checked to sum to the vertex's tensor. If a field has been added, the tensor of each state is then
-        multiplied by exp(beta * self.field * spin).
+        The stack is checked to sum to the vertex's tensor. The tensor of each state is then multiplied by
+        exp(exponent * spin). By default the exponent is that of the added field.
         """
         vertex, given = self.model.site_tensors(self.network, site)
         tensors, whole = np.asarray(given), self.network.tensor(vertex)
@@ -167,11 +184,8 @@ class Averages:
             raise InputError(
                 f"site {site} has {len(tensors)} states, but there are {len(self.spin_values)} spin_values"
             )
-        # A subclass of `Pairwise` may build its network at another beta than it was given. The added field then uses
-        # the network's beta, as the model's own field does.
-        if self.field:
-            beta = (self.network.beta if isinstance(self.given, Pairwise) else None) or self.beta
-            tensors = (tensors.T * np.exp(beta * self.field * self.spin_values)).T
+        if exponent := self._exponent if exponent is None else exponent:
+            tensors = (tensors.T * np.exp(exponent * self.spin_values)).T
         return vertex, tensors
 
     def _number(self, value: Any) -> Any:
@@ -188,7 +202,7 @@ class Averages:
         for name, stack in stacks:
             by_vertex.setdefault(name, []).extend(stack)
         variants = {name: np.stack(stack) for name, stack in by_vertex.items() if stack}
-        rest = {name: iter(values) for name, values in (self.impurities.ratios(variants) if variants else {}).items()}
+        rest = {name: iter(values) for name, values in self.impurities.ratios(variants).items()}
         return [np.array([self._number(next(rest[name])) for _ in stack]) for name, stack in stacks]
 
     def on_each_site(self, variants: Callable[[Array], Array]) -> list[Array]:

@@ -1,26 +1,25 @@
 """The expectation value of a product of operators, in any closed network."""
 
+import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, LimitError, announce, collected, quote
+from ..errors import InputError, announce, quote
 from ..infinite.bulk import Operator
 from ..limits import memory_limit
-from ..methods import choose
 from ..methods.custom import MethodLike
-from ..methods.method import Setting
-from ..network import Network, as_tensor, records
-from ..network.indexed import is_non_negative
-from ..partition.checks import CANCELLATION, unmeasured_truncations
-from ..partition.estimate import UNRELIABLE, Reading, disturbed, observable_errors
+from ..methods.method import Problem, Setting
+from ..network import Network, as_tensor
+from ..partition.checks import unmeasured_truncations
+from ..partition.domain_walls import WallSearch
 from ..partition.evaluate import require_closed
+from ..partition.log_z import log_z_answer
+from ..partition.search import Accuracy, Answer, search
 from ..progress import bar
-from ..rewrite.trace import Loss
-from .impurities import Impurities
-
-NAME = "expectation value"  # as warnings call it
+from .measured import measured, with_log_z
+from .tensors import require_plain_weights
 
 
 class Expectation(NamedTuple):
@@ -40,8 +39,7 @@ def _checked(network: Network, given: Sequence[Any]) -> Operator:
     vertex, tensor = given[0], as_tensor(given[1], f"the operator on {quote(given[0])}")
     if tensor.shape != (shape := network.tensor(vertex).shape):
         raise InputError(f"the operator on {quote(vertex)} has shape {tensor.shape}, not {shape}")
-    if records(network)[vertex].faint is not None:
-        raise LimitError(f"the weights of {quote(vertex)} are beyond double precision; tg.solve has their observables")
+    require_plain_weights(network, vertex)
     cell = given[2] if len(given) == 3 else [0] * len(network.repeats)
     if np.shape(cell) != (len(network.repeats),) or np.any(np.mod(cell, 1)):
         raise InputError(f"a cell of this network is {len(network.repeats)} whole numbers, not {cell!r}")
@@ -57,6 +55,8 @@ def expectation(
     chi: int | None = None,
     estimate: bool = True,
     max_memory: str | float | None = None,
+    tol: float | None = None,
+    max_seconds: float | None = None,
 ) -> Expectation:
     """Compute the value of a network with some tensors replaced, divided by the value of the network itself.
 
@@ -67,8 +67,11 @@ def expectation(
     operators : dict or list
         A dict from vertices to the tensors that take their places. On a uniform lattice, give a list of (vertex,
         tensor, cell), where the cell is a tuple that counts copies of the unit cell along each axis.
-    method, chi, estimate, max_memory
-        As for `log_partition`.
+    method, chi, estimate, max_memory, max_seconds
+        As for `log_partition`. "auto" takes "bp" only if you give `max_seconds`.
+    tol : float, optional
+        Instead of a chi: the relative error of the value to reach. It is the absolute error if the value is so small
+        that it cannot be told from zero.
 
     Returns
     -------
@@ -93,19 +96,15 @@ def expectation(
     if not checked or len({(o.vertex, o.cell) for o in checked}) < len(checked):
         raise InputError("expectation needs at least one operator, and at most one on each vertex")
 
-    def read(setting: Setting, network: Network = network) -> Reading:
-        impurities = Impurities(network, setting, Loss())
-        return Reading({NAME: impurities.product(checked)}, impurities.loss)
+    def attempt(network: Network, setting: Setting, estimate: bool) -> Answer:
+        answer = measured(network, setting, estimate, "expectation value", lambda own: own.product(checked))
+        if WallSearch(network, setting, estimate).is_wanted and Problem(network).is_periodic:
+            answer = with_log_z(answer, log_z_answer(network, setting, estimate))._replace(result=answer.result)
+        return answer._replace(size=abs(answer.result) if abs(answer.result) > (answer.error or math.inf) else 1.0)
 
-    with memory_limit(max_memory), bar("expectation", parts=3 if estimate else 1), collected() as warnings:
-        setting = choose(network, method, chi)
-        first = read(setting)
-        errors = observable_errors(network, setting, first, read) if estimate else {}
-        value, error = first.values[NAME], errors.get(NAME, 0.0)
-        if estimate and not setting.truncates(first.loss) and not is_non_negative(network):
-            error += 4 * abs(read(setting, disturbed(network)).values[NAME] - value)
-            if error > UNRELIABLE * max(1, abs(value)):
-                warnings.append(CANCELLATION)
-    gaps = list(unmeasured_truncations(network, setting, first.loss))
-    announce(dict.fromkeys([*warnings, *gaps]))
-    return Expectation(value if value.imag else value.real, error if estimate and not gaps else None)
+    accuracy = Accuracy(method, chi, tol, estimate, max_seconds)
+    with memory_limit(max_memory), bar("expectation", parts=1):
+        answer, _ = search(network, accuracy, attempt, wants_chi=max_seconds is None)
+    announce(dict.fromkeys(answer.warnings))
+    value, has_gaps = answer.result, any(unmeasured_truncations(network, answer.setting, answer.loss))
+    return Expectation(value if value.imag else value.real, None if has_gaps else answer.error)

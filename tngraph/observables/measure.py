@@ -15,6 +15,7 @@ from ..progress import bar
 from ..rewrite.trace import Loss
 from .averages import Averages
 from .correlation_length import DIVERGING, critical_errors
+from .moments import MOMENTS
 from .thermodynamics import DIFFERENCE_RUNS, SHORTEST_STEP, Thermodynamics, difference_runs, truncated_step
 
 # The name under which comparison runs report the second difference of ln Z in beta, times the step in ln beta. That
@@ -60,7 +61,8 @@ def _values(names: list[str], averages: Averages, derivatives: Thermodynamics, r
     """
     values = {CURVATURE: derivatives.curvature() * derivatives.main_step} if derivatives.step else {}
     arguments: dict[str, list[Any]] = {"entropy": [result.log_z], "correlations": [result.pairs]}
-    for name in names:
+    values |= {name: averages.moments[name].value for name in names if name in MOMENTS}
+    for name in (name for name in names if name not in values):
         values[name] = getattr(derivatives if name in DIFFERENCE_RUNS else averages, name)(*arguments.get(name, ()))
     return Reading(values, averages.loss)
 
@@ -113,7 +115,11 @@ def measure_averages(
         if setting.chi is None and setting.method.own_error(first.loss) is None:
             announce([f"The observables have no error bar, and one of their steps dropped {first.loss.largest:.2g}."])
 
-    errors = {} if result.error is None else observable_errors(network, setting, first, read, CURVATURE)
+    # In a large disordered system the mean square of the magnetization is tiny, and its error is relative to that.
+    sizes = {CURVATURE: 0.0, "magnetization_squared": abs(first.values.get("magnetization_squared", 0.0))}
+    errors = {} if result.error is None else observable_errors(network, setting, first, read, **sizes)
+    for name in set(names) & set(MOMENTS):
+        errors[name] = errors.get(name, 0.0) + averages.moments[name].error
     of_kink = errors.pop(CURVATURE, 0.0)
     for name in errors.keys() & {"energy", "entropy"} if of_kink else ():
         errors[name] += of_kink / beta if name == "energy" else of_kink

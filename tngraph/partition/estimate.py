@@ -73,7 +73,13 @@ class Reading(NamedTuple):
 
 
 def distance(a: Any, b: Any) -> float:
-    """Return the distance between two numbers or two values of ln Z, or the largest distance within two lists."""
+    """Return the distance between two numbers or two values of ln Z, or the largest distance within two lists.
+
+    The distance between two tensors is relative to the first, in the Frobenius norm.
+    """
+    if isinstance(a, np.ndarray):
+        top = np.abs(a).max() or 1.0  # dividing by this keeps the squares within the range of a double
+        return float(np.linalg.norm((a - b) / top) / (np.linalg.norm(a / top) or 1.0))
     if isinstance(a, list):
         return max(map(distance, a, b), default=0.0)
     return a.distance(b) if isinstance(a, Value) else float(abs(a - b))
@@ -224,17 +230,18 @@ def log_z_error(network: Network, setting: Setting, value: Value) -> float:
 
 
 def observable_errors(
-    network: Network, setting: Setting, first: Reading, read: Callable[[Setting], Reading], auxiliary: str = ""
+    network: Network, setting: Setting, first: Reading, read: Callable[[Setting], Reading], **own_sizes: float
 ) -> dict[str, float]:
     """Estimate the absolute errors of the observables in `first`, which `read(setting)` gave.
 
-    The result is empty for an exact contraction of a finite network, and for a user's schedule without a chi. The
-    quantity named `auxiliary` is no observable: it gets only its change between the comparison runs, without a floor or
-    a warning.
+    The result is empty for an exact contraction of a finite network, and for a user's schedule without a chi.
+
+    An observable's floor and warning take its size to be at least 1, unless `own_sizes` gives another. A quantity whose
+    size is given as 0 is no observable: it gets only its change between the comparison runs.
     """
     method, count, least = setting.method, full_size(network), 0.0
-    sizes = {name: max(1.0, 0.0 if isinstance(value, list) else abs(value)) for name, value in first.values.items()}
-    sizes.pop(auxiliary, None)
+    sizes = {name: 1.0 if isinstance(x, list | np.ndarray) else max(1.0, abs(x)) for name, x in first.values.items()}
+    sizes = {name: size for name, size in (sizes | own_sizes).items() if size and name in sizes}
 
     def floor(weight: float, first_order: float) -> float:
         return method.local_floor(weight / count) + RARE_STATE * first_order / count
@@ -247,7 +254,7 @@ def observable_errors(
     else:
         return {}
     for name, size in sizes.items():
-        errors[name] += least + (RATIO_ROUNDING + first.loss.unsettled) * size
+        errors[name] += least * min(size, 1) + (RATIO_ROUNDING + first.loss.unsettled) * size
         if errors[name] > UNRELIABLE * size:
             advice = "raise chi" if setting.chi else "try another method"
             announce([f"The {name.replace('_', ' ')} {cause} and cannot be trusted; {advice}."])

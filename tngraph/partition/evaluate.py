@@ -12,6 +12,7 @@ from ..network import Network, is_repeated, require_network
 from ..progress import bar
 from ..rewrite.engine import Run, Schedule
 from ..rewrite.trace import Loss, Step, Trace
+from ..schedules.widths import Purpose
 
 # A function that sees the network after each step. Its second argument says whether the schedule has ended.
 Watch = Callable[[Network, bool], None]
@@ -41,7 +42,7 @@ def require_closed(network: Network) -> None:
     """Refuse anything but a network without boundary edges."""
     require_network(network)
     if edges := network.boundary_edges:
-        raise InputError(f"the network has boundary edge {quote(edges[0])}, so it is no number; use .contract()")
+        raise InputError(f"the network has boundary edge {quote(edges[0])}, so it is no number; use tg.contract")
 
 
 def steps_with_progress(schedule: Schedule, run: Run, description: str = "", weight: float = 1) -> Iterator[Step]:
@@ -63,15 +64,22 @@ def steps_with_progress(schedule: Schedule, run: Run, description: str = "", wei
             show(1 - work_left() / total)
 
 
-def evaluate(network: Network, setting: Setting, description: str = "log Z", watch: Watch = lambda *_: None) -> Value:
+def evaluate(
+    network: Network,
+    setting: Setting,
+    description: str = "log Z",
+    watch: Watch = lambda *_: None,
+    purpose: Purpose = "value",
+) -> Value:
     """Compute ln Z by running the method in `setting` on a copy of the network, and contracting what is left.
 
     `description` labels the progress bar, and `watch` is called with the network after each step and at the end.
+    With the `purpose` "network", the late levels of a coarse-graining are as accurate as the early ones.
     """
     run = Run(network)
     try:
         with bar(f"{description} by {setting.method.name}", parts=1, weight=setting.factor**3):
-            for step in steps_with_progress(setting.schedule("value"), run, weight=1 if setting.chi else 0):
+            for step in steps_with_progress(setting.schedule(purpose), run, weight=1 if setting.chi else 0):
                 run.trace.append(step)
                 watch(run.network, False)
             watch(run.network, True)

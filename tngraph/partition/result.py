@@ -136,6 +136,8 @@ class Result(Report):
     names: list[Hashable] | None = None
     count: int | str | None = None
     correlation_length: float | None = None
+    magnetization_squared: float | None = None
+    binder: float | None = None
 
     def _observed(self) -> dict[str, Any]:
         """Return the optional attributes that have been set, such as the observables, by name."""

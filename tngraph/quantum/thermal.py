@@ -21,8 +21,9 @@ from ..models.quantum import Quantum
 from ..observables.differences import FIVE_POINTS, THREE_POINTS, derivative
 from ..partition.estimate import BESIDE_EXACT, NARROWER, UNRELIABLE, Reading, spread
 from ..partition.evaluate import evaluate
-from ..partition.log_z import NEAR_ROUNDING, OVERTIME, Accuracy, partition
+from ..partition.log_z import log_z_answer
 from ..partition.result import Result
+from ..partition.search import NEAR_ROUNDING, OVERTIME, Accuracy, search
 from ..progress import bar
 from .method import Squaring, SquaringFirst
 from .spectrum import spectrum
@@ -117,7 +118,7 @@ def _path_integral(model: Quantum, beta: float, names: list[str], accuracy: Accu
     network, sites = model.network(beta), model.lattice.torus_sites
     # The time limit is stretched, since a quantum chain has no cheaper fallback method that time must be left for.
     max_seconds = accuracy.max_seconds and OVERTIME * accuracy.max_seconds
-    (result, setting, _), _ = partition(network, replace(accuracy, max_seconds=max_seconds))
+    (result, setting, *_), _ = search(network, replace(accuracy, max_seconds=max_seconds), log_z_answer)
     if setting.method is not accuracy.method:
         raise Overtime("the time allowed ran out; raise max_seconds, or lower chi")
     # Twice the Trotter step errs four times as much, so a second run lets most of that error be taken out.

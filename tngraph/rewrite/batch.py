@@ -65,8 +65,6 @@ class Batch(NamedTuple):
     tensors: Sequence[Array]
     origin: Origin | None = None  # the match's names; only for a rule that takes one patch at a time
     messages: Surroundings = ()  # what the rule's `surroundings` gave, stacked like the tensors
-    # The tensors that the rule made of this match in a recorded run. Only the rule's `carry` method gets them.
-    made: Sequence[Array] = ()
 
 
 class Piece(NamedTuple):
@@ -186,6 +184,14 @@ class Kernel:
         result = self.rewrite_batch(Batch(batch.layout.holding(legs, [stack[0] for stack in tensors]), tensors))
         tensor, own = result.pieces[0][:2]
         return np.moveaxis(tensor[0], own.index(-1), 0), 0.0 if result.log_scale is None else float(result.log_scale[0])
+
+    def pull(self, batch: Batch, member: int, environment: Array) -> Array:
+        """Pass an environment back through a linear rule, for a batch of one match.
+
+        `environment` is that of the first tensor of the replacement. Return that of tensor number `member`, up to a
+        factor.
+        """
+        raise RuleError(f"rule {self.name} cannot pass an environment back")
 
 
 def check_replacement(rule: str, batch: Batch, replacement: Replacement, count: int) -> None:

@@ -7,11 +7,15 @@ which are its impurities, go through these stages:
 2. At the first step that truncates, the stack becomes one more open leg, with the plain tensor at index 0.
 3. All later steps that this tensor reaches are computed again. Their projectors and fits see the numerator and the
    denominator of each average together.
+
+A tensor that meets no truncation needs no replay. Its environment is passed back from the end, through the linear
+steps.
 """
 
 import itertools
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +34,8 @@ from .trace import Step
 SHARED_LEG = 16
 # Up to this many replays of a recorded run advance together, so that their replacements can be computed in batches.
 RUNS_AT_ONCE = 8
+
+Key = tuple[Hashable, int]  # names an impurity, by its vertex and its row in that vertex's stack
 
 
 class Event(NamedTuple):
@@ -119,13 +125,13 @@ class Tape(Run):
                 readers.setdefault(slot, []).append(event)
         self.sweeps.append((kernel, readers))
 
-    def _path(self, slot: int) -> tuple[list[tuple[Kernel, Event, int]], int, int | None]:
-        """Follow the tensor `self.tensors[slot]` through the recorded run, up to the first step not linear in it.
+    def _path(self, name: Hashable) -> tuple[list[tuple[Kernel, Event, int]], int, int | None]:
+        """Follow the tensor of an initial vertex through the recorded run, up to the first step not linear in it.
 
         Return three things: the linear steps, each with the index at which it reads the tensor; the index of the tensor
         after those steps; and the number of the first sweep that is not linear in it, or None if there is none.
         """
-        path: list[tuple[Kernel, Event, int]] = []
+        path, slot = list[tuple[Kernel, Event, int]](), self.first_slots[name]
         for number, (rule, readers) in enumerate(self.sweeps):
             events = [event for event in readers.get(slot, ()) if _depends(rule, event, slot)]
             if events and not rule.linear:
@@ -135,47 +141,59 @@ class Tape(Run):
                 slot = events[0].outputs[0]
         return path, slot, None
 
-    def _carried(self, variants: Mapping[Hashable, Array]) -> Stack:
+    def _batch(self, event: Event) -> Batch:
+        """Return a recorded replacement as a batch of one match."""
+        return Batch(event.job.layout, [in_double(self.tensors[i])[None] for i in event.inputs])
+
+    def _carried(self, keys: Sequence[Key], variants: Mapping[Hashable, Array]) -> Stack:
         """Pass impurity tensors through the linear steps of the run, which must merge them all into the same tensor.
 
-        `variants` has a stack of impurity tensors for each of some initial vertices. Return the results as one stack,
-        in which the key of each is its vertex and its row in that vertex's stack.
+        Each key is an initial vertex, and a row in that vertex's stack of `variants`.
         """
         stacks, steps = {}, {}
-        for name, stack in variants.items():
-            stacks[self.first_slots[name]] = Stack([(name, row) for row in range(len(stack))], stack)
-            steps.update({slot: (rule, event) for rule, event, slot in self._path(self.first_slots[name])[0]})
+        for name, own in itertools.groupby(keys, itemgetter(0)):
+            rows = [row for _, row in own]
+            stacks[self.first_slots[name]] = Stack([(name, row) for row in rows], variants[name][rows])
+            steps.update({slot: (rule, event) for rule, event, slot in self._path(name)[0]})
         for slot, (rule, event) in sorted(steps.items()):
-            keys, stack = stacks.pop(slot)
-            inputs, made = ([in_double(self.tensors[i])[None] for i in own] for own in (event.inputs, event.outputs))
-            stack, log_scale = rule.carry(Batch(event.job.layout, inputs, made=made), event.inputs.index(slot), stack)
+            found, stack = stacks.pop(slot)
+            stack, log_scale = rule.carry(self._batch(event), event.inputs.index(slot), stack)
             stack = stack if log_scale == event.log_scale else stack * math.exp(log_scale - event.log_scale)
             if met := stacks.get(event.outputs[0]):
-                keys, stack = met.keys + keys, np.concatenate([met.variants, stack])
-            stacks[event.outputs[0]] = Stack(keys, stack)
+                found, stack = met.keys + found, np.concatenate([met.variants, stack])
+            stacks[event.outputs[0]] = Stack(found, stack)
         return stacks.popitem()[1]
 
-    def carry(self, variants: Mapping[Hashable, Array]) -> tuple[Iterator[Replay], dict[Hashable, Stack]]:
-        """Pass impurity tensors through the linear steps of the run, and sort them by whether a truncation follows.
+    def replays(self, variants: Mapping[Hashable, Array]) -> Iterator[Replay]:
+        """Pass impurity tensors through the linear steps of the run, and yield the replays that go on from there.
 
-        `variants` has a stack of impurity tensors for each of some initial vertices. Return the replays for those that
-        meet a truncation, which are built on demand. Also return the stacks of the others, by the vertex of the final
-        network that they end in.
+        `variants` has a stack of impurity tensors for each of some initial vertices. The key of an impurity is its
+        vertex and its row in that stack.
         """
-        groups: dict[tuple[int, int | None], dict[Hashable, Array]] = {}
+        groups: dict[tuple[int, int | None], list[Key]] = {}
         for name, stack in variants.items():
-            groups.setdefault(self._path(self.first_slots[name])[1:], {})[name] = stack
+            groups.setdefault(self._path(name)[1:], []).extend((name, row) for row in range(len(stack)))
+        for (slot, sweep), group in groups.items():
+            for part in np.array_split(np.arange(len(group)), -(-len(group) // SHARED_LEG)):
+                keys, stack = self._carried(group[part[0] : part[-1] + 1], variants)
+                tensor = np.moveaxis(np.concatenate([self.tensors[slot][None], stack]), 0, -1)
+                yield Replay(keys, sweep or 0, {slot: Changed(tensor, True)})
 
-        def replays() -> Iterator[Replay]:
-            for (slot, sweep), group in groups.items():
-                if sweep is not None:
-                    keys, stack = self._carried(group)
-                    for part in np.array_split(np.arange(len(keys)), -(-len(keys) // SHARED_LEG)):
-                        tensor = np.concatenate([self.tensors[slot][None], stack[part[0] : part[-1] + 1]])
-                        yield Replay([keys[i] for i in part], sweep, {slot: Changed(np.moveaxis(tensor, 0, -1), True)})
+    def environments(
+        self, names: Iterable[Hashable], at_end: Callable[[Collection[Hashable]], Mapping[Hashable, Array]]
+    ) -> dict[Hashable, Array]:
+        """Return d ln Z / dT for those of some initial vertices whose tensor T meets no truncation.
 
-        last = {self.last_names[slot]: self._carried(group) for (slot, sweep), group in groups.items() if sweep is None}
-        return replays(), last
+        The function `at_end` gives the same derivatives for some vertices of the network that the run has left.
+        """
+        paths = {name: path for name in names if (path := self._path(name))[2] is None}
+        last = {self.last_names[slot]: slot for _, slot, _ in paths.values()}
+        known = {last[name]: environment for name, environment in at_end(last).items()} if last else {}
+        steps = {slot: (rule, event) for path, _, _ in paths.values() for rule, event, slot in path}
+        for slot, (rule, event) in sorted(steps.items(), reverse=True):
+            environment = rule.pull(self._batch(event), event.inputs.index(slot), known[event.outputs[0]])
+            known[slot] = environment / (environment * self.tensors[slot]).sum()
+        return {name: np.asarray(known[self.first_slots[name]]) for name in paths}
 
     def product(self, tensors: Mapping[Hashable, Array]) -> Replay:
         """Return the replay that puts all these tensors in the places of their vertices at once."""

@@ -1,7 +1,9 @@
 """The rule that contracts several vertices into one."""
 
+import numpy as np
+
 from ..linalg.decompose import normalized
-from ..linalg.einsum import contract, slicing
+from ..linalg.einsum import Array, contract, slicing
 from ..network import Network
 from ..rewrite.batch import Batch, Piece, Replacement
 from ..rewrite.match import Layout, Selector
@@ -45,3 +47,13 @@ class Merge(StackedRule):
         tensors, scales = zip(*map(normalized, batch.tensors[own]), strict=True)
         merged, scale = normalized(contract(tensors, batch.layout.legs[own], boundary))
         return Replacement([Piece(merged, boundary, kind=self.kind)], log_scale=sum(scales, scale))
+
+    def pull(self, batch: Batch, member: int, environment: Array) -> Array:
+        """Contract the environment of the merged tensor with all the tensors but one."""
+        layout, own = batch.layout, batch.layout.legs[member]
+        others = [(normalized(batch.tensors[i])[0], layout.legs[i]) for i in range(layout.replaced) if i != member]
+        # The second end of a self-loop gets a number of its own, and an identity matrix joins it to the first end.
+        ends = tuple(leg if own.index(leg) == axis else -1 - leg for axis, leg in enumerate(own))
+        others += [(np.eye(layout.dims[-1 - end])[None], (end, -1 - end)) for end in ends if end < 0]
+        tensors, legs = zip((environment[None], layout.boundary), *others, strict=True)
+        return np.asarray(contract(tensors, legs, ends)[0])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..errors import RuleError
+from ..linalg.einsum import Array
 from ..network import Network
 from ..rewrite.batch import Batch, Piece, Replacement
 from ..rewrite.match import Layout, Match
@@ -46,3 +47,6 @@ class Route(StackedRule):
         layout = batch.layout
         identity = np.eye(layout.size(layout.wires[0][:1]))
         return Replacement([Piece(batch.tensors[0][..., None, None] * identity, layout.legs[0] + layout.wires[0])])
+
+    def pull(self, batch: Batch, member: int, environment: Array) -> Array:
+        return np.asarray(np.trace(environment, axis1=-2, axis2=-1))

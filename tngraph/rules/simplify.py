@@ -107,6 +107,12 @@ class Twins(StackedRule):
         product = np.einsum(batch.tensors[0], axes[0], batch.tensors[1], axes[1], axes[2])
         return Replacement([Piece(product, legs), *(Piece(np.ones((len(product), dims[x])), (x,), 1) for x in same)])
 
+    def pull(self, batch: Batch, member: int, environment: Array) -> Array:
+        """Multiply the environment of the product by the other table, entry by entry."""
+        order = [batch.layout.legs[0].index(leg) for leg in batch.layout.marked]  # for each axis of the second table
+        first, second = (stack[0] for stack in batch.tensors)
+        return (environment * first).transpose(order) if member else environment * second.transpose(np.argsort(order))
+
 
 def _factored(stack: Array, axis: int) -> tuple[Array, Array, Array]:
     """Try to write each tensor as the outer product of a vector on one axis and a tensor on the other axes.

@@ -154,5 +154,11 @@ class ImpuritySkeletonize(Skeletonize):
         super().__init__(where, chi, gain=gain)
         self.wider = Truncation(max(chi, impurity_chi))
 
+    def prepare(self, network: Network, match: Match) -> Match | None:
+        """Mark the network's boundary edges in a match, since they need the wider bonds just as impurities do."""
+        edges = ((name, axis, edge) for name in match.vertices for axis, edge in enumerate(network.edges_of(name)))
+        marked = tuple((name, axis) for name, axis, edge in edges if len(network.ends(edge)) == 1)
+        return super().prepare(network, match._replace(marked=marked))
+
     def _truncation_of(self, layout: Layout) -> Truncation:
-        return self.wider if any(leg < 0 for leg in layout.boundary) else self.truncation
+        return self.wider if layout.marked or any(leg < 0 for leg in layout.boundary) else self.truncation

@@ -5,7 +5,7 @@ from collections.abc import Collection, Hashable
 import numpy as np
 
 from ..errors import RuleError, finite_number, one_of
-from ..linalg.bonds import halves, matching_half
+from ..linalg.bonds import halves
 from ..linalg.decompose import power, truncated_svd
 from ..linalg.einsum import Array, contract
 from ..network import Network, moved
@@ -126,21 +126,23 @@ class Split(TruncatingRule):
 class HalveBond(StackedRule):
     """Factor the matrix on a bond into two halves of about equal size, one for each end to absorb. This is exact.
 
-    ── M ──   ->   ── A ─ Bᵀ ──
+        ── M ──   ->   ── A ─ Bᵀ ──
+
+    If the match has a marked edge, A is M itself and B is the identity. Only then can an impurity take the place of M,
+    whatever its rank, by taking the place of A.
     """
 
     name, linear = "Share", True
 
     def carry(self, batch: Batch, member: int, variants: Array) -> tuple[Array, float]:
-        """Factor each impurity matrix in `variants` as A' Bᵀ, with B from the bond's own matrix, and return A'."""
-        # The halves are those of the recorded run, since `halves` may split a matrix otherwise in another batch.
-        left, is_matched = matching_half(variants, batch.made[0], batch.made[1])
-        if not is_matched.all():
-            raise RuleError("an operator on a singular bond cannot be put into one half of that bond")
-        return left, 0.0
+        return self.pull(batch, member, variants), 0.0
+
+    def pull(self, batch: Batch, member: int, environment: Array) -> Array:
+        return environment if batch.layout.marked else super().pull(batch, member, environment)
 
     def rewrite_batch(self, batch: Batch) -> Replacement:
-        (first, second), bond = batch.layout.legs[0], batch.layout.unused_leg
-        left, right = halves(batch.tensors[0])
+        (first, second), bond, (whole,) = batch.layout.legs[0], batch.layout.unused_leg, batch.tensors
+        identity = np.tile(np.eye(whole.shape[2]), (len(whole), 1, 1))
+        left, right = (whole, identity) if batch.layout.marked else halves(whole)
         pieces = [Piece(left, (first, bond), kind="projector"), Piece(right, (second, bond), kind="projector")]
         return Replacement(pieces)

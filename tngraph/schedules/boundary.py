@@ -5,7 +5,7 @@
    ends.
 3. Merge the next row into the first row, and likewise into the last row.
 4. Compress both of these boundary rows to chi.
-5. Repeat steps 3 and 4 until the two boundaries meet.
+5. Repeat steps 3 and 4 until the two boundaries meet. If the network has boundary edges, they meet near those.
 """
 
 import math
@@ -132,11 +132,14 @@ def boundary(chi: int, shift: bool = False) -> Schedule:
     def sweep(start: Network) -> Schedule:
         rows = rows_of(start, shift)
         _require_room(start, rows, chi)
+        has_open = {start.ends(edge)[0] for edge in start.boundary_edges}
 
         def next_rows(network: Network) -> Schedule:
-            pairs = [(rows[0], rows.pop(1))]
-            return absorb(pairs + [(rows[-1], rows.pop(-2))] if len(rows) > 2 else pairs, chi)
+            # A boundary edge makes every later truncation worse, so a side that has reached such an edge waits.
+            sides = [(0, 1), (-1, -2)]  # for each side, the index of its boundary row and that of the next row
+            free = [(own, then) for own, then in sides if has_open.isdisjoint(rows[own] + rows[then])]
+            return absorb([(rows[own], rows.pop(then)) for own, then in (free or sides)[: len(rows) - 2]], chi)
 
-        return Repeat(Choose(next_rows), times=max(len(rows) - 1, 0) // 2)
+        return Repeat(Choose(next_rows), times=len(rows), until=lambda network: len(rows) <= 2)
 
     return Sequence(into_rows(shift), Choose(sweep))

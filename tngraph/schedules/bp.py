@@ -79,9 +79,14 @@ def _merge_layers(network: Network) -> Schedule:
 
 
 def merge_loops(purpose: str = "network") -> Schedule:
-    """Build the exact steps before the messages are passed: simplify the graph, and merge its shortest loops."""
-    merge = Sequence(Merge(short_loops(LONGEST_CYCLE, LOOP_ENTRIES)), Fixpoint(Absorb(leaves_and_chains)))
-    return Sequence(Choose(_merge_layers), simplify(purpose), on_graph(Repeat(merge, times=2)))
+    """Build the exact steps before the messages are passed: simplify the graph, and merge its shortest loops.
+
+    For the `purpose` "environments", the zeros of the tensors are not used to simplify the graph.
+    """
+    absorb = Fixpoint(Absorb(leaves_and_chains))
+    merge = Sequence(Merge(short_loops(LONGEST_CYCLE, LOOP_ENTRIES)), absorb)
+    simpler = on_graph(absorb) if purpose == "environments" else simplify(purpose)
+    return Sequence(Choose(_merge_layers), simpler, on_graph(Repeat(merge, times=2)))
 
 
 def bp(damping: float = DAMPING) -> Schedule:

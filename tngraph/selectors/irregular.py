@@ -1,14 +1,16 @@
 """Selectors for what keeps a lattice from being Cartesian: bond factors, larger unit cells and long edges."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Container, Hashable, Iterator
 
-from ..network import Network, locations, minus, records, unit
+from ..network import Network, locations, minus, records, unit, update
 from ..network.tiling import DIGITS
 from ..rewrite.match import Match
 from ..rewrite.visibility import on_lattice
 from .graph import attached
 from .grid import Grid
+
+WHOLE = "whole bond"  # the kind of a bond's matrix that is to go to one end of the bond as a whole
 
 
 def _of_kind(network: Network, kind: str) -> list[Hashable]:
@@ -30,8 +32,17 @@ def _factors(network: Network, arity: int) -> Iterator[tuple[Hashable, ...]]:
 
 @on_lattice(margin=0)
 def bond_factors(network: Network) -> Iterator[Match]:
-    """Select each matrix that lies between two variables, for `HalveBond`."""
-    return (Match(found[-1:]) for found in _factors(network, 2))
+    """Select each matrix that lies between two variables, for `HalveBond`. Mark those of the kind `WHOLE`."""
+    for *_, name in _factors(network, 2):
+        yield Match((name,), marked=((name, 0),) if network.kind(name) == WHOLE else ())
+
+
+def with_whole_bonds(network: Network, names: Container[Hashable]) -> Network:
+    """Return a copy in which the bond matrices among these vertices will not be halved, for measuring them."""
+    network = network.copy()
+    for name in [name for *_, name in _factors(network, 2) if name in names]:
+        update(network, name, kind=WHOLE)
+    return network
 
 
 @on_lattice(margin=0)

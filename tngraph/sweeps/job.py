@@ -13,15 +13,16 @@ from ..models.model import Model
 from ..progress import show_progress
 from ..solver import solve
 from .identity import of_model
-from .table import Row
+from .table import Row, Size
 
 
 @dataclass(frozen=True)
 class Job:
     """Everything that a worker needs to compute one row of a sweep."""
 
-    source: Any  # a model, a function from a seed to a model, or the absolute path of a file
+    source: Any  # a model, a function that makes a model, or the absolute path of a file
     file: str  # the path as the user spelt it, or "" if the source is no file
+    size: Size | None
     seed: int | None
     temperature: float
     options: dict[str, Any]  # the keyword arguments of `solve`
@@ -29,9 +30,9 @@ class Job:
     memory: float | None  # the limit in bytes, if the user chose one
 
 
-def model_of(source: Any, seed: int | None) -> Model:
-    """Return the source itself if it is a model, and otherwise the model that the source makes from the seed."""
-    model = source if isinstance(source, Model) else source(seed)
+def model_of(source: Any, size: Size | None, seed: int | None) -> Model:
+    """Return the source itself if it is a model, and otherwise the model that the source makes for a size and seed."""
+    model = source if isinstance(source, Model) else source(seed) if size is None else source(size=size, seed=seed)
     if not isinstance(model, Model):
         raise InputError(f"the source must return a model, not {type(model).__name__}")
     return model
@@ -65,7 +66,7 @@ def work(job: Job) -> Row:
     try:
         with one_thread(), show_progress(False), memory_limit(job.memory or _worker_memory()):
             with collected() as warnings:
-                model = read(job.source, *job.reading) if job.file else model_of(job.source, job.seed)
+                model = read(job.source, *job.reading) if job.file else model_of(job.source, job.size, job.seed)
             with collected():
                 result = solve(model, 1 / job.temperature, **job.options)
                 digest = "" if job.file else of_model(model, [1 / job.temperature])[0]

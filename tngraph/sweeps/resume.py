@@ -11,12 +11,10 @@ tngraph and Python that computed the method's fingerprint. The check has these s
 5. Check that the input files or the models of the rows from steps 1 and 2 have not changed.
 """
 
-import itertools
 import math
 import re
 from collections.abc import Iterable
 from dataclasses import replace
-from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -61,11 +59,13 @@ def _check_models(path: Path, rows: list[Row], source: Any) -> None:
 
     `path` names the sweep file in the message.
     """
-    for seed, group in itertools.groupby(sorted(rows, key=lambda row: row["seed"] or 0), itemgetter("seed")):
-        own = list(group)
+    groups: dict[tuple[Any, Any], list[Row]] = {}
+    for row in rows:
+        groups.setdefault((row.get("size"), row["seed"]), []).append(row)
+    for (size, seed), own in groups.items():
         try:
             with collected():
-                found = identity.of_model(model_of(source, seed), [1 / row["temperature"] for row in own])
+                found = identity.of_model(model_of(source, size, seed), [1 / row["temperature"] for row in own])
         except Exception as error:  # the source is the user's code, which may raise anything
             cause = f"{path} has rows for seed {seed}, for which the source now fails"
             raise InputError(f"{cause} with {type(error).__name__}: {error}; {ADVICE}") from None
@@ -77,7 +77,7 @@ def _check_models(path: Path, rows: list[Row], source: Any) -> None:
 def _solved_again(row: Row, job: Job) -> Row:
     """Solve a row's job once more, for ln Z and its error alone."""
     options: dict[str, Any] = job.options | {"observe": [], "pairs": None, "estimate": True}
-    return work(replace(job, seed=row["seed"], temperature=row["temperature"], options=options))
+    return work(replace(job, size=row.get("size"), seed=row["seed"], temperature=row["temperature"], options=options))
 
 
 def _agree(row: Row, again: Row, slack: float) -> bool:

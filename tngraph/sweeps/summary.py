@@ -2,13 +2,14 @@
 
 import math
 import statistics
+from collections import namedtuple
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..errors import one_of
 from ..partition.result import jsonable
 from ..tables import html_table, text_table
-from .table import Row
+from .table import Row, size_text
 
 # The printed summary says how an input file was read for at most this many files.
 NOTES_SHOWN = 4
@@ -23,6 +24,10 @@ class Average(NamedTuple):
     mean: float
     standard_error: float | None  # the standard error of the mean, or None for a single sample
     samples: int
+
+
+# In a sweep over sizes, an average also says which size it belongs to.
+SizedAverage: Any = namedtuple("SizedAverage", "temperature mean standard_error samples size")
 
 
 @dataclass(repr=False)
@@ -51,13 +56,21 @@ class Sweep:
         """The rows of the jobs that failed. The "failure" entry of each gives the reason."""
         return [row for row in self.rows if row["failure"]]
 
-    def _rows_with(self, quantity: str) -> list[Row]:
-        """Return the rows that enter the averages of a quantity, which are those where it is finite."""
-        one_of("the quantity", quantity, ["log_z", *self.quantities])
-        return [row for row in self.rows if row[quantity] is not None and math.isfinite(row[quantity])]
+    def _groups(self, quantity: str) -> dict[tuple[Any, ...], list[Row]]:
+        """Return the rows in which a quantity is finite, grouped as they are averaged.
 
-    def averages(self, quantity: str = "log_z_per_site") -> list[Average]:
-        """Average a quantity over the seeds or files, at each temperature.
+        The key of a group is its temperature, followed by its size if the sweep has sizes. The groups come size by
+        size, and in order of rising temperature.
+        """
+        one_of("the quantity", quantity, ["log_z", *self.quantities])
+        groups, sizes = dict[tuple[Any, ...], list[Row]](), list(dict.fromkeys(row.get("size") for row in self.rows))
+        for row in sorted(self.rows, key=lambda row: (sizes.index(row.get("size")), row["temperature"])):
+            if row[quantity] is not None and math.isfinite(row[quantity]):
+                groups.setdefault(tuple(row[key] for key in ("temperature", "size") if key in row), []).append(row)
+        return groups
+
+    def averages(self, quantity: str = "log_z_per_site") -> list[Any]:
+        """Average a quantity over the seeds or files, at each temperature and size.
 
         Failed jobs and values that are not finite are left out.
 
@@ -69,7 +82,8 @@ class Sweep:
         Returns
         -------
         list of Average
-            The `temperature`, `mean`, `standard_error` and number of `samples`, in order of rising temperature.
+            The `temperature`, `mean`, `standard_error` and number of `samples`, in order of rising temperature. A
+            sweep over sizes lists one size after the other, and each of its averages also has a `size`.
 
         Raises
         ------
@@ -83,13 +97,12 @@ class Sweep:
         >>> average.temperature, average.samples
         (2.0, 3)
         """
-        samples: dict[float, list[float]] = {}
-        for row in self._rows_with(quantity):
-            samples.setdefault(row["temperature"], []).append(row[quantity])
-        return [
-            Average(t, statistics.fmean(xs), statistics.stdev(xs) / math.sqrt(len(xs)) if xs[1:] else None, len(xs))
-            for t, xs in sorted(samples.items())
-        ]
+        found = []
+        for (temperature, *size), rows in self._groups(quantity).items():
+            xs = [row[quantity] for row in rows]
+            error = statistics.stdev(xs) / math.sqrt(len(xs)) if xs[1:] else None
+            found.append((SizedAverage if size else Average)(temperature, statistics.fmean(xs), error, len(xs), *size))
+        return found
 
     def error_bars(self, quantity: str = "log_z_per_site") -> list[float]:
         """Return the total uncertainty of each average of a quantity.
@@ -105,8 +118,8 @@ class Sweep:
             For each entry of `averages(quantity)`, its standard error and the mean of the method's estimated errors in
             the same rows, added in quadrature.
         """
-        errors: dict[float, list[float]] = {}
-        for row in self._rows_with(quantity):
+
+        def error_of(row: Row) -> float:
             per_site = (row["error"] or 0.0) / (row["sites"] or 1)
             from_log_z = {
                 "log_z": row["error"],
@@ -114,12 +127,10 @@ class Sweep:
                 # The `and` keeps an error of 0 at 0 for an infinite temperature, where the product would be nan.
                 "free_energy": per_site and per_site * row["temperature"],
             }
-            error = from_log_z.get(quantity, row.get(f"{quantity}_error"))
-            errors.setdefault(row["temperature"], []).append(error or 0.0)
-        return [
-            math.hypot(average.standard_error or 0, statistics.fmean(errors[average.temperature]))
-            for average in self.averages(quantity)
-        ]
+            return from_log_z.get(quantity, row.get(f"{quantity}_error")) or 0.0
+
+        pairs = zip(self.averages(quantity), self._groups(quantity).values(), strict=True)
+        return [math.hypot(own.standard_error or 0, statistics.fmean(map(error_of, rows))) for own, rows in pairs]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the summary that `tngraph sweep --json` prints.
@@ -154,15 +165,15 @@ class Sweep:
 
     def _table(self) -> list[list[str]]:
         """Return the cells of the printed table: a header, then the means and standard errors at each temperature."""
-        table = [["temperature", "samples", *self.quantities]]
-        columns = [{a.temperature: a for a in self.averages(name)} for name in self.quantities]
-        for t, first in columns[0].items():
-            found = [column.get(t) for column in columns]
+        table = [[*["size"] * any("size" in row for row in self.rows), "temperature", "samples", *self.quantities]]
+        columns = [dict(zip(self._groups(name), self.averages(name), strict=True)) for name in self.quantities]
+        for (t, *size), first in columns[0].items():
+            found = [column.get((t, *size)) for column in columns]
             cells = [
                 "" if a is None else f"{a.mean:.8g}" + (f" +/- {a.standard_error:.1e}" if a.samples > 1 else "")
                 for a in found
             ]
-            table.append([f"{t:.8g}", str(first.samples), *cells])
+            table.append([*map(size_text, size), f"{t:.8g}", str(first.samples), *cells])
         return table
 
     def __repr__(self) -> str:

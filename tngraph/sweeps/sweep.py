@@ -1,7 +1,7 @@
 """`sweep`, which solves each model of a source at each temperature.
 
-A *source* is one model, a function from a seed to a model, or some files. A *job* is one model at one temperature, and
-gives one *row* of the CSV file. A sweep takes these steps:
+A *source* is one model, a function that makes a model from a seed and perhaps a size, or some files. A *job* is one
+model at one temperature, and gives one *row* of the CSV file. A sweep takes these steps:
 
 1. Check the arguments, so that a mistake is reported once and not by every job.
 2. List the jobs.
@@ -10,6 +10,7 @@ gives one *row* of the CSV file. A sweep takes these steps:
 5. Return all the rows, in the order of the jobs.
 """
 
+import inspect
 import itertools
 import math
 import os
@@ -25,7 +26,7 @@ from ..io.read import FORMATS
 from ..limits import chosen_memory, memory_limit
 from ..methods.custom import MethodLike
 from ..models.model import Model
-from ..partition.log_z import Accuracy
+from ..partition.search import Accuracy
 from ..progress import bar
 from ..solver import Pairs, observable_names, plain_pairs
 from . import identity
@@ -34,7 +35,7 @@ from .fingerprint import edition, fingerprint
 from .job import Job, failure
 from .resume import check_rows, settings_digest
 from .summary import Sweep
-from .table import Row, Table
+from .table import Row, Size, Table, parsed_size, size_text
 
 # A sweep of more jobs than this is refused, since all its jobs and rows are held in memory.
 MAX_JOBS = 10**6
@@ -57,33 +58,44 @@ def _quantities(names: list[str], pairs: Pairs | None) -> list[str]:
     return found
 
 
-def _sources(source: Any, seeds: Iterable[int] | None) -> list[tuple[Any, str, int | None]]:
-    """List the models of a sweep, each as the `source`, `file` and `seed` of its jobs.
+def _checked_sizes(source: Any, sizes: Iterable[Any]) -> list[Size]:
+    """Check that a source takes a size and a seed by name, and return the sizes as a sweep file would give them."""
+    try:
+        inspect.signature(source).bind(size=1, seed=0)
+        return [parsed_size(size_text(size)) for size in sizes]
+    except TypeError as error:
+        raise InputError(f"sizes must be a list, and the source must take `size` and `seed` by name: {error}") from None
 
-    A function is listed once for each seed. A file is listed by its absolute path and by the path as given.
+
+def _sources(source: Any, seeds: Iterable[int] | None, sizes: Any) -> list[tuple[Any, str, Size | None, int | None]]:
+    """List the models of a sweep, each as the `source`, `file`, `size` and `seed` of its jobs.
+
+    A function is listed once for each size and seed. A file is listed by its absolute path and by the path as given.
     """
     if callable(source):
-        seeds = itertools.islice([0] if seeds is None else seeds, MAX_JOBS + 1)
-        return [(source, "", whole_number("a seed", seed, least=0)) for seed in seeds]
-    if seeds is not None:
-        raise InputError("seeds need a function from a seed to a model, not a fixed model or files")
+        checked = [None] if sizes is None else _checked_sizes(source, sizes)
+        every = ((size, seed) for seed in ([0] if seeds is None else seeds) for size in checked)
+        pairs = itertools.islice(every, MAX_JOBS + 1)
+        return [(source, "", size, whole_number("a seed", seed, least=0)) for size, seed in pairs]
+    if seeds is not None or sizes is not None:
+        raise InputError("seeds and sizes need a function that makes a model, not a fixed model or files")
     if isinstance(source, Model):
-        return [(source, "", None)]
+        return [(source, "", None, None)]
     paths = list(source) if isinstance(source, Iterable) and not isinstance(source, str) else [source]
     if not all(isinstance(path, str | os.PathLike) and path != "-" for path in paths):
         raise InputError("a sweep needs a model, a function from a seed to one, or paths of files (not standard input)")
-    return [(os.path.abspath(path), os.fspath(path), None) for path in paths]
+    return [(os.path.abspath(path), os.fspath(path), None, None) for path in paths]
 
 
 def _key(row: Row) -> tuple[object, ...]:
-    """Return the file, seed and temperature that identify a job, from its row or from a dict of its attributes."""
-    return protected(row.get("file", "")), row["seed"], row["temperature"]
+    """Return the file, size, seed and temperature that identify a job, from its row or its attributes."""
+    return protected(row.get("file", "")), row.get("size"), row["seed"], row["temperature"]
 
 
-def _columns(observed: list[str], estimate: bool, has_files: bool) -> list[str]:
+def _columns(observed: list[str], estimate: bool, has_files: bool, has_sizes: bool) -> list[str]:
     """Return the header of the CSV file. With `estimate`, each observable but a correlation has an error column."""
     errors = [f"{name}_error" for name in observed if estimate and not name.startswith("correlation_")]
-    columns = ["seed", "temperature", *ALWAYS, *observed, *errors, "warnings", "failure"]
+    columns = [*["size"] * has_sizes, "seed", "temperature", *ALWAYS, *observed, *errors, "warnings", "failure"]
     return ["file", *columns, "file_hash", "settings"] if has_files else [*columns, "settings"]
 
 
@@ -94,7 +106,7 @@ def _plain(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def sweep(
-    source: Model | Callable[[int], Model] | Sequence[PathLike],
+    source: Model | Callable[..., Model] | Sequence[PathLike],
     temperatures: Iterable[float],
     seeds: Iterable[int] | None = None,
     output: PathLike | None = None,
@@ -111,6 +123,7 @@ def sweep(
     evidence: PathLike | None = None,
     format: str | None = None,
     max_seconds: float | None = None,
+    sizes: Iterable[Size] | None = None,
 ) -> Sweep:
     """Solve one model or many at each of several temperatures, in parallel, and average over the disorder.
 
@@ -132,6 +145,9 @@ def sweep(
         These are passed to `solve` for each job. Observables with a value for each site or bond are not allowed.
     sign, evidence, format
         These are passed to `read` for each file.
+    sizes : iterable, optional
+        Sizes of a lattice, each a whole number or a tuple of them. A function `source` is then called as
+        `source(size=size, seed=seed)`, and each size is averaged apart.
 
     Returns
     -------
@@ -165,7 +181,7 @@ def sweep(
         given["max_seconds"] = float(max_seconds)
     options = _plain(given)
     observed = _quantities(names, options["pairs"])
-    sources = _sources(source, seeds)
+    sources = _sources(source, seeds, sizes)
     temperatures = [math.inf if t == math.inf else positive_number("a temperature", t) for t in temperatures]
     if not 0 < len(sources) * len(temperatures) <= MAX_JOBS:
         raise InputError(f"a sweep needs 1 to {MAX_JOBS} jobs, and this one has {len(sources) * len(temperatures)}")
@@ -175,7 +191,7 @@ def sweep(
         # Each worker gets the whole memory limit and not a share of it. The limit can change a result, which must not
         # depend on the number of workers.
         memory = chosen_memory()
-        files = {file: identity.of_file(path, format) for path, file, _ in sources if file}
+        files = {file: identity.of_file(path, format) for path, file, *_ in sources if file}
     if format is not None and not files:
         raise InputError("format applies to files, not to a model")
     require_sendable(sources[0][0], "the source", executor)
@@ -189,7 +205,7 @@ def sweep(
     # options as the user gave them, such as np.int64(4) for 4, so both forms are accepted.
     spellings = [(spelling, sign, identity.contents(evidence)) for spelling in (options, given)]
     stamp = "" if isinstance(method, str) else "-" + edition()
-    table = Table(output or "", _columns(observed, bool(estimate), bool(files)))
+    table = Table(output or "", _columns(observed, bool(estimate), bool(files), sizes is not None))
     check = partial(check_rows, table=table, jobs=jobs.values(), files=files, spellings=spellings, stamp=stamp)
     opened = table.resumed(check, retry=lambda row: _key(row) in jobs) if output else nullcontext(list[Row]())
 
@@ -201,7 +217,12 @@ def sweep(
             with closing(outcomes([job for key, job in jobs.items() if key not in rows], executor, workers)) as results:
                 for job, outcome in results:
                     row = failure(outcome) if isinstance(outcome, BaseException) else outcome
-                    row |= {"file": job.file, "seed": job.seed, "temperature": job.temperature}
+                    row |= {
+                        "file": job.file,
+                        "size": size_text(job.size),
+                        "seed": job.seed,
+                        "temperature": job.temperature,
+                    }
                     row["settings"] = settings_digest(spellings[0]) + row.get("model", "") + stamp
                     if job.file:
                         row["file_hash"] = "h" + files[job.file].digest
@@ -210,7 +231,7 @@ def sweep(
                         table.append(row)
                     # Pass the row through its CSV form, so that it has the same keys and types as a row read back from
                     # the file.
-                    rows[_key(row)] = table.decode(table.encode(row))
+                    rows[_key(vars(job))] = table.decode(table.encode(row))
                     show(len(rows) / len(jobs))
         except ExecutorLost as error:
             kept = f"Their rows are in {output}; run again to resume" if output else "Pass output to keep such rows"

@@ -2,7 +2,9 @@
 
 import csv
 import io
+import math
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
@@ -14,6 +16,8 @@ from ..io.text import number
 
 # A row maps the names of the columns to the values of one job.
 Row = dict[str, Any]
+# The size of a lattice: one number for all its axes, or one for each. A number is whole or infinite.
+Size = float | tuple[float, ...]
 
 # These columns hold text.
 TEXT = ("file", "method", "warnings", "failure", "file_hash", "settings")
@@ -28,10 +32,25 @@ def _line(cells: Sequence[object]) -> bytes:
     return buffer.getvalue().encode()
 
 
+def size_text(size: Any) -> str:
+    """Spell a size as in a sweep file and on the command line, such as "16" or "8xinf"."""
+    return "x".join(map(str, size)) if isinstance(size, tuple | list) else str(size)
+
+
+def parsed_size(text: str) -> Size:
+    """Turn a text from `size_text` into a size. Raise an InputError, which is a ValueError, for any other text."""
+    if not re.fullmatch(r"(\d{1,99}|inf)(x(\d{1,99}|inf))*", text):
+        raise InputError(f"expected cells a side, such as 64, 100x8, inf or 8xinf, not {text!r}")
+    sides = tuple(math.inf if side == "inf" else int(side) for side in text.split("x"))
+    return sides if sides[1:] else sides[0]
+
+
 def _parsed(column: str, cell: str) -> Any:
     """Convert a cell's text to the type of its column. An empty cell in a column of numbers becomes None."""
     if column in TEXT:
         return cell.removeprefix("'")
+    if column == "size":
+        return parsed_size(cell)
     if cell and number(cell) is None and cell not in ("inf", "-inf"):
         return complex(cell)
     return None if not cell else int(cell) if column in WHOLE else float(cell)

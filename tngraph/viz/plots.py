@@ -17,6 +17,7 @@ from ..network import Network
 from ..rewrite.engine import Schedule, steps
 from ..rewrite.trace import Step, Trace
 from ..sweeps.summary import Sweep
+from ..sweeps.table import size_text
 from .draw import frame, new_axes, two_axes
 from .scene import scene
 
@@ -181,7 +182,7 @@ def curve(
 
 
 def averages(sweep: Sweep, quantity: str = "log_z_per_site", ax: Any = None) -> Any:
-    """Plot a sweep's averages of one quantity against temperature, with error bars.
+    """Plot a sweep's averages of one quantity against temperature, with error bars and a curve for each size.
 
     A bar combines the standard error of the mean with the error of the method. A triangle marks a point whose error has
     no bound.
@@ -211,12 +212,15 @@ def averages(sweep: Sweep, quantity: str = "log_z_per_site", ax: Any = None) -> 
     >>> ax = tg.plots.averages(tg.sweep(glass, [1.0, 2.0], seeds=range(3), workers=1))
     """
     found, ax = sweep.averages(quantity), new_axes(ax)
-    xs, ys = np.array([a.temperature for a in found]), np.array([a.mean for a in found])
-    bars = np.array(sweep.error_bars(quantity))
-    known = np.isfinite(bars)
-    line = ax.errorbar(xs, ys, np.where(known, bars, 0), fmt="o-", capsize=3, markersize=4)[0]
-    if not known.all():
-        ax.plot(xs[~known], ys[~known], "^", color=line.get_color(), markersize=9, label="no bound on the error")
+    points = np.array([(a.temperature, a.mean, bar) for a, bar in zip(found, sweep.error_bars(quantity), strict=True)])
+    labels = [f"size {size_text(a.size)}" if hasattr(a, "size") else "" for a in found]
+    for label in dict.fromkeys(labels):
+        xs, ys, bars = points[[own == label for own in labels]].T
+        known = np.isfinite(bars)
+        line = ax.errorbar(xs, ys, np.where(known, bars, 0), fmt="o-", capsize=3, markersize=4, label=label)[0]
+        if not known.all():
+            ax.plot(xs[~known], ys[~known], "^", color=line.get_color(), markersize=9, label="no bound on the error")
+    if ax.get_legend_handles_labels()[0]:
         ax.legend()
     ax.set(xlabel="temperature", ylabel=quantity.replace("_", " "))
     return ax

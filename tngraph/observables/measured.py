@@ -1,0 +1,57 @@
+"""One attempt to measure something in a bare network, with its error bar. `search` makes as many attempts as needed."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from ..errors import collected
+from ..methods.method import Setting
+from ..network import Network
+from ..network.indexed import is_non_negative
+from ..partition.checks import CANCELLATION, unmeasured_truncations
+from ..partition.estimate import UNRELIABLE, Reading, distance, disturbed, observable_errors, runs_with_estimate
+from ..partition.search import Answer
+from ..progress import bar
+from ..rewrite.trace import Loss
+from .impurities import Impurities
+
+
+def measured(
+    network: Network, setting: Setting, estimate: bool, name: str, measure: Callable[[Impurities], Any]
+) -> Answer:
+    """Make a measurement with one method and chi, and repeat it with others to estimate its error.
+
+    `measure` returns a number, whose error is absolute, or a tensor or a list of tensors, whose error is relative.
+    `name` is what the warnings call it.
+    """
+
+    def read(other: Setting, network: Network = network) -> Reading:
+        impurities = Impurities(network, other, Loss())
+        with bar(name, parts=1, weight=other.factor**3):
+            return Reading({name: measure(impurities)}, impurities.loss)
+
+    with bar(parts=runs_with_estimate(setting) if estimate else 1, weight=3), collected() as warnings:
+        first = read(setting)
+        value, is_exact = first.values[name], not setting.truncates(first.loss)
+        errors = observable_errors(network, setting, first, read) if estimate else {}
+        error = errors.get(name, first.loss.discarded) + network.discarded
+        if estimate and is_exact and not is_non_negative(network):
+            error += 4 * distance(value, read(setting, disturbed(network)).values[name])
+            if error > UNRELIABLE * (max(1, abs(value)) if isinstance(value, complex) else 1):
+                warnings.append(CANCELLATION)
+    warnings += unmeasured_truncations(network, setting, first.loss)
+    return Answer(value, setting, error if estimate else None, 1.0, is_exact, first.loss, warnings)
+
+
+def with_log_z(answer: Answer, of_log_z: Answer) -> Answer:
+    """Join a measurement with ln Z of the same network, whose checks then also hold for the measurement.
+
+    The result of the new answer is the pair of the two results. If the boundary forces a domain wall that truncation
+    drops, every run lacks its contribution. Comparing the runs cannot show that error, so it becomes infinite.
+    """
+    return answer._replace(
+        result=(answer.result, of_log_z.result),
+        error=math.inf if of_log_z.has_wall else answer.error,
+        is_exact=answer.is_exact and of_log_z.is_exact,
+        warnings=of_log_z.warnings + answer.warnings,
+    )
