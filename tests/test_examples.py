@@ -14,6 +14,7 @@ from pathlib import Path
 import everyday
 import numpy as np
 import pytest
+import surface_code
 import zx_calculus
 from answers import eliminated
 from exact import torus_log_z
@@ -73,6 +74,9 @@ def test_own_network(example):
         ("own_rule.py 30", "log Z after", "log Z before"),
         ("own_lattice.py 64", "log Z per site", "exact log Z"),
         ("ground_state.py 8", "energy per site", "exact energy"),
+        ("density_matrix.py 4", "entanglement entropy", "exact entropy"),
+        ("surface_code.py 5", "probability of the best class", "exact probability"),
+        ("fit_couplings.py 3", "fitted first coupling", "true first coupling"),
         ("circuit.py 4", "amplitude", "exact"),
         ("star_triangle.py 6", "log Z by the rules", "log Z by a transfer matrix"),
     ],
@@ -80,6 +84,24 @@ def test_own_network(example):
 def test_an_example_meets_the_answer_that_it_prints(example, command, found, expected):
     ours, theirs = example(command, found, expected)
     assert ours == pytest.approx(theirs, rel=1e-5)
+
+
+def test_the_variational_peps_ends_just_above_the_ground_energy(example):
+    pytest.importorskip("jax")
+    ours, exact = example("variational_peps.py 2", "energy of the PEPS", "exact ground energy")
+    assert exact < ours < exact * (1 - 1e-4)
+
+
+def test_the_decoder_sums_each_class_of_errors():
+    """At a distance of 2 there are five qubits. Two errors are in one class if they differ by stabilizers."""
+    x_checks, z_checks = [0b00111, 0b11100], [0b01101, 0b10110]
+    weights, error = np.array([[0.7, 0.05], [0.15, 0.1]]), np.array([[1, 0], [0, 0], [1, 1], [0, 0], [0, 1]])
+    qubits, right = [(0, 0), (2, 0), (1, 1), (0, 2), (2, 2)], np.zeros((2, 2))
+    for a, b, c, d, x, z in itertools.product((0, 1), repeat=6):
+        xs, zs = a * x_checks[0] ^ b * x_checks[1] ^ x * 0b01001, c * z_checks[0] ^ d * z_checks[1] ^ z * 0b00011
+        right[x, z] += np.prod([weights[error[q, 0] ^ xs >> q & 1, error[q, 1] ^ zs >> q & 1] for q in range(5)])
+    network = surface_code.coset_network(2, weights, dict(zip(qubits, error, strict=True)))
+    assert network.contract(["X", "Z"]) == pytest.approx(right)
 
 
 def test_tebd_is_as_far_off_as_its_trace_says(example, tmp_path):
@@ -170,6 +192,7 @@ def test_the_regression_benchmark_finds_a_larger_error_and_a_lost_warning(tmp_pa
 
 def test_the_coverage_script_finds_its_first_cases_covered(example):
     assert example("benchmark/coverage_of_errors.py 2 3", r"\| all \| 2 \|") == [100]
+    assert example("benchmark/coverage_of_errors.py 2 3 --tensors", r"\| all \| 2 \|") == [100]
 
 
 def blocks(page, language):

@@ -1,6 +1,6 @@
 """How often the error estimate covers the true error, on random cases that truncate and have an exact answer.
 
-python examples/benchmark/coverage_of_errors.py [CASES] [SEED] [--wide]
+python examples/benchmark/coverage_of_errors.py [CASES] [SEED] [--wide | --tensors]
 """
 
 import cmath
@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 from cases import FAMILIES, draw, wide
+from tensor_cases import measure
 from threadpoolctl import threadpool_limits
 
 import tngraph as tg
@@ -53,6 +54,17 @@ def outcome(seed, number, families=FAMILIES):
     return Outcome(family, bool(observable), ratio, bool(result.warnings), f"{text}, ratio {ratio:.3g}")
 
 
+def tensor_outcome(seed, number):
+    """The same for tensors, environments and moments."""
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.simplefilter("ignore", tg.AccuracyWarning)
+        family, text, missed, error, is_warned = measure(seed, number)
+    if missed < 1e-11 and error < 1e-10:
+        return None
+    ratio = error / max(missed, FLOOR)
+    return Outcome(family, False, ratio, is_warned, f"{number} {family} {text} off by {missed:.1e}, ratio {ratio:.3g}")
+
+
 def row(name, found):
     ratios = np.array([one.ratio for one in found])
     silent = sum(one.ratio < 1 / 3 and not one.is_warned for one in found)
@@ -60,12 +72,10 @@ def row(name, found):
     return f"| {name} | {len(found)} | {figures} | {silent} |"
 
 
-def main(cases=500, seed=101, families=FAMILIES):
+def main(cases=500, seed=101, study=outcome):
     found = []
     with Pool() as pool:
-        for one in itertools.islice(
-            filter(None, pool.imap(partial(outcome, seed, families=families), range(10 * cases))), cases
-        ):
+        for one in itertools.islice(filter(None, pool.imap(partial(study, seed), range(10 * cases))), cases):
             print(one.text + (", warned" if one.is_warned else ""), flush=True)
             found.append(one)
     print("| family | cases | covered | median ratio | least ratio | over 3 bars off, unwarned |\n" + "|---" * 6 + "|")
@@ -77,5 +87,6 @@ def main(cases=500, seed=101, families=FAMILIES):
 
 
 if __name__ == "__main__":
-    numbers = [int(word) for word in sys.argv[1:] if word != "--wide"]
-    main(*numbers, families=(wide,) if "--wide" in sys.argv else FAMILIES)
+    studies = {"--wide": partial(outcome, families=(wide,)), "--tensors": tensor_outcome}
+    numbers = [int(word) for word in sys.argv[1:] if word not in studies]
+    main(*numbers, study=studies.get(sys.argv[-1], outcome))

@@ -73,26 +73,33 @@ def _product(first, second, keep):
 
 def eliminate(factors, order):
     """The complex log of the sum of a product of tables, each given as (variables, array), by variable elimination."""
-    factors, total = dict(enumerate(factors)), 0j
+    table, log_scale = marginal(factors, order, ())
+    with np.errstate(divide="ignore"):
+        return log_scale + np.log(complex(table))
+
+
+def marginal(factors, order, keep):
+    """Sum a product of tables over all variables but those in `keep`. Return the table on those, and a log scale."""
+    factors, total = dict(enumerate(factors)), 0.0
     holders = {}
     for key, (scope, _) in factors.items():
         for variable in scope:
             holders.setdefault(variable, set()).add(key)
     for variable in order:
-        if not holders[variable]:
+        if variable in keep or not holders.get(variable):
             continue
         key, *others = sorted(holders[variable], key=lambda k: factors[k][1].size)
         for other in others or [None]:
             pair = factors.pop(key), factors.pop(other, ((), np.ones(())))
             for v in (*pair[0][0], *pair[1][0]):
                 holders[v] -= {key, other}
-            scope, table = _product(*pair, {v for own, _ in pair for v in own if holders[v]})
+            scope, table = _product(*pair, {v for own, _ in pair for v in own if holders[v] or v in keep})
             top = np.abs(table).max() or 1
             factors[key], total = (scope, table / top), total + np.log(top)
             for v in scope:
                 holders[v].add(key)
-    with np.errstate(divide="ignore"):
-        return total + sum(np.log(complex(table)) for _, table in factors.values())
+    scope, table = functools.reduce(lambda first, second: _product(first, second, keep), factors.values())
+    return np.transpose(table, [scope.index(v) for v in keep]), total
 
 
 def strip_log_z(tensor, width, length):

@@ -4,15 +4,14 @@ from collections.abc import Collection, Hashable
 from contextlib import AbstractContextManager
 
 from ..belief.networks import believed_environments
-from ..linalg.einsum import Array
 from ..network import Network
 from ..network.indexed import is_non_negative
 from ..progress import deadline
 from ..rewrite.engine import Schedule
 from ..rewrite.trace import Loss
 from ..schedules.bp import bp, merge_loops
-from ..schedules.widths import Purpose
-from .method import Method, Problem, Setting
+from ..schedules.widths import MEASURING, Purpose
+from .method import Backward, Method, Problem, Setting
 
 # If only ln Z is wanted, `auto` accepts the answer of belief propagation, and tries no other method, if its estimated
 # error is at most this fraction of |ln Z|.
@@ -31,7 +30,7 @@ class BeliefPropagation(Method):
     open_purpose = None
 
     def schedule(self, setting: Setting, purpose: Purpose) -> Schedule:
-        return merge_loops(purpose) if purpose == "impurities" else bp()
+        return merge_loops(purpose) if purpose in MEASURING else bp()
 
     def suits(self, problem: Problem) -> bool:
         return not problem.wants_chi and not problem.dimension
@@ -51,15 +50,10 @@ class BeliefPropagation(Method):
     def only_adds(self, network: Network) -> bool:
         return is_non_negative(network)
 
-    def schedule_for_environments(self, setting: Setting) -> Schedule:
-        return merge_loops("environments")
-
-    def environments(
-        self, network: Network, setting: Setting, vertices: Collection[Hashable], loss: Loss
-    ) -> dict[Hashable, Array]:
+    def environments(self, network: Network, setting: Setting, vertices: Collection[Hashable], loss: Loss) -> Backward:
         environments, found = believed_environments(network, vertices)
         loss.largest = max(loss.largest, found.local_error if found.error else 0.0)
-        return environments
+        return environments, None
 
 
 BELIEF = BeliefPropagation("bp")

@@ -47,10 +47,7 @@ class Exact(Method):
 
         No tensors are merged. That is left to the final contraction, which can work with the logs of the weights.
         """
-        return on_graph(prune(), detach(purpose))
-
-    def schedule_for_environments(self, setting: Setting) -> Schedule:
-        return Sequence()
+        return Sequence() if purpose == "environments" else on_graph(prune(), detach(purpose))
 
     def _planned(self, problem: Problem, patience: float = math.inf) -> exact.Contraction:
         """Plan the order of contraction for the network that is left after this method's exact simplifications."""

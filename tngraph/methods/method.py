@@ -47,6 +47,9 @@ LOCAL_FLOOR = 0.05
 # All the averages that need impurities cost about this many runs for ln Z, unless a method says otherwise.
 IMPURITY_RUNS = 5
 
+# The environments of some vertices; and a finished run for ln Z, if the method has made such a run on the way.
+Backward = tuple[dict[Hashable, Array], Run | None]
+
 
 @dataclass
 class Problem:
@@ -60,7 +63,7 @@ class Problem:
     # The number of runs at nearby temperatures whose differences of ln Z give all the wanted averages. It is 0 if some
     # of the averages need impurity tensors.
     difference_runs: int = 0
-    impurities: float = 0  # how many impurity tensors are wanted, if there may be more than one for each site
+    entries: int = 0  # the number of entries of all the environments that are wanted
 
     @property
     def budget(self) -> float:
@@ -175,8 +178,9 @@ class Method:
     def schedule(self, setting: Setting, purpose: Purpose) -> Schedule:
         """Build the schedule for the chi in `setting`.
 
-        `purpose` says what the run is for: the coarser "network" itself, only its "value", or "impurities" for
-        averages. A method may ignore it.
+        `purpose` says what the run is for: the coarser "network" itself, only its "value", "impurities" for averages,
+        or "environments". An environment is the derivative by every entry of a tensor, so no step for it may rely on an
+        entry being zero. Otherwise a method may ignore the purpose.
         """
         return Sequence()
 
@@ -280,19 +284,10 @@ class Method:
         """Say whether this method can measure an impurity in a uniform lattice without storing every site."""
         return False
 
-    def schedule_for_environments(self, setting: Setting) -> Schedule:
-        """Build the schedule through which environments are passed back.
+    def environments(self, network: Network, setting: Setting, vertices: Collection[Hashable], loss: Loss) -> Backward:
+        """Compute d ln Z / dT for the tensor T of each of some vertices.
 
-        An environment is the derivative by every entry of a tensor, so no step may rely on an entry being zero.
+        `network` is what this method's schedule for impurities or environments has left. Any further truncation errors
+        are added to `loss`.
         """
-        return setting.schedule("impurities")
-
-    def environments(
-        self, network: Network, setting: Setting, vertices: Collection[Hashable], loss: Loss
-    ) -> dict[Hashable, Array]:
-        """Return d ln Z / dT for the tensor T of each of some vertices.
-
-        `network` is what this method's schedule for impurities has left. Any further truncation errors are added to
-        `loss`.
-        """
-        return exact.environments(network, vertices)
+        return exact.environments(network, vertices), None

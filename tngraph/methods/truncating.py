@@ -1,20 +1,21 @@
 """The built-in methods that truncate a finite network: the coarse-grainings, and the boundary sweep."""
 
+import itertools
 import math
 from collections.abc import Callable, Collection, Hashable
 
 from ..linalg.einsum import Array
 from ..network import Network, edge_ends, exact, full_size, is_repeated, join
 from ..progress import bar
-from ..rewrite.engine import Schedule, run
+from ..rewrite.engine import Run, Schedule
 from ..rewrite.trace import Loss
 from ..schedules.boundary import absorb, boundary, into_rows, rows_of
 from ..schedules.coarsen import CUBE_ROOM
 from ..schedules.coupling import sweep_coupling
 from ..schedules.tns import skeletonization
-from ..schedules.widths import WHOLE_BLOCK, Options, Purpose, intermediate_bond
+from ..schedules.widths import MEASURING, WHOLE_BLOCK, Options, Purpose, intermediate_bond
 from .cost import BOOKKEEPING, SVD_COST
-from .method import DefaultChi, Method, Problem, Setting
+from .method import Backward, DefaultChi, Method, Problem, Setting
 
 TNS_CHI = DefaultChi(plane=6, space=2, graph=8)
 # In the cost model of TNS, each edge of a graph is rewritten about this many times, and so is the cell of a uniform
@@ -24,6 +25,8 @@ GRAPH_STEPS = 10
 SWEPT_UP_TO = 2**17
 # With TNS, one impurity on every site costs about this many runs for ln Z.
 REPLAY_RUNS = 15
+# With TNS, one entry of an environment costs about as much as this many such impurities, since its bonds are wider.
+ENTRY_COST = 8
 
 
 class CoarseGraining(Method):
@@ -82,7 +85,7 @@ class Skeletonization(CoarseGraining):
         return len(network.vertices) * (BOOKKEEPING + of_block / (2**dimension - 1))  # all levels' blocks together
 
     def impurity_runs(self, problem: Problem) -> float:
-        return REPLAY_RUNS * max(1, problem.impurities / full_size(problem.network))
+        return REPLAY_RUNS * max(1, ENTRY_COST * problem.entries / full_size(problem.network))
 
 
 class Boundary(Method):
@@ -94,7 +97,7 @@ class Boundary(Method):
     mild_span = 4.0
 
     def schedule(self, setting: Setting, purpose: Purpose) -> Schedule:
-        return into_rows(setting.shift) if purpose == "impurities" else boundary(setting.bond, setting.shift)
+        return into_rows(setting.shift) if purpose in MEASURING else boundary(setting.bond, setting.shift)
 
     def suits(self, problem: Problem) -> bool:
         if problem.dimension != 2 or problem.is_periodic:
@@ -116,28 +119,29 @@ class Boundary(Method):
         # A second run can always truncate differently, by sweeping in another direction.
         return True
 
-    def environments(
-        self, network: Network, setting: Setting, vertices: Collection[Hashable], loss: Loss
-    ) -> dict[Hashable, Array]:
-        """Return d ln Z / dT for the tensor T of each of some vertices.
+    def environments(self, network: Network, setting: Setting, vertices: Collection[Hashable], loss: Loss) -> Backward:
+        """Compute d ln Z / dT for the tensor T of each of some vertices.
 
         Each row is put between the boundary MPS from above and the one from below, and that strip is contracted
-        exactly. The truncation errors are added to `loss`.
+        exactly. Either sweep is also a run for ln Z. The truncation errors are added to `loss`.
         """
         rows, sides = rows_of(network, setting.shift), []
         for order in (rows, rows[::-1]):
-            boundaries, current = [[], [network.subnetwork(order[0])]], network
+            boundaries, sweep = [[], [network.subnetwork(order[0])]], Run(network)
             for row in order[1:-1]:
-                done = run(absorb([(order[0], row)], setting.bond), current)
-                current = done.network
-                loss.add(done.trace)
-                boundaries.append([current.subnetwork(order[0])])
+                sweep.trace += absorb([(order[0], row)], setting.bond).apply(sweep)
+                boundaries.append([sweep.network.subnetwork(order[0])])
+            loss.add(sweep.trace)
             sides.append(boundaries)
         result: dict[Hashable, Array] = {}
         with bar("observables") as show:
             for i, row in enumerate(rows):
                 if own := [name for name in row if name in vertices]:
                     strip = join(network.subnetwork(row), *sides[0][i], *sides[1][len(rows) - 1 - i])
+                    # The strip is listed column by column, which is the best order in which to contract it.
+                    columns = zip(rows[0], row, rows[-1], strict=True)
+                    strip = strip.subnetwork(dict.fromkeys(itertools.chain(*columns)))
+                    strip.axes = ()
                     result |= exact.environments(strip, own)
                 show(i / len(rows))
-        return result
+        return result, sweep

@@ -258,8 +258,13 @@ def environments(network: Graph, vertices: Collection[Hashable]) -> dict[Hashabl
     A vertex of the kind "copy" gets only the derivatives by its diagonal entries, and zeros elsewhere.
     """
     contraction = planned(network, backward=True, kept=vertices)
-    plan, count, dims = contraction.plan, len(contraction.legs), contraction.dims
-    wanted = {name: (i, contraction.legs[i]) for i, name in enumerate(contraction.network.vertices) if name in vertices}
+    plan, count, dims, names = (
+        contraction.plan,
+        len(contraction.legs),
+        contraction.dims,
+        [*contraction.network.vertices],
+    )
+    wanted = {name: (i, contraction.legs[i]) for i, name in enumerate(names) if name in vertices}
     sums: dict[Hashable, Scaled] = {}
     for fixed, operands in contraction.slices():
         last = max(operands)
@@ -268,7 +273,8 @@ def environments(network: Graph, vertices: Collection[Hashable]) -> dict[Hashabl
         for new, (i, j) in reversed(list(enumerate(plan.path, count))):
             outside = found.pop(new)
             for child, sibling in ((i, j), (j, i)):
-                found[child] = multiply(outside, operands[sibling], operands[child].legs, dims)
+                if child >= count or names[child] in vertices:
+                    found[child] = multiply(outside, operands[sibling], operands[child].legs, dims)
             del operands[i], operands[j]
             tick()
         for name, (i, legs) in wanted.items():

@@ -38,10 +38,11 @@ from ..network.indexed import is_non_negative, widest_span
 from ..network.unroll import locate
 from ..partition.evaluate import evaluate, steps_with_progress
 from ..progress import bar
-from ..rewrite.engine import Run, Schedule
+from ..rewrite.engine import Run
 from ..rewrite.replay import Changed, Replay, Tape
 from ..rewrite.trace import Loss
 from ..schedules.coupling import STRONG_SPAN
+from ..schedules.widths import Purpose
 from ..selectors.irregular import with_whole_bonds
 
 # On a large uniform lattice, this many cells on each side of an impurity get tensors of their own. The exact steps that
@@ -95,6 +96,7 @@ class Impurities:
     def __init__(self, network: Network, setting: Setting, loss: Loss) -> None:
         self.network, self.setting, self.loss = network, setting, loss
         self.is_compact = is_repeated(network) and setting.method.keeps_compact(network)
+        self.finished_run: Run | None = None  # a run for ln Z, if the last backward pass has made one on its way
 
     def _located(self, operators: Sequence[Operator]) -> tuple[Network, Variants]:
         """Return a copy of the network with a vertex for each operator's site, and the operators' tensors by vertex.
@@ -158,9 +160,9 @@ class Impurities:
         networks = (_with_changes(network, {v: Changed(t, False) for v, t in own.items()}) for own in ({}, *changes))
         return _over_first(self._by_whole_runs(networks, 1 + len(changes)))
 
-    def _tape(self, schedule: Schedule, vertices: Collection[Hashable]) -> Tape:
-        """Record a run of a schedule, in which these vertices can be measured."""
-        tape = Tape(schedule, with_whole_bonds(exact.written_out(self.network), vertices))
+    def _tape(self, purpose: Purpose, vertices: Collection[Hashable]) -> Tape:
+        """Record a run of the method's schedule for a purpose, in which these vertices can be measured."""
+        tape = Tape(self.setting.schedule(purpose), with_whole_bonds(exact.written_out(self.network), vertices))
         self.loss.add(tape.trace)
         return tape
 
@@ -183,7 +185,8 @@ class Impurities:
 
         def at_end(names: Collection[Hashable]) -> dict[Hashable, Array]:
             network = as_plain_tensors(tape.network, names if off_diagonal else ())
-            return self.setting.method.environments(network, self.setting, names, self.loss)
+            found, self.finished_run = self.setting.method.environments(network, self.setting, names, self.loss)
+            return found
 
         return tape.environments(vertices, at_end)
 
@@ -198,7 +201,7 @@ class Impurities:
         with suppress(*self.setting.method.replay_failures):
             if self.is_compact:
                 return {v: self._in_compact_lattice(*self._located([Operator(v, s)])) for v, s in variants.items()}
-            tape = tape or self._tape(self.setting.schedule("impurities"), variants)
+            tape = tape or self._tape("impurities", variants)
             environments = self._passed_back(tape, variants, off_diagonal=False)
             rest = {name: stack for name, stack in variants.items() if name not in environments}
             values = self._replayed(tape, tape.replays(rest), sum(map(len, rest.values())))
@@ -219,7 +222,7 @@ class Impurities:
         method, tape, found = self.setting.method, None, {}
         with suppress(*method.replay_failures):
             if vertices and not (self.is_compact or method.bulk(self.network, self.setting)):
-                tape = self._tape(method.schedule_for_environments(self.setting), vertices)
+                tape = self._tape("environments", vertices)
                 found = self._passed_back(tape, vertices, off_diagonal=True)
         rest = {name: self.network.tensor(name) for name in vertices if name not in found}
         require_entries(sum(tensor.size**2 for tensor in rest.values()), "the impurities for these environments")
@@ -246,7 +249,7 @@ class Impurities:
             # A coarse-graining needs the same truncations in numerator and denominator, so it replays one recorded run.
             # The other methods are accurate enough to divide the Z of two separate runs.
             if isinstance(method, CoarseGraining):
-                tape = self._tape(self.setting.schedule("impurities"), ())
+                tape = self._tape("impurities", ())
                 return complex(self._replayed(tape, [tape.product(tensors)], 1)[None])
         if not self._needs_positive_parts(network, tensors):
             return complex(self._ratios_of_runs(network, [tensors])[0])

@@ -15,7 +15,7 @@ from ..linalg.scaled import LOG_RANGE
 from ..methods.custom import MethodLike
 from ..methods.method import Problem, Setting
 from ..network import Network, exact, is_complex, is_infinite, records, require_network, with_states
-from ..partition.evaluate import require_closed
+from ..partition.evaluate import Value, require_closed
 from ..partition.log_z import log_z_answer
 from ..partition.result import Report, shown
 from ..partition.search import Accuracy, Answer, search
@@ -240,11 +240,19 @@ def environments(
     names = dict.fromkeys(names)
 
     def attempt(network: Network, setting: Setting, estimate: bool) -> Answer:
+        known: dict[Setting, Value] = {}
+
+        def measure(impurities: Impurities) -> list[Array]:
+            found = impurities.environments(names)
+            if done := impurities.finished_run:
+                known.setdefault(impurities.setting, Value(*exact.log_value(done.network), done.trace, []))
+            return found
+
         with bar(parts=4):
-            of_log_z = log_z_answer(network, setting, estimate)
-            if not of_log_z.result.sign:
-                raise InputError(exact.ZERO)
-            answer = measured(network, setting, estimate, "environment", lambda own: own.environments(names))
+            answer = measured(network, setting, estimate, "environment", measure)
+            of_log_z = log_z_answer(network, setting, estimate, known)
+        if not of_log_z.result.sign:
+            raise InputError(exact.ZERO)
         return with_log_z(answer, of_log_z)
 
     with memory_limit(max_memory), bar("environments", parts=1):
@@ -252,7 +260,7 @@ def environments(
         # them. A lattice keeps its copy tensors, by which its sites are recognised.
         plain = network if Problem(network).dimension else as_plain_tensors(network, names)
         entries = sum(network.tensor(name).size for name in names)
-        answer, _ = search(plain, accuracy, attempt, wants_averages=True, impurities=entries)
+        answer, _ = search(plain, accuracy, attempt, wants_averages=True, entries=entries)
     tensors, result = answer.result
     if not all(np.abs(tensor).max() < math.exp(LOG_RANGE) for tensor in tensors):
         raise LimitError("an environment is beyond the range of a double; rescale the tensors")

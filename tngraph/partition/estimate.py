@@ -201,11 +201,14 @@ def _beside_belief_propagation(network: Network, value: Value, error: float) -> 
     return min(error, gap + beliefs.loss.discarded)
 
 
-def log_z_error(network: Network, setting: Setting, value: Value) -> float:
-    """Estimate the absolute error of `value`, the ln Z that a run with this setting gave for the network."""
+def log_z_error(network: Network, setting: Setting, value: Value, known: Mapping[Setting, Value]) -> float:
+    """Estimate the absolute error of `value`, the ln Z that a run with this setting gave for the network.
+
+    `known` has the values of any comparison runs that have been made already.
+    """
 
     def read(other: Setting) -> Reading:
-        found = evaluate(network, other, "error estimate")
+        found = known.get(other) or evaluate(network, other, "error estimate")
         return Reading({"log_z": found}, found.loss)
 
     method, loss = setting.method, value.loss

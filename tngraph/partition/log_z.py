@@ -1,6 +1,7 @@
 """ln Z of a network: run a method, estimate its error and check the answer."""
 
 import time
+from collections.abc import Mapping
 
 from ..errors import announce, collected
 from ..limits import memory_limit
@@ -14,21 +15,28 @@ from .bounds import last_resort
 from .checks import is_approximate, least_error, warnings_for
 from .domain_walls import FORCED_WALL, WallSearch
 from .estimate import log_z_error, runs_with_estimate
-from .evaluate import evaluate, require_closed
+from .evaluate import Value, evaluate, require_closed
 from .result import Result
 from .search import Accuracy, Answer, search
 
 
-def log_z_answer(network: Network, setting: Setting, estimate: bool) -> Answer:
-    """Compute ln Z with one method and chi, estimate its error if that is wanted, and collect its warnings."""
+def log_z_answer(network: Network, setting: Setting, estimate: bool, known: Mapping[Setting, Value] = {}) -> Answer:
+    """Compute ln Z with one method and chi, estimate its error if that is wanted, and collect its warnings.
+
+    `known` has the values that other work has found on its way, whose runs need not be made again.
+    """
     with bar("log Z", parts=runs_with_estimate(setting) if estimate else 1), collected() as warnings:
         walls = WallSearch(network, setting, estimate)
         is_last_resort = setting.method is LAST_RESORT.method
-        value = last_resort(network) if is_last_resort else evaluate(network, setting, watch=walls.watch)
+        value = (
+            last_resort(network)
+            if is_last_resort
+            else known.get(setting) or evaluate(network, setting, watch=walls.watch)
+        )
         if not value.sign and setting.coupling.span >= UNDERFLOW_FROM:
             remark = f"They may have underflowed in {setting.method.name}, which gave Z = 0. Try the method exact"
             raise beyond_doubles(network.beta, setting.coupling.span, remark, UNRESOLVED_FROM)
-        error = log_z_error(network, setting, value) if estimate else None
+        error = log_z_error(network, setting, value, known) if estimate else None
         of_wall = walls.error(value)
     has_wall = of_wall > min(error or 0.0, 1)
     warnings += [*([FORCED_WALL] if has_wall else []), *warnings_for(network, setting, value, error)]

@@ -51,7 +51,9 @@ class Merge(StackedRule):
     def pull(self, batch: Batch, member: int, environment: Array) -> Array:
         """Contract the environment of the merged tensor with all the tensors but one."""
         layout, own = batch.layout, batch.layout.legs[member]
-        others = [(normalized(batch.tensors[i])[0], layout.legs[i]) for i in range(layout.replaced) if i != member]
+        others = [
+            (t / np.abs(t).max(), layout.legs[i]) for i, t in enumerate(batch.tensors[layout.group(0)]) if i != member
+        ]
         # The second end of a self-loop gets a number of its own, and an identity matrix joins it to the first end.
         ends = tuple(leg if own.index(leg) == axis else -1 - leg for axis, leg in enumerate(own))
         others += [(np.eye(layout.dims[-1 - end])[None], (end, -1 - end)) for end in ends if end < 0]

@@ -18,7 +18,7 @@ from ..network.unroll import interior
 from ..rewrite.engine import Run, Schedule
 from ..rewrite.trace import Loss, Step
 from ..selectors import Grid
-from .widths import Options
+from .widths import MEASURING, Options
 
 # ln Z is corrected for the loops that skeletonization cuts only while a uniform 3D lattice has over this fraction of
 # its initial tensors, which means on the first two coarse-graining levels.
@@ -40,7 +40,7 @@ def needs_correction(options: Options, start: Network, network: Network) -> bool
     with narrower bonds that serves to estimate the error is not corrected, so that its distance from the main run shows
     the size of the correction. Impurities need no correction, since a factor on Z cancels in their ratio.
     """
-    is_wanted = options.purpose != "impurities" and options.factor >= 1
+    is_wanted = options.purpose not in MEASURING and options.factor >= 1
     is_early = full_size(network) > CORRECTED_SHARE * full_size(start)
     return is_wanted and is_early and _is_uniform_space(start) and is_non_negative(start)
 

@@ -22,7 +22,7 @@ from .coupling import Coupling, balance
 from .hotrg import hotrg_level
 from .simplify import on_graph, prune
 from .tns_graph import graph_levels
-from .widths import Options, Purpose, largest_at_end, level_bonds, unfitted_bond
+from .widths import MEASURING, Options, Purpose, largest_at_end, level_bonds, unfitted_bond
 
 
 def _lattice_levels(start: Network, options: Options, parities: list[int], coupling: Coupling) -> Schedule:
@@ -61,7 +61,7 @@ def skeletonization(options: Options, parities: list[int], shift: bool) -> Sched
         return Sequence(straighten(shift), Choose(lambda start: _lattice_levels(start, options, parities, coupling)))
 
     # An impurity may be non-zero on a state that its tensor rules out, so no state may be pruned then.
-    simplify = Sequence() if options.purpose == "impurities" else on_graph(prune(), Fixpoint(Twins()))
+    simplify = Sequence() if options.purpose in MEASURING else on_graph(prune(), Fixpoint(Twins()))
     return Sequence(simplify, find_lattice(), Choose(on_lattice_or_graph))
 
 
@@ -74,10 +74,10 @@ def tns(chi: int, intermediate: int | None = None, purpose: Purpose = "network",
         The bond dimension that skeletonization leaves on the edges of every other plaquette or cube.
     intermediate : int, optional
         The bond dimension that projection leaves before that. By default it follows from chi, and is about 3 chi.
-    purpose : {"network", "value", "impurities"}
+    purpose : {"network", "value", "impurities", "environments"}
         What the run is for. "network" keeps chi on every level. "value" lowers chi on the late levels of a uniform
         lattice, which is safe if only ln Z is wanted. "impurities" keeps more states on the first levels, for
-        local observables.
+        local observables. "environments" keeps more states in the projections of all levels.
     shift : bool
         Whether to move the blocks by one site, so that the run truncates in other places.
 

@@ -29,7 +29,7 @@ from ..selectors.graph import (
 )
 from .combinators import Choose, Fixpoint, Repeat, Sequence, is_small
 from .coupling import Coupling
-from .widths import Options, scaled, widest_intermediate
+from .widths import MEASURING, Options, scaled, widest_intermediate
 
 # How strongly the cut of a weak bond is weighed by the messages of belief propagation; see `focus` in `Project`.
 CUT_FOCUS = 0.9
@@ -77,7 +77,7 @@ def graph_levels(start: Network, options: Options, coupling: Coupling, seed: int
     chi, width = scaled(options.chi, options.factor), scaled(width, options.factor)
     # Impurities are evaluated by repeating single recorded replacements, for which no messages of belief propagation
     # exist. A run for impurities must therefore not use messages.
-    focus = 0.0 if options.purpose == "impurities" else CUT_FOCUS
+    focus = 0.0 if options.purpose in MEASURING else CUT_FOCUS
 
     def level(network: Network) -> Schedule:
         share = room * max(SMALL_TENSOR, chi**2 * GRAPH_ENTRIES / len(network.vertices))

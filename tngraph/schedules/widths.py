@@ -14,7 +14,9 @@ from ..limits import BYTES_PER_DOUBLE, allowed_memory, warn_of_memory
 from ..network import Network, full_size, has_repeated_columns, is_repeated
 from ..selectors.graph import widest_bond
 
-Purpose = Literal["network", "value", "impurities"]
+Purpose = Literal["network", "value", "impurities", "environments"]
+# The purposes of the runs in which tensors are measured, by impurities or by passing environments back.
+MEASURING = ("impurities", "environments")
 
 # The bond dimension between two blocks of 4 x 4 Ising spins. With an intermediate bond this wide, the first two levels
 # of TNS project without any error.
@@ -95,7 +97,7 @@ def widest_intermediate(options: Options, start: Network) -> int:
     dimension = len(start.axes)
     # In 3D an impurity changes dozens of cubes on each coarse-graining level, and each must be computed on its own. A
     # uniform lattice then costs as much as a disordered one, and gets the same smaller bond dimension.
-    is_cheap = is_repeated(start) and not (dimension > 2 and options.purpose == "impurities")
+    is_cheap = is_repeated(start) and not (dimension > 2 and options.purpose in MEASURING)
     return options.intermediate or intermediate_bond(options.chi, dimension, is_cheap)
 
 
@@ -155,8 +157,13 @@ def _disordered_level(options: Options, width: int, start: Network, network: Net
     it in first order, whereas ln Z feels them in second order. So for local observables in a plane, the first two
     levels keep 3 chi / 2 states, and the impurity's own plaquette keeps 2 chi. The later levels are computed again for
     every impurity and matter less to it, so their intermediate bond is narrower.
+
+    An environment takes as many impurities as it has entries, and they all compete for the states that the projectors
+    keep. So every level then has a wider intermediate bond, and the impurity's plaquette keeps 2 chi.
     """
     chi = impurity_chi = options.chi
+    if len(start.axes) == 2 and options.purpose == "environments":
+        width, impurity_chi = options.intermediate or 3 * chi + 2, 2 * chi
     if len(start.axes) == 2 and options.purpose == "impurities":
         if full_size(network) > 2 * full_size(start) / WHOLE_BLOCK:
             chi, impurity_chi = chi + chi // 2, 2 * chi

@@ -27,7 +27,7 @@ class Average(NamedTuple):
 
 
 # In a sweep over sizes, an average also says which size it belongs to.
-SizedAverage: Any = namedtuple("SizedAverage", "temperature mean standard_error samples size")
+SizedAverage = namedtuple("SizedAverage", "temperature mean standard_error samples size")
 
 
 @dataclass(repr=False)
@@ -101,7 +101,8 @@ class Sweep:
         for (temperature, *size), rows in self._groups(quantity).items():
             xs = [row[quantity] for row in rows]
             error = statistics.stdev(xs) / math.sqrt(len(xs)) if xs[1:] else None
-            found.append((SizedAverage if size else Average)(temperature, statistics.fmean(xs), error, len(xs), *size))
+            values: Any = temperature, statistics.fmean(xs), error, len(xs), *size
+            found.append((SizedAverage if size else Average)(*values))
         return found
 
     def error_bars(self, quantity: str = "log_z_per_site") -> list[float]:
