@@ -9,6 +9,7 @@ import re
 import shlex
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import everyday
@@ -201,10 +202,13 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_code_blocks_of_the_manual(page, tmp_path, monkeypatch, capsys):
-    """Python runs, sessions are compared with their output, and commands run. Those marked `sh` are only parsed."""
+    """Python runs, sessions are compared with their output, and commands run. Those marked `sh` are only parsed.
+
+    A block marked `py` needs JAX.
+    """
     monkeypatch.chdir(tmp_path)
     names = {}
-    for block in blocks(page, "(?:python|pycon)"):
+    for block in blocks(page, "(?:python|pycon|py)" if find_spec("jax") else "(?:python|pycon)"):
         if block.startswith(">>>"):
             session = doctest.DocTestParser().get_doctest(block, names, page.name, str(page), 0)
             runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)

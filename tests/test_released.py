@@ -56,6 +56,8 @@ def test_objects_keep_their_attributes():
         (tg.Match((0,)), "members"),
         (tg.rules.Merge(), "where name matches rewrite"),
         (tg.expectation(net, {0: net.tensor(0)}), "value error"),
+        (tg.contract(net), "tensor log_scale error log_scale_error edges method chi seconds warnings"),
+        (tg.environments(net), "tensors log_z error log_z_error method chi seconds warnings"),
         (swept, "rows failures averages resumed to_dict"),
         (swept.averages()[0], "temperature mean standard_error samples"),
         (state, "energy error network sites chi seconds warnings"),

@@ -12,8 +12,9 @@ from .io.store import load, save
 from .limits import memory_limit
 from .network.exact import plan
 from .network.network import Network, join
+from .observables.environments import environments
 from .observables.expectation import expectation
-from .observables.tensors import contract, environments
+from .observables.open_value import contract
 from .partition.log_z import log_partition
 from .partition.result import Result
 from .progress import show_progress

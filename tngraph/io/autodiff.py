@@ -16,7 +16,7 @@ from ..errors import InputError, one_of
 from ..linalg.einsum import Array
 from ..methods.custom import MethodLike
 from ..network import Network, is_infinite
-from ..observables.tensors import environments
+from ..observables.environments import environments
 from ..partition.evaluate import require_closed
 from ..partition.search import Accuracy
 

@@ -3,7 +3,7 @@
 from .graph import (
     OFF_GRID, Data, Vertex, attach, beyond_doubles, cut, data_by_edge, edge_ends, emptied, faintest, far_end,
     fresh_edge, fresh_name, has_repeated_columns, in_double, is_complex, is_infinite, is_repeated, list_last, pop, put,
-    records, require_doubles, swap, update, widest_edge, window, with_states, with_tensors,
+    records, require_doubles, swap, update, widest_edge, window, with_kind, with_states, with_tensors,
 )  # fmt: skip
 from .network import PAINTERS, Network, as_tensor, join, require_network
 from .sites import by_site, coordinates, copies, full_size, locations, site_count

@@ -5,7 +5,7 @@ formats.
 """
 
 import math
-from collections.abc import Callable, Collection, Hashable, Iterator, KeysView, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, KeysView, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
 
@@ -544,6 +544,13 @@ def with_tensors(network: G, change: Callable[[Array], Array]) -> G:
     for name, vertex in network._vertices.items():
         star = vertex.star and tuple(map(change, vertex.star))
         swap(other, name, vertex._replace(tensor=changed[id(vertex.tensor)], star=star))
+    return other
+
+
+def with_kind(network: G, names: Iterable[Hashable], kind: str) -> G:
+    """Return a copy of the network in which some vertices are of another kind."""
+    other = network.copy()
+    other._vertices.update({name: network._vertices[name]._replace(kind=kind) for name in names})
     return other
 
 

@@ -18,8 +18,7 @@ from ..partition.evaluate import require_closed
 from ..partition.log_z import log_z_answer
 from ..partition.search import Accuracy, Answer, search
 from ..progress import bar
-from .measured import measured, with_log_z
-from .tensors import require_plain_weights
+from .measured import measured, require_plain_weights, with_log_z
 
 
 class Expectation(NamedTuple):

@@ -33,7 +33,7 @@ from ..linalg.einsum import Array
 from ..linalg.scaled import LOG_RANGE
 from ..methods.method import Setting
 from ..methods.truncating import CoarseGraining
-from ..network import Network, Vertex, exact, is_repeated, records, swap, update, with_states
+from ..network import Network, Vertex, exact, is_repeated, records, swap, with_kind, with_states
 from ..network.indexed import is_non_negative, widest_span
 from ..network.unroll import locate
 from ..partition.evaluate import evaluate, steps_with_progress
@@ -69,10 +69,7 @@ def _with_changes(network: Network, changed: Mapping[Hashable, Changed]) -> Netw
 
 def as_plain_tensors(network: Network, names: Iterable[Hashable]) -> Network:
     """Return a copy in which these vertices do not count as copy tensors, whose off-diagonal entries are ignored."""
-    network = network.copy()
-    for name in [name for name in names if network.kind(name) == "copy"]:
-        update(network, name, kind="tensor")
-    return network
+    return with_kind(network, (name for name in names if network.kind(name) == "copy"), "tensor")
 
 
 def _over_first(value: Array) -> Array:

@@ -1,19 +1,28 @@
-"""One attempt to measure something in a bare network, with its error bar. `search` makes as many attempts as needed."""
+"""What `contract`, `environments` and `expectation` share: one attempt at a measurement, with its error bar."""
 
 import math
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from typing import Any
 
-from ..errors import collected
+from ..errors import LimitError, announce, collected, quote
 from ..methods.method import Setting
-from ..network import Network
+from ..network import Network, records
 from ..network.indexed import is_non_negative
 from ..partition.checks import CANCELLATION, unmeasured_truncations
 from ..partition.estimate import UNRELIABLE, Reading, distance, disturbed, observable_errors, runs_with_estimate
+from ..partition.result import Report
 from ..partition.search import Answer
 from ..progress import bar
 from ..rewrite.trace import Loss
 from .impurities import Impurities
+
+
+def require_plain_weights(network: Network, vertex: Hashable) -> None:
+    """Refuse a name that is no vertex, and a vertex whose true weights are not those in its tensor."""
+    if network.kind(vertex) and records(network)[vertex].faint is not None:
+        raise LimitError(f"the weights of {quote(vertex)} are beyond double precision; tg.solve has their observables")
 
 
 def measured(
@@ -55,3 +64,26 @@ def with_log_z(answer: Answer, of_log_z: Answer) -> Answer:
         is_exact=answer.is_exact and of_log_z.is_exact,
         warnings=of_log_z.warnings + answer.warnings,
     )
+
+
+@dataclass(repr=False)
+class TensorAnswer(Report):
+    """What the answers of `contract` and `environments` have in common."""
+
+    error: float | None
+    method: str
+    chi: int | None
+    seconds: float
+    warnings: list[str]
+
+    def report_rows(self) -> list[tuple[str, str]]:
+        rows = [] if self.error is None else [("relative error", f"{self.error:.1e}")]
+        method = self.method + (f", chi = {self.chi}" if self.chi else "")
+        return [*rows, ("method", method), ("seconds", f"{self.seconds:.3g}"), *(("warning", w) for w in self.warnings)]
+
+
+def common_fields(answer: Answer, started: float) -> tuple[float | None, str, int | None, float, list[str]]:
+    """Issue the warnings of an answer, and return the fields of `TensorAnswer` for it."""
+    warnings = list(dict.fromkeys(answer.warnings))
+    announce(warnings, stacklevel=4)
+    return answer.error, answer.setting.method.name, answer.setting.chi, time.perf_counter() - started, warnings

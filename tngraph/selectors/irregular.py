@@ -3,7 +3,7 @@
 import math
 from collections.abc import Container, Hashable, Iterator
 
-from ..network import Network, locations, minus, records, unit, update
+from ..network import Network, locations, minus, records, unit, with_kind
 from ..network.tiling import DIGITS
 from ..rewrite.match import Match
 from ..rewrite.visibility import on_lattice
@@ -39,10 +39,7 @@ def bond_factors(network: Network) -> Iterator[Match]:
 
 def with_whole_bonds(network: Network, names: Container[Hashable]) -> Network:
     """Return a copy in which the bond matrices among these vertices will not be halved, for measuring them."""
-    network = network.copy()
-    for name in [name for *_, name in _factors(network, 2) if name in names]:
-        update(network, name, kind=WHOLE)
-    return network
+    return with_kind(network, (name for *_, name in _factors(network, 2) if name in names), WHOLE)
 
 
 @on_lattice(margin=0)
