@@ -68,7 +68,10 @@ def _flat_energies(hamiltonian: EnergyFunction) -> Array:
 
 
 class Annealer:
-    """An energy function, laid out for fast sweeps. `work` is the cost of one configuration's sweep, in table reads."""
+    """An energy function, laid out for fast Monte Carlo sweeps.
+
+    `work` is the cost of one sweep of one configuration, counted in reads of an entry of a table of energies.
+    """
 
     def __init__(self, hamiltonian: EnergyFunction) -> None:
         """List each pair of a term and one of its variables, and sort the pairs into sets that are updated together."""

@@ -83,7 +83,7 @@ class Elimination:
         self.path: Path = eliminate(self.legs, order or [v for v in self.dims if v not in held])
 
     def plan(self, allowed: float) -> bool:
-        """Search for a faster order. Say whether the elimination then fits the memory and `allowed` seconds."""
+        """Search for a faster order of elimination. Say whether it fits the memory and `allowed` seconds."""
         best = costed("", self.path, self.legs, (), self.dims)
         with bar("planning", weight=0):
             for searches, slowest in ((2, math.inf), (3, HOPELESS * allowed)):
@@ -96,7 +96,11 @@ class Elimination:
         return fits_memory(BYTES_PER_DOUBLE * (kept + WORKING_COPIES * best.largest), "exact elimination")
 
     def _contract(self, operands: list[Scaled], product: Multiplication) -> None:
-        """Multiply the tensors of the terms along the path. `self.operands` gets those tensors and every product."""
+        """Multiply the `operands`, which are the tensors of the terms, in the planned order.
+
+        `product` multiplies two tensors, and sums or maximises over the variables that the result lacks.
+        `self.operands` keeps the given tensors and every product, for backtracking.
+        """
         self.operands = operands
         with bar("exact contraction") as show:
             for step, (_, _, result) in enumerate(walk(self.legs, (), self.path)):

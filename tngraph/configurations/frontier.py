@@ -29,7 +29,7 @@ from .elimination import TABLE_ENTRIES, States, boltzmann_logs, draw_columns, jo
 # unless the user gives one. The runs that check samples use at least this.
 WALK_CHI = 16
 # A beam search for the lowest configuration takes its probabilities at this value of beta times a typical coupling. The
-# second beam search of `minimize` adds 0.5 to it.
+# last beam search of `minimize` adds 0.5 to it.
 WALK_BETA = 2.0
 # At most this many configurations are built together, cell by cell, as one batch of samples or as the beam of a beam
 # search.
@@ -88,7 +88,7 @@ class Plane:
 
     @classmethod
     def of(cls, hamiltonian: EnergyFunction, turns: int = 0) -> "Plane | None":
-        """Lay out an energy function, or return None if it does not lie on an open plane with small cells.
+        """Sort an energy function into a 2D grid of cells with open boundaries and small tensors, or else return None.
 
         Each number of `turns` from 0 to 3 gives another order in which the cells are visited, and 2 reverses the order
         of 0. The rows run along the shorter side, unless `turns` is odd and the other side is at most twice as long.
@@ -214,9 +214,10 @@ class Walk:
         return logs - np.log(np.maximum(np.exp(logs).sum(axis=1, keepdims=True), TINY)), energies
 
     def _visit(self, count: int) -> Iterator[tuple[Point, Array, Array]]:
-        """Start `count` empty configurations, and yield each cell's point with the two arrays of `_probabilities`.
+        """Start `count` empty configurations, and yield (point, log probabilities, added energies) for each cell.
 
-        After each cell, the caller must say by `_extend` which configurations go on.
+        Both arrays are [configuration, joint state of the cell]. After each cell, the caller must say by `_extend`
+        which configurations go on.
         """
         plane = self.plane
         self.states = np.zeros((len(plane.dims), count), dtype=np.min_scalar_type(max(plane.dims.values())))

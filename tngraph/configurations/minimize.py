@@ -2,7 +2,7 @@
 
 1. If the treewidth is small enough, variable elimination finds the minimum, proves it and counts its degeneracy.
 2. Otherwise the search of `subgraphs.py` runs for one round of annealing and recombination, for an early answer.
-3. If the model lies on an open plane, the beam search of `frontier.py` walks across it in two directions.
+3. If the model lies on an open plane, the beam search of `frontier.py` walks across it in up to three directions.
 4. The search goes on until it stops gaining, or until the time is over.
 """
 
@@ -112,7 +112,7 @@ def energy_function_of(model: Model, caller: str, warnings: list[str]) -> Energy
 
 
 def exact_elimination(hamiltonian: EnergyFunction, choice: Choice, budget: float) -> Elimination | None:
-    """Plan the elimination of the variables that `choice` leaves free.
+    """Plan the exact elimination of the variables, each restricted to the states that `choice` allows.
 
     Return None if that would not fit the memory, or would take too much of the `budget` of seconds.
     """
@@ -136,9 +136,10 @@ def _minimize_exactly(search: Search, budget: float) -> None:
 
 
 def _walk_plane(search: Search, chi: int) -> None:
-    """On an open plane, improve the search by beam searches that differ in beta and in direction.
+    """On a 2D lattice with open boundaries, improve the search by beam searches that differ in beta and direction.
 
-    A rough one comes first, with a quarter of chi and a narrow beam, so that a short budget of time gets its answer.
+    `chi` is the bond dimension of the boundary MPS that guides them. The first beam search is rough, with a quarter of
+    chi and a narrow beam, so that there is a result even if the time is short.
     """
     hamiltonian, rough = search.hamiltonian, (2, WALK_BETA, max(1, chi // 4), math.isqrt(WALK_WIDTH))
     for turns, beta, bond, width in (rough, (0, WALK_BETA, chi, WALK_WIDTH), (1, WALK_BETA + 0.5, chi, WALK_WIDTH)):
@@ -164,10 +165,11 @@ def minimize(
     Parameters
     ----------
     model : Model
-        A finite classical model without negative or complex weights. Its energies come from its `energy_function`. A
-        warning says so if that ignores a `network` that you have overridden.
+        A finite classical model without negative or complex weights. Its energies come from its `energy_function`. You
+        get a warning if your subclass overrides `network` and `energy_function` ignores that override.
     chi : int, optional
-        The bond dimension of the boundary sweep, which guides the search on an open plane. It is 16 by default.
+        The bond dimension of the boundary matrix product state that guides the search on a 2D lattice with open
+        boundaries. It is 16 by default.
     max_seconds : float, optional
         The time allowed, by default a minute. A warning says if the clock ended the search.
     seed : int

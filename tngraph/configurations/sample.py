@@ -1,9 +1,9 @@
 """Independent configurations from a classical model's Boltzmann distribution.
 
-If the model's graph has a small enough treewidth, variable elimination gives exact samples. On a wider open plane, the
-sampler draws the cells one by one from the probabilities of a truncated boundary sweep. Each of those samples has an
-*importance weight*, which corrects the truncation, and a second pass from the opposite side checks that no important
-states are missing.
+If the model's graph has a small enough treewidth, variable elimination gives exact samples. On a 2D lattice with open
+boundaries that is too wide for that, the sampler draws the cells one by one from the probabilities of a truncated
+boundary sweep. Each of those samples has an *importance weight*, which corrects the truncation, and a second pass from
+the opposite side checks that no important states are missing.
 """
 
 import math
@@ -28,8 +28,8 @@ from .elimination import boltzmann_logs
 from .frontier import WALK_BETA, WALK_CHI, WALK_WIDTH, Plane, Walk
 from .minimize import IMPOSSIBLE, SearchReport, energy_function_of, exact_elimination
 
-# The wider pass and the beam search, which only check the samples for missed states, build up to this many
-# configurations.
+# Two further runs check the samples for missed states: a set of samples at a larger chi, and a beam search. Each builds
+# up to this many configurations.
 CHECKING_SAMPLES = 200
 # A warning is due if an independent estimate of ln Z exceeds that of the samples by this plus four standard errors. The
 # samples then miss at least about this fraction of Z.
@@ -73,11 +73,11 @@ def _log_mean(logs: Array) -> tuple[float, float]:
 
 
 def _other_estimates(plane: Plane, beta: float, chi: int, random: np.random.Generator) -> list[tuple[float, float]]:
-    """Estimate ln Z in ways that do not miss the same states as some samples. Return each value and its standard error.
+    """Return independent estimates of ln Z, each with its standard error, to check samples drawn at `beta` and `chi`.
 
-    A second set of samples is drawn at a larger chi, from the opposite side. At a low temperature that may lose the
-    same states to rounding. So a third set is drawn at a higher temperature, and a beam search there counts the lowest
-    configurations, whose weight bounds Z from below.
+    A second set of samples is drawn at a larger chi, from the opposite side. At a low temperature, rounding may hide
+    the same states from both sets. So a third set is drawn at a higher temperature, and a beam search there counts the
+    lowest configurations, whose weight bounds Z from below.
     """
     hamiltonian = plane.hamiltonian
     plane = Plane.of(hamiltonian, turns=2) or plane
@@ -92,9 +92,9 @@ def _other_estimates(plane: Plane, beta: float, chi: int, random: np.random.Gene
 def _missing_fraction(logs: Array, others: list[tuple[float, float]]) -> float:
     """Estimate the fraction of Z that some samples miss, given the `logs` of their weights. Return 0 if none shows.
 
-    The mean weight estimates Z, but leaves out the states that are never drawn. One of the `others`, further estimates
-    of ln Z with their errors, counts only if it exceeds the samples' own by four standard errors plus
-    `MISSING_FRACTION`.
+    The mean weight estimates Z, but leaves out the states that are never drawn. `others` holds independent estimates of
+    ln Z with their standard errors. Such an estimate shows that states are missing only if it exceeds the samples' own
+    estimate by four standard errors plus `MISSING_FRACTION`.
     """
     log_z, noise = _log_mean(logs)
     gaps = [other - log_z for other, error in others if other - log_z > 4 * math.hypot(noise, error) + MISSING_FRACTION]
@@ -126,14 +126,15 @@ def sample(
 ) -> Samples:
     """Draw independent configurations from the Boltzmann distribution of a classical model.
 
-    The samples are exact if the model's graph has a small enough treewidth. On any other open plane they come with
-    weights.
+    The samples are exact if the model's graph has a small enough treewidth. If it has not, the model must lie on a 2D
+    lattice with open boundaries. The samples are then drawn with the help of a truncated boundary matrix product state
+    (MPS), and each comes with an importance weight that corrects for the truncation.
 
     Parameters
     ----------
     model : Model
-        A finite classical model without negative or complex weights. Its energies come from its `energy_function`. A
-        warning says so if that ignores a `network` that you have overridden.
+        A finite classical model without negative or complex weights. Its energies come from its `energy_function`. You
+        get a warning if your subclass overrides `network` and `energy_function` ignores that override.
     beta : float
         The inverse temperature.
     samples : int
@@ -141,10 +142,12 @@ def sample(
     seed : int
         The seed of the random numbers. The same seed gives the same samples.
     chi : int, optional
-        The bond dimension of the boundary sweep, by default 16. If you give it, an open plane is sampled with weights
-        even where exact samples are possible.
+        The bond dimension of the boundary MPS, by default 16. If you give chi, a 2D lattice with open boundaries is
+        sampled with importance weights even where exact samples are possible.
     max_seconds : float, optional
-        The time to aim at, by default a minute. Only a time that you give can end the run.
+        The time to aim at, by default a minute. Exact sampling is chosen only if it is predicted to fit well within
+        this time. If you give `max_seconds`, a run that takes 1.35 times as long stops with a `LimitError`. If you do
+        not, there is no time limit.
     max_memory : str or float, optional
         The memory allowed, in bytes or as text such as "4G". By default it is half of the machine's.
 
@@ -159,7 +162,8 @@ def sample(
     InputError
         If an argument is wrong, the model is infinite or quantum, or no allowed configuration is found.
     LimitError
-        If the graph is too wide for exact samples and is no open plane, or the time or the memory runs out.
+        If the graph is too wide for exact samples and is no 2D lattice with open boundaries, or the time or the memory
+        runs out.
 
     Examples
     --------
@@ -187,7 +191,8 @@ def sample(
         elif plane := plane or Plane.of(hamiltonian):
             states, logs = _weighted_samples(plane, beta, beta, chi := chi or WALK_CHI, count, random)
             others = _other_estimates(plane, beta, chi, random)
-            # States that rounding has hidden are visible at a higher temperature, and the weights correct for that.
+            # If states are missing, draw again at a higher temperature, where rounding does not hide them. The
+            # importance weights correct for the change of temperature.
             if _missing_fraction(logs, others) and beta > (warmer := 2 * WALK_BETA / hamiltonian.unit):
                 states, logs = _weighted_samples(plane, beta, warmer, chi, count, random)
             if missing := _missing_fraction(logs, others):

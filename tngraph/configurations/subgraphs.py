@@ -98,7 +98,7 @@ def _clusters(hamiltonian: EnergyFunction, parents: Array) -> Choice:
 
 
 class Search:
-    """A search for the lowest energy. It holds the best answer so far, so the clock may end it at any moment."""
+    """A search for the lowest energy. It holds the best answer so far, so it can be stopped at any moment."""
 
     def __init__(self, hamiltonian: EnergyFunction, random: np.random.Generator) -> None:
         """Start from the configuration in which every variable has state 0."""

@@ -93,10 +93,11 @@ LARGEST_IMBALANCE = 1e16
 
 
 def balancing(grid: Array) -> Array:
-    """Return a factor for each entry of a grid that makes each state of a bond equally heavy at both its ends.
+    """Return a gauge factor for each entry of a grid, so that each state of a bond has equal weight at both its ends.
 
-    The factors cancel across each bond, so Z stays the same. Without them the largest entries may be ones that never
-    fit together, and hide the entries that count. A grid that needs no factor beyond e is left alone.
+    The factors cancel across each bond, so Z stays the same. Without them, the largest entries of neighbouring tensors
+    may need different states on their bond. Such entries add little to Z, yet truncation would keep them and drop the
+    entries that count. If all factors lie between 1/e and e, factors of 1 are returned.
     """
     factors = np.ones(grid.shape)
     for _ in range(BALANCING_SWEEPS):
@@ -297,7 +298,8 @@ def _drift(cell: Cell, carry: Callable[[Array, int], Array], west: Array, east: 
 def log_z_per_site(cell: Cell, ring: Ring, site_holes: Array) -> tuple[complex, float]:
     """Return ln Z per site, and a relative mismatch that says how far the environment is from a fixed point.
 
-    The scales of the corners (C) and edges (E) cancel in the factor by which Z grows with one site tensor (T):
+    `site_holes` is the contracted environment of each site, from `holes`. The scales of the corners (C) and edges (E)
+    cancel in the factor by which Z grows with one site tensor (T):
 
         C E C                            C C
         E T E   *   C C   /   C E C   /  E E

@@ -107,7 +107,10 @@ LEAST_LENGTH_ERROR = 5e-3
 
 
 def _lowest_and_spacing(rates: Array) -> tuple[float, float]:
-    """Return the lowest of these sorted rates of decay, and its distance to the next distinct rate, or 0 if none is."""
+    """Return the lowest of these sorted decay rates (inverse correlation lengths), and its gap to the next rate.
+
+    Rates that are degenerate with the lowest are skipped. The gap is 0 if no other rate is left.
+    """
     steps = rates[rates < FASTEST_RATE] - rates[0]
     return float(rates[0]), float(next((step for step in steps if step > DEGENERATE * steps[-1]), 0.0))
 
@@ -139,8 +142,9 @@ class Corners(Bulk):
     def product(self, operators: Sequence[Operator]) -> complex:
         """Return Z with all the operators in their places, divided by Z without them.
 
-        Each cell that holds an operator is put on the grid afresh, which shows the grid points that change. If the
-        phase has a longer period than the lattice, the result is the average over the translates of the phase.
+        Each unit cell that holds an operator is rewritten as a square grid again, and compared with the plain cell's
+        grid to find the tensors that change. If the phase has a longer period than the lattice, the result is the
+        average over the translates of the phase.
         """
         phases, cells = self.phases, dict[tuple[int, ...], Network]()
         if not phases.contenders:

@@ -29,8 +29,9 @@ SAME_LOG_Z = 1e-10
 def _pinned(grid: Array, cell: Cell, chi: int) -> list[Environment]:
     """Start one environment for each state of a bond, with the whole boundary pinned to that state.
 
-    Of environments that a symmetry relates, only the one that a weak field favours is returned, or the first if
-    there is no field. A field too weak to show in ln Z still shows in the entry whose four legs are all in that state.
+    Among environments that a symmetry relates, only the environment that a weak field favours is returned, or the first
+    if there is no field. A field too weak to show in ln Z still shows in the entry whose four legs are all in that
+    state.
     """
     kept: list[tuple[Environment, float]] = []
     for state, vector in enumerate(np.eye(cell.bond)):
@@ -74,10 +75,10 @@ def _messages(cell: Cell, seed: int) -> Array:
 
 
 def _periodic(grid: Array, factor: int, seeds: int, chi: int) -> Iterator[Environment]:
-    """Start environments on factor x factor copies of the cell, from the messages of so many random seeds.
+    """Start CTMRG environments on factor x factor copies of the unit cell `grid`, to look for a longer period.
 
-    Messages that are the same in all copies are skipped, since the cell alone can hold their order. With a `factor` of
-    1, none are skipped.
+    The boundaries are the messages of belief propagation, from `seeds` random starts. Messages that are the same in all
+    copies are skipped, since the cell alone can hold their order. With a `factor` of 1, none are skipped.
     """
     cell = Cell(np.tile(grid, (factor, factor, 1, 1, 1, 1)))
     for vectors in (_messages(cell, seed) for seed in range(seeds)):

@@ -37,7 +37,7 @@ LOG_Z_ROUNDING = 2e-15
 # weight, plus rounding error.
 CONVERGED = 1.5
 # A local probability has converged when further CTMRG steps would change it by less than this, plus a multiple of the
-# truncated weight. It is also the floor of an inverse correlation length that gives only a bound.
+# truncated weight. Where a correlation length is only a lower bound, its inverse is taken to be at least this.
 LOCAL_TOLERANCE = 1e-12
 # If ln Z per site may still change by this much, and by far more than the truncated weight, no fixed point was reached.
 UNSETTLED = 1e-7
@@ -151,7 +151,8 @@ class Environment:
     def most_steps(self) -> float:
         """The number of steps after which a run is given up.
 
-        A critical point needs about 4 chi² steps. A run gets five times as many and 2000 more, if it can afford them.
+        A critical point needs about 4 chi² steps. A run gets five times as many and 2000 more, unless their cost would
+        exceed `STEP_WORK`. It always gets at least `FEWEST_STEPS`.
         """
         affordable = STEP_WORK / (len(self.cell.tensors) * self.cell.bond**3 * (1 if self.cell.is_mirrored else 4))
         return float(np.clip(affordable, FEWEST_STEPS, 20 * self.chi**2 + 2000))
@@ -172,18 +173,20 @@ class Environment:
         return bool(is_near and other.is_settled)
 
     def settle(self, most: float, known: Sequence["Environment"] = ()) -> None:
-        """Iterate until further steps would change ln Z less than truncation does, for `most` steps at most.
+        """Iterate until further steps would change ln Z less than truncation does, or `most` steps are reached.
 
-        The iteration also ends if it meets one of the `known` fixed points.
+        `most` includes the steps taken before this call. The iteration also ends if it comes close to one of the
+        `known` environments that has converged.
         """
         self._advance_until(
             lambda: self.remainder < CONVERGED * self.weight + self.noise or any(map(self.meets, known)), most
         )
 
     def refine(self) -> None:
-        """Iterate until the local probabilities have converged too.
+        """Iterate until the local probabilities (the fractions of Z in each entry of a site's tensor) converge too.
 
-        They feel the boundary in first order and ln Z only in second order, so this takes about twice as many steps.
+        An error of the environment changes them in first order, but ln Z only in second order. So they need about twice
+        as many steps as ln Z.
         """
         self._advance_until(
             lambda: not self.local_remainder > LOCAL_TOLERANCE + WELL_ABOVE * self.weight, self.most_steps

@@ -49,7 +49,7 @@ def leading(apply: Callable[[Array], Array], size: int, dtype: Any, count: int) 
         start = np.random.default_rng(0).uniform(size=size).astype(dtype)
         if not apply(image := apply(start)).any():  # Arnoldi's method fails on a matrix whose square is zero
             return np.zeros(1), start[:, None]
-        gain = np.abs(image).max()  # ARPACK's tolerance is absolute for tiny eigenvalues, so the matrix is rescaled
+        gain = np.abs(image).max()  # rescale, since ARPACK would find tiny eigenvalues only to absolute accuracy
         scaled = LinearOperator((size, size), lambda vector: apply(vector) / gain, dtype=dtype)
         try:
             values, vectors = eigs(scaled, count, v0=start, ncv=KRYLOV)
@@ -157,8 +157,8 @@ class Transfer:
     def _carried(self, vector: Array, slices: int) -> Array:
         """Apply the transfer matrix, divided by its largest eigenvalue, `slices` times to a vector.
 
-        On a long way, only the part in the few leading eigenvectors survives. As soon as nothing else is left, the
-        powers of their eigenvalues give the rest of the way at once.
+        After many applications, only the vector's components along the few leading eigenvectors survive. From then on,
+        the remaining applications are made at once, by raising those eigenvalues to a power.
         """
         slowest = leading(self.apply, self.size, self.dtype, COMMON_PERIOD) if slices > MANY_SLICES else None
         for done in range(slices):

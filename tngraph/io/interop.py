@@ -371,7 +371,7 @@ def to_tensornetwork(network: Network) -> list[Any]:
 
 
 def _attributes(data: Mapping[Any, Any], **ours: Any) -> dict[Any, Any]:
-    """Return the attributes of a node or an edge in networkx: the user's data, and over them tngraph's own."""
+    """Return the attributes of a node or an edge in networkx: the user's `data`, overridden by `ours`."""
     return {**data, "data": dict(data), **ours} if data else ours
 
 

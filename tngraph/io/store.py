@@ -141,7 +141,7 @@ def save(network: Network, path: PathLike) -> None:
 def array_of(data: bytes) -> Array:
     """Return the array in the bytes of a .npy file, as a view of these bytes.
 
-    `numpy.load` would allocate whatever size the header claims, even if the file is damaged.
+    `numpy.load` is not used, since it would allocate whatever size the header claims, even if the file is damaged.
     """
     file, formats = io.BytesIO(data), np.lib.format
     read_header = formats.read_array_header_1_0 if formats.read_magic(file) == (1, 0) else formats.read_array_header_2_0

@@ -51,8 +51,8 @@ def candidates(method: MethodLike, chi: int | None = None, tol: float | None = N
 def shortlist(problem: Problem, method: MethodLike, chi: int | None) -> Iterator[tuple[Setting, float]]:
     """Yield the first method that suits the problem, as a `Setting` with its chi, and its predicted seconds.
 
-    The seconds are 0 unless the time budget has chosen chi. If the caller finds that method's answer too rough, it may
-    ask for one more: the next method that suits, which is yielded if its predicted time fits the budget.
+    The seconds are 0 unless the time budget has chosen chi. A caller that finds the first answer too rough may ask for
+    a second item. That is the next method that suits, and it is yielded only if its predicted time fits the budget.
     """
     options = candidates(method, chi)
     is_timed = not problem.wants_chi and (problem.max_seconds is not None or options is AUTO)
@@ -67,7 +67,7 @@ def shortlist(problem: Problem, method: MethodLike, chi: int | None) -> Iterator
 def choose(network: Network, method: MethodLike, chi: int | None) -> Setting:
     """Choose the first method that suits the network, whatever it costs, and return it with its chi as a `Setting`.
 
-    "auto" never chooses belief propagation here, since that is not exact and has no chi.
+    "auto" never chooses belief propagation here, since that method is neither exact nor has a chi to control its error.
     """
     problem = Problem(network, wants_chi=True)
     return next(shortlist(problem, method, None if chi is None else whole_number("chi", chi)))[0]

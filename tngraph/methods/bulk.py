@@ -51,7 +51,10 @@ class InBulk(Method, ABC):
 
     @abstractmethod
     def _solver(self, network: Network, first_chi: int) -> Callable[[int], Bulk]:
-        """Do the work that all values of chi share, and return the function from chi to the unit cell's environment."""
+        """Do the work that all values of chi share, and return the function from chi to the unit cell's environment.
+
+        `first_chi` is the chi of the first run, which limits the bond dimension of that shared work.
+        """
 
     def bulk(self, network: Network, setting: Setting) -> Bulk:
         cell = tuple((vertex.edges, vertex.kind, vertex.tensor.tobytes()) for vertex in records(network).values())
@@ -68,7 +71,10 @@ class InBulk(Method, ABC):
         return Setting(fresh, chi, dimension, Coupling(widest_span(problem.network)))
 
     def time_limit(self, stop: float, last: float) -> AbstractContextManager[None]:
-        """Ask the iteration to end at the time `stop` with what it has, since no other method could take over."""
+        """Let the iteration end at the clock time `stop` and return its unconverged result, instead of raising.
+
+        No other method could take over, so `last`, the time until which a fallback method may run, is ignored.
+        """
         return deadline(math.inf, soft=stop)
 
     def finite_size_error(self, network: Network) -> float:

@@ -50,7 +50,10 @@ class Exact(Method):
         return Sequence() if purpose == "environments" else on_graph(prune(), detach(purpose))
 
     def _planned(self, problem: Problem, patience: float = math.inf) -> exact.Contraction:
-        """Plan the order of contraction for the network that is left after this method's exact simplifications."""
+        """Plan the order of contraction for the network that is left after this method's exact simplifications.
+
+        `patience` is the number of seconds that the contraction may take.
+        """
         schedule = Setting(self).schedule("impurities" if problem.wants_averages else "value")
         network = run(schedule, exact.written_out(problem.network)).network
         return exact.planned(network, network.boundary_edges, backward=problem.wants_averages, patience=patience)

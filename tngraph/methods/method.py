@@ -47,7 +47,8 @@ LOCAL_FLOOR = 0.05
 # All the averages that need impurities cost about this many runs for ln Z, unless a method says otherwise.
 IMPURITY_RUNS = 5
 
-# The environments of some vertices; and a finished run for ln Z, if the method has made such a run on the way.
+# The environments d ln Z / dT of some vertices; and a finished run for ln Z, if the method has made such a run on the
+# way.
 Backward = tuple[dict[Hashable, Array], Run | None]
 
 
@@ -89,7 +90,11 @@ class Problem:
 
     @cached_property
     def coupling(self) -> Coupling:
-        """The strength of the couplings. Weights that underflow as the lattice is built are read before that."""
+        """The strength of the couplings, as ln(largest entry / smallest positive entry) of a typical tensor.
+
+        Placing the network on its lattice multiplies tensors. If that could underflow, the result is the
+        largest such log among the original tensors instead.
+        """
         widest = widest_span(self.network)
         return Coupling(widest, True) if widest >= UNDERFLOW_FROM else Coupling.of(self.on_lattice)
 
@@ -124,7 +129,7 @@ class Setting:
     dimension: int = 0  # of the lattice, or 0 for a graph
     coupling: Coupling = Coupling()
     factor: float = 1.0  # multiplies every bond that the method truncates to
-    shift: bool = False  # whether the method truncates in other places than it would by itself
+    shift: bool = False  # whether to truncate other bonds than usual, as by moving the blocks by one site
     as_graph: bool = False  # whether averages are quicker if a lattice model gives its sites as copy tensors
     is_predictable: bool = False  # whether the error follows from the discarded weight, so no wider run is needed
 

@@ -25,7 +25,8 @@ GRAPH_STEPS = 10
 SWEPT_UP_TO = 2**17
 # With TNS, one impurity on every site costs about this many runs for ln Z.
 REPLAY_RUNS = 15
-# With TNS, one entry of an environment costs about as much as this many such impurities, since its bonds are wider.
+# With TNS, one entry of an environment d ln Z / dT costs about as much as this many impurities on one site each, since
+# a run for environments has wider bonds.
 ENTRY_COST = 8
 
 
@@ -57,7 +58,8 @@ class Renormalization(CoarseGraining):
 class Skeletonization(CoarseGraining):
     """Tensor network skeletonization (TNS), which removes short-range correlations from plaquettes or cubes.
 
-    On each coarse-graining level it treats those of the given `parities`: [1] for "tns", and [1, 0] for "tns-full".
+    On each coarse-graining level it treats the plaquettes or cubes whose first corner has the given `parities`: [1] for
+    "tns", and [1, 0] for "tns-full".
     """
 
     def __init__(self, name: str, default_chi: DefaultChi, parities: list[int]) -> None:
@@ -123,7 +125,8 @@ class Boundary(Method):
         """Compute d ln Z / dT for the tensor T of each of some vertices.
 
         Each row is put between the boundary MPS from above and the one from below, and that strip is contracted
-        exactly. Either sweep is also a run for ln Z. The truncation errors are added to `loss`.
+        exactly. Return the derivatives by vertex, and the second sweep, from which the caller can finish ln Z. The
+        truncation errors are added to `loss`.
         """
         rows, sides = rows_of(network, setting.shift), []
         for order in (rows, rows[::-1]):

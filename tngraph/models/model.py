@@ -160,7 +160,8 @@ class Model:
     def site_by_site(self, as_graph: bool = False) -> Any:
         """Return the same model with every site stored, if it is a finite uniform lattice that stores only a few.
 
-        `as_graph` asks for a copy tensor on each site and a matrix on each bond, where the model has that form.
+        `as_graph` asks for a copy tensor on each site and a matrix on each bond. A model that has no such form ignores
+        it.
         """
         other = copy.copy(self)
         if self.stored_sites and self.stored_sites.is_repeated and self.sites < math.inf:

@@ -16,8 +16,9 @@ from ..network import Axis, Network, RepeatedColumn, as_tensor
 from .model import Model
 from .trotter import Terms, products, slices
 
-# The largest Trotter step at a finite temperature, in units of 1 / `strongest_term`; the step is shortened so that beta
-# is a power of two of them. It can be this small because halving it costs only one more squaring of exp(-tau H).
+# The largest Trotter step at a finite temperature, in units of 1 / `strongest_term`; the step is shortened so that the
+# number of steps in beta is a power of two. The step can be this small because halving it costs only one more squaring
+# of exp(-tau H).
 THERMAL_STEP = 2.0**-10
 # The Trotter step for a ground state, in units of 1 / `strongest_term`. The energy that is measured in the state errs
 # by the fourth power of the step.

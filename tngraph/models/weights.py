@@ -27,8 +27,9 @@ ENERGY_ACCURACY = 1e-12
 def lattice_network(
     sites: Sites, ends: list[list[tuple[int, int]]], tensors: list[Array], stars: Sequence[tuple[Array, ...]] = ()
 ) -> Network:
-    """Put one tensor on each site, and one edge on each bond, labelled by its number. `ends` is `sites.ends()`.
+    """Put one tensor on each site, and one edge on each bond, labelled by the bond's number.
 
+    `ends` lists, for each site and each axis of its tensor, the bond's number and which end (0 or 1) the site is.
     `stars` may give each site's tensor in factored form too: a weight for each state, and a matrix for each bond.
     """
     network = Network()
@@ -49,8 +50,9 @@ def boltzmann(energies: Array, beta: complex) -> tuple[Array, Array, dict[int, A
 
         exp(-beta energies[i]) = exp(log_scales[i]) * weights[i] * exp(faint[i]).
 
-    Each table is scaled to a largest entry of 1. A table whose range fits a double only by using the numbers above 1
-    too is scaled to do so. `faint` has an entry only for the tables whose range is beyond a double even then.
+    Each table is scaled to a largest entry of 1. If its smallest weights would then underflow, the table is scaled up,
+    so that it uses the range of a double above 1 too. If even that range is too small, the smallest weights are raised
+    to a floor, and `faint[i]` holds the logs that correct them. Other tables have no entry in `faint`.
     """
     axes = tuple(range(1, energies.ndim))
     allowed = np.isfinite(energies)
@@ -123,7 +125,8 @@ def _on_lattice(sites: Sites, of_sites: Tables, of_bonds: Tables, order: Array, 
 
     Equal sites share one array, so that the engine does their arithmetic only once. With `for_energies`, the first site
     of every bond must be able to hold the bond's energy. If a table is too near to singular for that, its first site
-    gets the whole table, and its second site the identity.
+    gets the whole table, and its second site the identity. `order` lists the states of a site from the largest spin
+    down. On an infinite lattice, the states of the bonds are put in that order.
     """
     near, far = halves(of_bonds.weights) if of_bonds.kinds else (of_bonds.weights,) * 2
     parts = list(zip(near, far, strict=True))

@@ -71,9 +71,9 @@ def is_approximate(network: Network, setting: Setting, value: Value, error: floa
 def least_error(network: Network, setting: Setting, value: Value) -> float:
     """Return a lower limit for the error bar of ln Z, which is 0 unless tiny weights that matter may have been lost.
 
-    That takes a frustrated, non-negative network in which a tensor's entries range more widely than truncation can
-    resolve. All comparison runs may then lose the same weights and agree with each other, so the limit is the distance
-    to the farther of the two rigorous bounds on ln Z.
+    Such a loss needs a frustrated, non-negative network in which a tensor's entries range more widely than truncation
+    can resolve. All comparison runs may then lose the same weights and agree with each other, so the limit is the
+    distance to the farther of the two rigorous bounds on ln Z.
     """
     is_lost = _may_have_lost_weights(network, setting, value)
     if not (is_lost and is_non_negative(network) and widest_span(network) > HELD_RANGE):

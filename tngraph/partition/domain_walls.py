@@ -1,9 +1,9 @@
 """Find a domain wall that the boundary of a torus forces into an ordered phase.
 
 An antiferromagnet on an odd torus has such a wall. Its weight is tiny in every tensor that it crosses, so runs at any
-chi may all lose it, and then agree with each other. To find one, the last few tensors of a run are laid side by side
-many times, which gives a torus that the order does fit. Its ln Z for each copy exceeds the run's by the cost of the
-wall.
+chi may all lose it, and then agree with each other. To find such a wall, the last few tensors of a run are laid side by
+side many times, which gives a torus that the order does fit. Its ln Z for each copy exceeds the run's by the cost of
+the wall.
 """
 
 import math
@@ -56,7 +56,10 @@ class WallSearch:
         self.is_wanted = is_wanted and may_lose and not _is_ferromagnet(network)
 
     def watch(self, network: Network, is_last: bool) -> None:
-        """Look at the network after a step, and keep it if it is the last of the run or about to lose an axis."""
+        """Look at the network after a step of the run, and keep a copy if it is a small torus.
+
+        That is so after the last step (`is_last`), or when a side has shrunk to two sites and will soon be summed over.
+        """
         if not self.is_wanted:
             return
         self.sides = self.sides or [axis.full_length for axis in network.axes]
@@ -76,7 +79,11 @@ class WallSearch:
                 self.tori[longest,] = self.tori[axes]
 
     def _error_along(self, axes: tuple[int, ...], value: Value) -> float:
-        """Return the error of ln Z from domain walls that cut these axes of the torus, or 0 if there are none."""
+        """Return the error of the run's ln Z, `value`, from domain walls that cut these axes, or 0 if there are none.
+
+        The coarse-grained torus is tiled `COPIES` times along the `axes`, so that the order fits without a wall. The
+        cost of the wall is ln Z per copy of the tiled torus, less the run's ln Z.
+        """
         torus, dimension = self.tori[axes], len(self.sides)
         repeated = torus.copy()
         repeated.log_scale = 0.0

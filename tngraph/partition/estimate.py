@@ -7,8 +7,8 @@ is
     error  =  3 |x - x_wider|  +  2 sqrt(W' / W_narrower) |x - x_narrower|  +  floor.
 
 The first term measures what the wider run has regained. W' is the weight that even the wider run discards, so no run
-has tested it. The second term takes from the narrower run what such weight costs in this network. The floor is the
-error that W' makes in a typical network, for the case that the runs agree by accident.
+has tested it. The second term estimates the error that W' causes, by scaling down the change that the narrower run
+shows. The floor is the error that W' makes in a typical network, for the case that the runs agree by accident.
 
 Without a wider run, W' is W and the first term is absent. docs/errors.md has the study that these factors come from.
 """
@@ -132,8 +132,9 @@ def compare(
     """Repeat a run at other bond dimensions, to estimate the errors of the quantities in `first = read(setting)`.
 
     Return the terms of each quantity's error that those runs give, and the floor that is to be added to them.
-    `floor(weight, first_order)` computes that from the discarded weight that no run has tested, and from the error of
-    first order in ln Z.
+    `floor(weight, first_order)` computes this least error from two numbers: the part of the discarded weight (the sum
+    of the squared truncation errors) that a run with wider bonds has not regained, and the error of ln Z that is of
+    first order in the truncation errors.
     """
     loss, network = first.loss, problem.network
     if exact := quick_exact(problem):
@@ -180,17 +181,18 @@ def rounding_error(network: Network, log_z: float) -> float:
 def disturbed(network: Network) -> Network:
     """Return a copy of the network with a rounding error in every entry.
 
-    A run on it shows how much rounding matters.
+    A run on the copy shows how much rounding matters.
     """
     random = np.random.default_rng(0)
     return with_tensors(network, lambda t: in_double(t) * (1 + ROUNDING * random.uniform(-1, 1, t.shape)))
 
 
 def _beside_belief_propagation(network: Network, value: Value, error: float) -> float:
-    """Compare a value of ln Z on a graph with that of belief propagation, and return its `error` corrected by that.
+    """Compare a value of ln Z on a graph with that of belief propagation, and return its `error`, raised or lowered.
 
     Runs at any chi may cut the same long loops of a graph, and so agree with each other, whereas belief propagation
-    sums those loops. The error is also capped by the distance to belief propagation plus that method's own error.
+    sums those loops. So if the run has cut a bond to dimension 1, a multiple of the distance to belief propagation is
+    added to the error. The error is also capped by the distance to belief propagation plus that method's own error.
     """
     beliefs = last_resort(network, "error estimate")
     gap = value.distance(beliefs)

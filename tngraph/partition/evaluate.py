@@ -74,7 +74,8 @@ def evaluate(
     """Compute ln Z by running the method in `setting` on a copy of the network, and contracting what is left.
 
     `description` labels the progress bar, and `watch` is called with the network after each step and at the end.
-    With the `purpose` "network", the late levels of a coarse-graining are as accurate as the early ones.
+    `purpose` tells the method what the run is for. With "value", only ln Z must be accurate. With "network", the late
+    levels of a coarse-graining are as accurate as the early ones.
     """
     run = Run(network)
     try:

@@ -23,7 +23,7 @@ from .search import Accuracy, Answer, search
 def log_z_answer(network: Network, setting: Setting, estimate: bool, known: Mapping[Setting, Value] = {}) -> Answer:
     """Compute ln Z with one method and chi, estimate its error if that is wanted, and collect its warnings.
 
-    `known` has the values that other work has found on its way, whose runs need not be made again.
+    `known` has the values of ln Z from runs that were made already, as for observables. Those runs are not repeated.
     """
     with bar("log Z", parts=runs_with_estimate(setting) if estimate else 1), collected() as warnings:
         walls = WallSearch(network, setting, estimate)

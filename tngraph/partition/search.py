@@ -76,7 +76,10 @@ Attempt = Callable[[Network, Setting, bool], Answer]
 
 
 def _obstacle(network: Network, answer: Answer, is_slow: bool) -> str | None:
-    """Say why a larger chi would not bring the error of this answer down, or return None if it may."""
+    """Say why no larger chi should be tried to lower the error of this answer, or return None if one should.
+
+    `is_slow` says that this answer took so long that the next would take too long.
+    """
     setting, error = answer.setting, answer.error or 0.0
     if network.discarded > error / 2:
         return "the network had been truncated before"
@@ -120,8 +123,8 @@ def _to_tolerance(network: Network, setting: Setting, attempt: Attempt, tol: flo
 def _is_better(later: Answer, earlier: Answer) -> bool:
     """Say whether the answer of a later method is more accurate than the earlier answer of belief propagation.
 
-    That method knows its own error of ln Z. If no errors were estimated, the later answer is preferred if it lies
-    within that error.
+    Belief propagation always estimates its own error of ln Z. If either answer has no error bar, the later answer is
+    preferred if it lies within that estimate of the earlier answer.
     """
     if later.error is None or earlier.error is None:
         return abs(later.size - earlier.size) <= (earlier.setting.method.own_error(earlier.loss) or 0.0)

@@ -38,7 +38,10 @@ def _extended(environment: Array, bra: Array, ket: Array) -> Array:
 
 
 def _environments(start: Array, tensors: Sequence[Array]) -> tuple[list[Array], float]:
-    """Extend `start` across all tensors. Return the rescaled environment at each bond, and the last one's log scale."""
+    """Extend the environment `start` across all tensors.
+
+    Return the environment at each bond, rescaled, and the log of the total factor divided out of the last environment.
+    """
     found, log_scale = [start], 0.0
     for tensor in tensors:
         environment = _extended(found[-1], tensor, tensor)

@@ -91,7 +91,7 @@ class GroundState(Report):
     error : float or None
         An estimate of how far `energy` lies above the true ground energy.
     energy_estimate : float or None
-        On a large plane, a value that is usually closer than `energy`, but is no bound.
+        On a large 2D lattice, a value that is usually closer to the true ground energy than `energy`, but is no bound.
     degenerate : bool
         Whether another energy level was seen to be as low, or nearly so.
     dropped_weight : float
@@ -339,7 +339,7 @@ def _default_chi(model: Quantum) -> int:
 
 
 def _comparison_error(energy: float, narrower: float) -> float:
-    """Estimate the error of an energy from its distance to the energy of a run at another bond dimension.
+    """Estimate the error of `energy` from its distance to `narrower`, the energy of a run at another bond dimension.
 
     That distance is not scaled down by the ratio of the two runs' discarded weights, since no run at a larger bond
     dimension is made that could justify a smaller error.
@@ -348,11 +348,11 @@ def _comparison_error(energy: float, narrower: float) -> float:
 
 
 def _estimate_error(model: Quantum, state: GroundState) -> None:
-    """Set the `error` of a state's energy, and whatever else the comparison shows.
+    """Set the `error` of a state's energy, and `degenerate` or `energy_estimate` where the comparison gives them.
 
     A small system is compared with its exact energy levels, which also show a degeneracy. A long chain is compared with
     a run at another chi, and the compression for measuring adds to its error. A large plane is compared with the energy
-    from the growth of ln Z, whose own error counts twice.
+    -ln Z / beta at a large beta, and twice the error of that energy is added.
     """
     if _bits(model) <= DENSE_UP_TO:
         lowest, next_lowest = lowest_levels(hamiltonian(model))

@@ -38,8 +38,9 @@ def _pop_string(network: Network, has_start_state: bool) -> tuple[Array, float]:
     """Remove the chain of matrices along time that coarse-graining leaves, and return the vector that it amounts to.
 
     One matrix of the chain stands for endlessly many copies of itself. The second result is the ratio of that matrix's
-    second eigenvalue to its first, in magnitude. No product state overlaps every symmetry sector, so unless the model
-    has a start state, a random vector enters that matrix.
+    second eigenvalue to its first, in magnitude. `has_start_state` says that the path integral starts from a product
+    state that is known to overlap the ground state. Any other product state may lie in the wrong symmetry sector, so a
+    random vector then takes its place as the input of the repeated matrix.
     """
     (repeated,) = network.axes[-1].repeated_columns
     string, below = [], network.boundary_edges[0]
@@ -79,8 +80,8 @@ def hierarchy(model: Quantum, chi: int) -> tuple[Network, float]:
     level = Sequence(
         project_and_merge(time + 1, bonds, is_uniform=True),
         skeletonize([1] * time + [0], bonds, is_uniform=True),
-        # One stored row stands for all the identical rows along time. Store enough rows explicitly that this one does
-        # not become the first when the row at time 0 is removed.
+        # One stored row stands for all the identical rows along time. Store enough rows explicitly that the repeated
+        # row does not become the first row when the row at time 0 is removed.
         Unroll([]),
         Rearrange("SetAside", set_aside),
     )

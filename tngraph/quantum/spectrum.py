@@ -72,9 +72,12 @@ def lowest_levels(matrix: Any) -> tuple[float, float]:
     levels, found = [], np.zeros(size)
 
     def lifted(vector: Array) -> Array:
-        """Multiply by the matrix in units of `bound`, with all eigenvalues lowered by 2, except that of `found`.
+        """Multiply a vector by matrix / bound - 2 (1 - |found><found|).
 
-        The eigenvalue sought is then between -3 and -1. For a tiny one, ARPACK's tolerance would not be relative.
+        `bound` is at least the magnitude of every eigenvalue, so the spectrum moves to between -3 and -1. That keeps it
+        away from 0, where ARPACK's tolerance turns from relative to absolute and would cost digits. `found` is the
+        eigenvector from the first Lanczos run, and zero during that run. Its eigenvalue is not lowered, so it lies
+        above all others, and the second run finds the next level.
         """
         tick()
         return matrix @ vector / bound + 2 * (found * np.vdot(found, vector) - vector)  # type: ignore[no-any-return]
@@ -90,7 +93,7 @@ def lowest_levels(matrix: Any) -> tuple[float, float]:
 
 
 def spectrum(model: Quantum, with_moments: bool) -> tuple[Array, Array]:
-    """Return all energy levels, and the total magnetization in each. That array is empty unless `with_moments` is set.
+    """Return all energy levels, and the total magnetization in each, or an empty array without `with_moments`.
 
     The basis splits into sectors that H does not connect, and each sector is diagonalised by itself.
     """

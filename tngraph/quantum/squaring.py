@@ -16,8 +16,8 @@ from ..schedules.combinators import Fixpoint, Rearrange, Repeat, Sequence
 from ..selectors.blocks import blocks, wires
 from ..selectors.grid import Grid
 
-# The projectors of a bond are fitted to up to this many sites on each side. With one site they err a thousand times as
-# much.
+# The projectors of a bond are fitted to up to this many sites on each side. With only one site on each side, the error
+# is a thousand times as large.
 CHAIN_CONTEXT = 5
 
 

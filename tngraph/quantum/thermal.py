@@ -45,8 +45,8 @@ SHORTEST_STEP = 0.03
 LONGEST_STEP = 0.2
 # A five-point difference in beta errs by about this fraction of its distance from the three-point difference.
 HIGHER_ORDER = 0.05
-# Finite differences of ln Z are centred where beta times the strongest term of H is at least this. So hot a point
-# stands for beta = 0.
+# Finite differences of ln Z are centred where beta times the strongest term of H is at least this. A smaller beta, such
+# as 0, is raised to that value.
 HOTTEST = 1e-9
 # The rounding error of ln Z per site after many squarings of the matrix product operator exp(-tau H).
 SQUARING_NOISE = 1e-9
@@ -57,7 +57,7 @@ Values = dict[str, float]  # by the name of an observable, per site
 
 
 def _diagonalised(model: Quantum, beta: float, names: list[str]) -> Result:
-    """Compute the result from all the eigenvalues of H."""
+    """Compute ln Z and the observables `names` from all the eigenvalues of H."""
     with bar("diagonalising"):
         levels, moments = spectrum(model, "magnetization" in names)
     lowest = float(levels.min())
@@ -75,7 +75,10 @@ def _diagonalised(model: Quantum, beta: float, names: list[str]) -> Result:
 
 
 def _five_point(function: Callable[[float], float], step: float, order: int) -> tuple[float, float]:
-    """Return a derivative from five points, and its distance from the one from three points."""
+    """Return the derivative of this `order` at 0 by a five-point finite difference, and a measure of its error.
+
+    That measure is the distance to the three-point difference with the same `step`.
+    """
     fine = derivative(function, step, FIVE_POINTS, order)
     return fine, abs(fine - derivative(function, step, THREE_POINTS, order))
 
@@ -83,7 +86,7 @@ def _five_point(function: Callable[[float], float], step: float, order: int) -> 
 def _by_differences(
     model: Quantum, beta: float, setting: Setting, names: list[str], step: float
 ) -> tuple[Values, Values]:
-    """Return the observables as finite differences of ln Z, and the errors that come from the finite step.
+    """Return the observables `names` as finite differences of ln Z, and the errors that come from the finite step.
 
     `step` is the step in beta relative to beta, or to 1 over the strongest term of H if that is larger. It is also the
     longest step in beta times the field times the norm of the magnetization operator.
@@ -114,7 +117,10 @@ def _by_differences(
 
 
 def _path_integral(model: Quantum, beta: float, names: list[str], accuracy: Accuracy) -> Result:
-    """Compute the result from the path integral, by the `Squaring` that is the method of `accuracy`."""
+    """Compute ln Z and the observables `names` from the path integral.
+
+    `accuracy.method` must be a `Squaring`, a method that repeatedly squares the matrix product operator exp(-tau H).
+    """
     network, sites = model.network(beta), model.lattice.torus_sites
     # The time limit is stretched, since a quantum chain has no cheaper fallback method that time must be left for.
     max_seconds = accuracy.max_seconds and OVERTIME * accuracy.max_seconds

@@ -22,7 +22,7 @@ from ..selectors.grid import Grid
 
 
 def _start(network: Network) -> None:
-    """Mark the vertices of the bottom layer as ordinary tensors, so that selectors take them for the lattice."""
+    """Mark the vertices of the bottom layer as ordinary tensors, so that the next rules treat them as the lattice."""
     for name, vertex in records(network).items():
         if vertex.position and not vertex.position[-1]:
             update(network, name, kind="tensor")

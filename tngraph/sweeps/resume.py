@@ -142,9 +142,10 @@ def check_rows(
 ) -> None:
     """Raise an InputError unless all the `rows` found in `table` belong to the sweep that consists of `jobs`.
 
-    `files` has the digests of the sweep's input files, if there are any. `spellings` has the forms in which its options
-    may have been hashed. `stamp` ends the `settings` column of the sweep's new rows. With a user's own method it
-    identifies the versions of tngraph and Python, and with a method given by name it is empty.
+    `files` has the digests of the sweep's input files, if there are any. `spellings` has the forms in which the sweep's
+    options may have been hashed: converted to Python's own types, and as given. `stamp` ends the `settings` column of
+    the sweep's new rows. With a user's own method it identifies the versions of tngraph and Python, and with a method
+    given by name it is empty.
     """
     job_of_file = {protected(job.file): job for job in jobs}
     by_digest: dict[str, list[Row]] = {}

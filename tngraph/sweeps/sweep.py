@@ -188,8 +188,8 @@ def sweep(
     if format is not None:
         one_of("format", format, FORMATS)
     with memory_limit(max_memory or None):
-        # Each worker gets the whole memory limit and not a share of it. The limit can change a result, which must not
-        # depend on the number of workers.
+        # Each worker gets the whole memory limit and not a share of it. The limit can change a result, so a share would
+        # make results depend on the number of workers.
         memory = chosen_memory()
         files = {file: identity.of_file(path, format) for path, file, *_ in sources if file}
     if format is not None and not files:

@@ -34,7 +34,7 @@ def _require_couplings(source: Source, shape: tuple[int, ...], dtype: np.dtype) 
 def _arrays(source: Source) -> dict[str, Array]:
     """Return the arrays of the file by name. The single array of a .npy file has the empty name.
 
-    This checks the size of each array against its header, which SciPy would believe without a check.
+    The size of each array is checked against its header. SciPy would trust a damaged header, and allocate that size.
     """
     if not source.data.startswith(ZIP):
         return {"": array_of(source.data)}

@@ -54,7 +54,10 @@ def _directives(source: Source) -> Directives:
 
 
 def _refuse_projection(source: Source, directives: Directives, count: int) -> None:
-    """Refuse a request for a projected count, unless it shows all `count` variables and so is a count of models."""
+    """Refuse a request for a projected count, which counts the assignments of only some listed variables.
+
+    If all `count` variables are listed, the request is for the ordinary count, and is accepted.
+    """
     shown = {_literal(source, line, word, count) for line, words in directives["shown"] for word in words}
     for line, _ in directives["shown"] + directives["projected"]:
         if not shown.issuperset(range(1, count + 1)):
@@ -81,7 +84,7 @@ def _weight(source: Source, line: int, token: str) -> Decimal:
 
 
 def _multiplier(source: Source, directives: Directives) -> Decimal:
-    """Return the factor by which the count must be multiplied. Arjun writes it as a weight, or as a power 2**n."""
+    """Return the factor by which the count must be multiplied. The preprocessor Arjun writes a number or 2**n."""
     multiplier = Decimal(1)
     for line, words in directives["multiplier"]:
         found = re.fullmatch(r"(?:2\*\*(\d{1,6})|(\S+))( 0)?", " ".join(words))

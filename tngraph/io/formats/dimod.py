@@ -1,6 +1,6 @@
 """Read the COO files of dimod. They have a comment `# vartype=SPIN` or `# vartype=BINARY`, and rows `i j bias`.
 
-dimod leaves that comment out by default. The formats "dimod-spin" and "dimod-binary" then say what it would.
+dimod leaves that comment out by default. The formats "dimod-spin" and "dimod-binary" then give the vartype instead.
 """
 
 import re

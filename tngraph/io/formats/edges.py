@@ -78,7 +78,7 @@ def _weight(attributes: str, ignored: set[str]) -> str | None:
 
 
 def _shape(name: str) -> str:
-    """Return what the names of one series have in common: n1 and n25 have the same shape, and so have a and b."""
+    """Return the pattern of a site's name, in which numbers and lone letters are "*". So n1 and n25 both give "n*"."""
     return re.sub(r"^\w$|\d+", "*", name)
 
 
