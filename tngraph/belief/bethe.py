@@ -70,7 +70,8 @@ def _away_from(factors: Factors, sent: Array) -> Array:
     """Return messages that start the search for a fixed point other than `sent`.
 
     For non-negative tensors these are `sent` with its states shifted cyclically by one. With signs, the ordered states
-    may lie in any basis. So they are random vectors, from which all that the opposite messages can see is removed.
+    may lie in any basis. So the new messages are then random vectors, each made orthogonal to the known message that
+    runs the opposite way.
     """
     if factors.is_signed:
         start, received = np.random.default_rng(0).normal(size=len(sent)), factors.incoming(sent)
@@ -149,10 +150,11 @@ SAME_LOG_Z = 1e-9
 
 
 def _signed_partner(factors: Factors, points: list[Array], damping: float) -> float:
-    """Return ln |Z| of a fixed point with signs that non-negative tensors have besides `points`, or -inf if none shows.
+    """Seek a further fixed point, whose messages have signs, for non-negative tensors. Return its ln |Z|, or -inf.
 
-    Zeros can state a conservation law, such as an even parity. Its symmetry acts on the messages by signs, so the
-    partner of an ordered state is then beyond the reach of non-negative messages.
+    `points` are the fixed points that are known. Zeros in the tensors can express a conservation law, such as an even
+    parity. The law's symmetry changes the signs of messages, so it maps an ordered state to a fixed point that a search
+    with non-negative messages would miss.
     """
     if factors.is_signed or all(group.stack.all() for group in factors.groups):
         return -math.inf
@@ -165,7 +167,10 @@ def _signed_partner(factors: Factors, points: list[Array], damping: float) -> fl
 
 
 def _sum_of_fixed_points(factors: Factors, damping: float, copies: float) -> Beliefs:
-    """Find the fixed points, correct each for its loops, and add up their values of Z for `copies` of the network."""
+    """Find the fixed points, correct each for its loops, and add up their values of Z.
+
+    The factor graph is a sample of a lattice that is `copies` times as large, so each ln Z is multiplied by `copies`.
+    """
     points, trouble = _fixed_points(factors, damping)
     bethe = np.array([factors.bethe(sent) for sent in points])
     if trouble or not np.isfinite(bethe).all():
@@ -280,7 +285,7 @@ def believe(factors: Factors, damping: float, copies: float = 1) -> Beliefs:
         return Beliefs(log_z, 0.0, 0.0, [(1.0, factors.nearly_uniform())])
     found = _sum_of_fixed_points(factors, damping, copies)
     # Beliefs that are all but certain (frozen) can have missed a better configuration only if some tensor is not at its
-    # largest entry.
+    # largest entry. So they count as frozen only if ln Z is below the sum of the logs of those entries.
     found.is_frozen = found.is_frozen and found.log_z.real < copies * factors.log_scale - SETTLED
     if (found.trouble or found.is_frozen) and not factors.is_signed:
         lower, upper = copies * _lower_bound(factors), copies * _upper_bound(factors, damping)

@@ -115,7 +115,7 @@ class Factors:
         return np.repeat(values, self.dims)
 
     def logs(self, values: Array, floor: float = TINY) -> Array:
-        """Return the logs of the values, which are complex if the tensors have signs. Tiny values count as `floor`."""
+        """Return the logs of the values, as complex numbers if the tensors have signs. Tiny values count as `floor`."""
         values = np.where(np.abs(values) > floor, values, floor)
         return np.log(values.astype(complex) if self.is_signed else values)  # type: ignore[no-any-return]
 
@@ -158,7 +158,7 @@ class Factors:
         return messages / self.spread(np.sqrt(np.maximum(self.dot(messages.conj(), messages).real, TINY)))
 
     def nearly_uniform(self) -> Array:
-        """Return first messages that prefer no state. A tenth of noise lets them leave an unstable fixed point."""
+        """Return starting messages that prefer no state. Noise of 10% lets them leave an unstable fixed point."""
         return np.random.default_rng(0).uniform(0.9, 1, len(self.state)).astype(self.dtype)
 
     def affordable_rounds(self, most: int) -> int:
@@ -167,10 +167,11 @@ class Factors:
         return int(np.clip(ENTRIES_IN_ALL / (of_tensors + MESSAGE_COST * len(self.state)), FEWEST_ROUNDS, most))
 
     def settle(self, sent: Array, damping: float, tolerance: float, rounds: int) -> tuple[Array, bool]:
-        """Pass messages for at most `rounds` rounds. Return the last that were sent, and whether they have settled.
+        """Pass messages for at most `rounds` rounds. Return the final messages, and whether they have settled.
 
-        `damping` is the fraction of each old message that stays in a round. `tolerance` bounds the change of each
-        entry: relative to that entry for non-negative tensors, and relative to the whole message otherwise.
+        `sent` holds the starting messages. `damping` is the fraction of each old message that stays in a round.
+        `tolerance` bounds the change of each entry: relative to that entry for non-negative tensors, and relative to
+        the whole message otherwise.
         """
         sent, previous, step, least, waited = self.unit(sent), sent, 1 - damping, np.inf, 0
         smallest = min(np.abs(group.stack[group.stack != 0]).min(initial=1) for group in self.groups)

@@ -41,7 +41,10 @@ def _beside(cell: Cell, point: Point, steps: Point) -> Point:
 
 
 def _factors(cell: Cell) -> Factors:
-    """Return the factor graph of a cell that is closed on itself. Each point owns the variables of its forward legs."""
+    """Return the factor graph of a unit cell with periodic boundaries, with one variable for each bond.
+
+    A bond is numbered by its axis and by the point from which it leads forwards.
+    """
     numbers, legs = {point: i for i, point in enumerate(cell)}, []
     for point in cell:
         back = (_beside(cell, point, tuple(-step)) for step in np.eye(len(point), dtype=int))

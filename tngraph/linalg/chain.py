@@ -30,7 +30,7 @@ ROUGH = 1e-5
 
 
 def _root(matrix: Array, truncation: Truncation) -> Array:
-    """Return a matrix R with R†R = M†M, by the quickest way that the truncation's tolerance allows."""
+    """Return R with R†R = M†M for the `matrix` M, by the quickest way that the truncation's tolerance allows."""
     is_rough = (truncation.tol or 0) >= ROUGH and matrix.shape[1] > matrix.shape[2]
     return gram_root(dagger(matrix) @ matrix) if is_rough else triangular(matrix)
 

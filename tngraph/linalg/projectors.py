@@ -74,7 +74,9 @@ def two_sided(left: Array, right: Array, truncation: Truncation) -> tuple[Array,
 def gauge(left: Array, right: Array) -> tuple[Array, Array]:
     """Return an invertible P that weighs the states of a bond as `two_sided` does, and the Q with P Qᵀ = 1.
 
-    Inserting the two changes nothing, even if the sides are later replaced by other tensors.
+    `left` and `right` are the two sides of the bond, each as a matrix from its other legs to the bond. P and Q bring
+    the bond into the basis of the singular vectors of their product, but drop no state. Inserting P and Q changes
+    nothing, even if the sides are later replaced by other tensors.
     """
     floor = np.broadcast_to(FAINTEST_STATE * np.eye(left.shape[2]), (len(left), left.shape[2], left.shape[2]))
     left, right = (triangular(np.concatenate([side / largest(side), floor], axis=1)) for side in (left, right))

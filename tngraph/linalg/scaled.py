@@ -40,7 +40,7 @@ class Scaled(NamedTuple):
 
     @classmethod
     def of(cls, array: Array, legs: Legs, non_negative: bool) -> Scaled:
-        """Hold a plain array with its largest entry near 1, or as logs if it is non-negative and could underflow."""
+        """Rescale an array to a largest entry near 1, or take its logs if it is non-negative and could underflow."""
         top = float(np.abs(array).max()) or 1.0
         exponent = _exponent(top)
         if not non_negative:

@@ -36,7 +36,7 @@ def _loaded_blas(modules: int) -> Any:
 def _blas() -> Any:
     """Return the controller of all loaded BLAS libraries.
 
-    It is renewed after any import, since SciPy has its own BLAS.
+    The libraries are sought again after any import, since importing SciPy loads a BLAS of its own.
     """
     return _loaded_blas(len(sys.modules))
 

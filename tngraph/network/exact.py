@@ -238,7 +238,8 @@ def log_value(network: Graph) -> tuple[float, complex]:
 def _over_z(environment: Scaled, tensor: Array, faint: Array | float) -> Array:
     """Scale an environment so that its contraction with the tensor is 1.
 
-    The true tensor is tensor * exp(faint), and that factor goes into the environment.
+    `faint` holds the logs of factors too small for a double: the true tensor is tensor * exp(faint), entry by entry.
+    The environment is multiplied by exp(faint), so the result is to be contracted with `tensor` alone.
     """
     array = environment.array
     # A tiny entry of the environment may multiply a huge entry of the tensor, so their magnitudes are combined as
@@ -285,8 +286,8 @@ def environments(network: Graph, vertices: Collection[Hashable]) -> dict[Hashabl
     result = {}
     for name, (_, legs) in wanted.items():
         vertex, total = network._vertices[name], sums[name].ordered(legs)
-        # Spin-flip symmetry lets the plan skip half of the slices. Each of those gives a computed one's result,
-        # flipped.
+        # Spin-flip symmetry lets the plan skip half of the slices. Each skipped slice is a computed slice with all
+        # states reversed, so the reversed sum is added.
         if plan.is_mirrored:
             total = add(total, total._replace(array=np.flip(total.array)))
         faint = 0.0 if vertex.faint is None else contraction.operand(name, vertex.faint, legs)

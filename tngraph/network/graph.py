@@ -382,7 +382,7 @@ class Graph:
 def records(network: Graph) -> Mapping[Hashable, Vertex]:
     """Return the stored record of every vertex, by name.
 
-    Equal tensors are usually one array here, so `id` finds them.
+    Vertices with equal tensors usually share one array here, so comparing the arrays' `id` finds such vertices.
     """
     return network._vertices
 

@@ -41,7 +41,10 @@ PAINTERS: dict[str, Callable[[Network], bytes | None]] = {}
 
 
 def as_tensor(values: ArrayLike, what: str) -> Array:
-    """Return a read-only copy of some numbers as a floating-point array. If they are no finite array, refuse `what`."""
+    """Return a read-only copy of some numbers as a floating-point array.
+
+    Raise an `InputError` unless they form an array of finite numbers. `what` names them in its message.
+    """
     try:
         array = np.array(values)
     except (ValueError, TypeError) as error:
@@ -478,8 +481,8 @@ def require_network(network: object) -> None:
 def _kept_apart(names: Iterable[Hashable], number: int, taken: set[Hashable], later: set[Hashable]) -> Renaming:
     """Return new names for one of the networks that are joined, and add them to the names that are `taken`.
 
-    A name that is already taken becomes (name, number). The new name also avoids those in `later`, which other networks
-    have.
+    `number` is that network's place among them. A name that is already taken becomes (name, number). The new name also
+    avoids those in `later`, which other networks have.
     """
     renaming = {}
     for name in names:

@@ -64,7 +64,7 @@ def _greedy(legs: Sequence[Legs], output: Legs, dims: dict[int, int]) -> Path:
 
 
 def find_root(parents: list[int] | dict[Any, Any], item: Any) -> Any:
-    """Follow `parents` from an item to the one that is its own parent, and shorten the way for later calls."""
+    """Return the root of an item in a union-find forest of `parents`, and shorten the way for later calls."""
     while parents[item] != item:
         parents[item] = item = parents[parents[item]]
     return item

@@ -106,8 +106,8 @@ def sliced(
 ) -> Plan:
     """Slice a plan until it fits `room` bytes.
 
-    Return the plan unsliced if slicing cannot make it fit in reasonable time. To slice a leg is to contract once for
-    each of its states. The legs are chosen one by one, each the cheapest for the memory that it saves. If the plan
+    To slice a leg is to contract once for each of its states. The plan is returned unsliced if slicing cannot make it
+    fit in reasonable time. The legs are chosen one by one, each the cheapest for the memory that it saves. If the plan
     `keeps` its intermediate tensors for a backward pass, they count too. `may_mirror` says that reversing all states
     leaves the network unchanged, so that half the states of the first sliced leg suffice.
     """

@@ -112,8 +112,9 @@ def resize_column(network: Graph, index: int, which: int, copies: int, instead: 
 def _rewire(network: Graph, old: Graph, found: Locations, sources: Sources, whole: Container[Hashable] = ()) -> None:
     """Fill a network with copies of the vertices of `old`, and join each to what now lies where its neighbours lay.
 
-    `found` has the locations in `old`, and `sources` says which old vertex goes to each new location. Both ends of the
-    edges in `whole` have moved together, so those edges are kept as they are.
+    `found` has the locations in `old`, and `sources` says which old vertex goes to each new location. A location is a
+    position, and a tag that tells the vertices at one position apart. Both ends of the edges in `whole` have moved
+    together, so those edges are kept as they are.
     """
     vertices = {}
     waiting: dict[tuple[Position, tuple[int, ...], int], tuple[Hashable, Shift, int]] = {}
@@ -195,7 +196,8 @@ def unroll(network: Graph, only_columns: bool = False) -> None:
 def _columns(network: Graph, found: Locations, index: int) -> tuple[list[float], list[set[object]]]:
     """Return the coordinates of the grid's columns along an axis, and for each column a set of its contents.
 
-    Two columns have equal sets if they hold the same arrays at the same relative positions.
+    `found` has the locations of the vertices, and `index` is the number of the axis. Two columns have equal sets if
+    they hold the same arrays at the same relative positions.
     """
     xs = sorted(set(rounded(tuple(coordinates(network)[index]))))
     columns: list[set[object]] = [set() for _ in xs]

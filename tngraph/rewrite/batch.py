@@ -25,7 +25,7 @@ Surroundings = Sequence[Sequence[Array]]
 
 
 class Origin(NamedTuple):
-    """A match as it stands in the network: the records of its members, and its edges' labels by leg number."""
+    """A match as it stands in the network: the vertices that it replaces or reads, and its edges' labels by number."""
 
     match: Match
     members: Sequence[Vertex]
@@ -33,7 +33,7 @@ class Origin(NamedTuple):
 
     @classmethod
     def of(cls, network: Network, match: Match, layout: Layout) -> Origin:
-        """Look up a match in the network.
+        """Look up the vertices of a match, and the label of each edge that its `layout` knows only by a number.
 
         If both ends of one edge are boundary edges of the patch, as around a torus, the second end gets a label of its
         own.
@@ -131,9 +131,10 @@ class Kernel:
     exact = False  # whether the engine is to check that each replacement has the value of its patch
     needs_names = False  # whether it takes its matches one at a time, each with its `Origin`
     shares_ranks = True  # whether matches may be stacked, which gives them all the same bond dimensions
-    # Whether the first new tensor is linear in each replaced tensor, so that impurities can pass through as a stack.
+    # Whether the first new tensor is linear in each replaced tensor. If so, several impurities (tensors that take the
+    # place of a replaced one) can pass through the rule together, stacked along an extra axis.
     linear = False
-    focus = 0.0  # if this is above 0, each match gets the messages of belief propagation
+    focus = 0.0  # how strongly the messages of belief propagation weigh a truncation; with 0 none are computed
     lattice_view: View | None  # what the selector needs to see of a uniform lattice; None if it has not said
     name: str
     matches: Callable[[Network], Iterable[Any]]
@@ -145,8 +146,8 @@ class Kernel:
     def surroundings(self, network: Network, matches: Sequence[Match]) -> Sequence[Surroundings]:
         """Return what each match is told about the rest of the network. This is called once for a whole sweep.
 
-        By default that is nothing. If the rule has a `focus`, it is the message of belief propagation that enters each
-        axis of each of the match's tensors.
+        By default a match is told nothing. A rule whose `focus` is above 0 weighs its truncations by the messages of
+        belief propagation. Each match then gets the message that enters each axis of each of its tensors.
         """
         if not self.focus:
             return [()] * len(matches)
@@ -164,7 +165,8 @@ class Kernel:
     def is_gauge(self, layout: Layout) -> bool:
         """Say whether the replacement stays exact if the tensors that it reads but does not replace should change.
 
-        If so, it need not be computed again when one of those tensors holds an impurity.
+        A matrix and its inverse on a bond are an example. Such a replacement need not be computed again when an
+        impurity takes the place of one of those tensors.
         """
         return False
 

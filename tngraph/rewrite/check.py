@@ -41,7 +41,7 @@ class RuleReport:
 
 
 class _CheckedRun(Run):
-    """A run that tries every match of every sweep on its own, and keeps the worst in its `report`."""
+    """A run that measures how much each single replacement changes its match's value. `report` keeps the worst."""
 
     report: RuleReport
 

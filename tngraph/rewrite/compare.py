@@ -25,9 +25,10 @@ DISTURBANCE = 4e-15
 
 
 def _entries(network: Network, edges: list[Hashable], seed: int, log_scale: float | None = None) -> tuple[Array, float]:
-    """Return the network's value as a flat array, and the log of the unit that it is in, which may be given.
+    """Return a flat array and a number s, such that the network's value is the array times exp(s).
 
-    If the value is too large, the last of its `edges` are closed by vectors of random phases, drawn from the `seed`.
+    s is `log_scale` if that is given. `edges` are the boundary edges. If the array would have more than `COMPARED`
+    entries, the last of those edges are closed by vectors of random phases, drawn from the `seed`.
     """
     network, edges, random = network.copy(), list(edges), np.random.default_rng(seed)
     while math.prod(map(network.dimension, edges)) > COMPARED:
@@ -51,8 +52,8 @@ def difference(before: Network, after: Network) -> float:
         size, miss = math.hypot(size, np.linalg.norm(old)), math.hypot(miss, np.linalg.norm(new - old))
         if miss <= UNCHANGED * size:
             return 0.0
-    # If terms cancel, rounding may be large beside the value. Disturbing every entry in its last digits shows how
-    # large.
+    # If terms cancel, rounding may be large beside the value. Its size is measured by disturbing every entry in its
+    # last digits, and a difference below that size counts as 0.
     random = np.random.default_rng(0)
     disturbed = with_tensors(before, lambda t: t * (1 + DISTURBANCE * np.exp(2j * np.pi * random.random(t.shape))))
     noise = np.linalg.norm(_entries(disturbed, edges, seed, unit)[0] - old)
@@ -71,7 +72,8 @@ def change(job: Job, outcome: Outcome) -> float:
     """Return the relative change of one match's value by its replacement.
 
     What goes into a cut edge, such as a pair of projectors, is meant to be an identity only between the tensors on the
-    edge's two sides. So those tensors, the context, are then part of both values.
+    edge's two sides. So if the match cuts edges, those tensors are contracted into both the old and the new value.
+    `job` is the rule's input for the match, and `outcome` is its result.
     """
     layout, members = job.layout, list(zip(job.tensors, job.layout.legs, strict=False))
     context = members[layout.replaced :] if layout.wires else []

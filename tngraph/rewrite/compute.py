@@ -33,7 +33,7 @@ class Job(NamedTuple):
     tensors: Sequence[Array]
     origin: Origin | None
     messages: Surroundings = ()
-    match: Match | None = None  # a replay, which has no network, has no match
+    match: Match | None = None  # None when a recorded run is repeated with impurities, which uses no network
 
 
 class Outcome(NamedTuple):
@@ -140,8 +140,8 @@ def interned(outcomes: Sequence[Outcome]) -> list[Outcome]:
 def unified(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> list[Outcome]:
     """Make matches that had the same input arrays, but were computed one by one, share their output arrays too.
 
-    A lattice column that is stored once for many equal ones must share its arrays with the columns beside it. If the
-    rule gave unequal results for equal inputs, that is impossible, and the list that is returned is empty.
+    A lattice column that is stored once for many equal columns must share its arrays with the columns beside it. Return
+    the outcomes with shared arrays, or an empty list if the rule gave unequal results for equal inputs.
     """
     firsts: dict[Key, list[Array]] = {}
     result = []

@@ -100,7 +100,8 @@ class Run:
     ) -> None:
         """Inspect the replacements of a sweep before they go in, and refuse a wrong one if the rule is declared exact.
 
-        `candidates` is all that the selector has found, and `jobs` has those that do not overlap.
+        `kernel` is the rule, and `candidates` are all the matches that its selector has found. For those that do not
+        overlap, `jobs` has the rule's inputs and `outcomes` its results.
         """
         for job, outcome in zip(jobs, outcomes, strict=True) if kernel.exact else ():
             if (size := change(job, outcome)) > STILL_EXACT:
@@ -165,7 +166,10 @@ def as_match(rule: str, network: Network, found: Any) -> Match:
 
 
 def _disjoint(kernel: Kernel, network: Network, candidates: Iterable[Any]) -> list[Match]:
-    """Prepare the candidates, and keep each that shares no replaced vertex and no cut edge with an earlier match."""
+    """Return the candidate matches that share no replaced vertex and no cut edge with an earlier match.
+
+    The rule, `kernel`, first completes each candidate by its `prepare` method, which may also drop the candidate.
+    """
     taken: set[Hashable] = set()
     cut: set[Hashable] = set()
     matches, name, vertices = [], kernel.name, records(network)
@@ -238,7 +242,8 @@ def _book(network: Network, matches: list[Match], outcomes: list[Outcome]) -> Ar
 def _write_out(run: Run, rule: str) -> Iterator[Step]:
     """Expand each lattice column that is stored once for many equal ones into all its copies.
 
-    A rule needs this if it may treat equal places differently. Raise a `RuleError` if the run forbids it.
+    This is needed before a rule that may treat equal columns differently. If the run forbids the expansion, raise a
+    `RuleError` with the name `rule` in its message.
     """
     if not run.may_write_out:
         raise RuleError(f"rule {rule} may treat equal places differently, so the whole lattice must be written out")
@@ -246,7 +251,7 @@ def _write_out(run: Run, rule: str) -> Iterator[Step]:
 
 
 def sweep(kernel: Kernel, run: Run) -> Iterator[Step]:
-    """Apply a rule to all its matches that do not overlap, and yield the steps that this takes.
+    """Apply the rule `kernel` to all its matches that do not overlap, and yield the steps that this takes.
 
     Every match reads the network as it stood before any replacement. Steps that only change how a lattice is stored,
     such as by enlarging its unit cell, may come first.
@@ -272,7 +277,8 @@ def replacements(
 ) -> tuple[list[Job], list[Outcome], int, int]:
     """Compute the replacements of those of a selector's `candidates` that do not overlap, and change nothing.
 
-    Return the rule's input and its result for each match, the number that needed arithmetic, and that of the batches.
+    Return four things: the rule's input for each match, its result for each match, the number of matches that were
+    computed (the others share a result), and the number of batches that they were computed in.
     """
     try:
         jobs = _jobs(kernel, network, _disjoint(kernel, network, candidates))
@@ -301,7 +307,7 @@ def rewrite(kernel: Kernel, run: Run, candidates: Sequence[Any], started: float)
         cuts = [cut_wires(network, match) for match in matches]
         created = list(map(partial(splice, network), matches, [job.layout for job in jobs], cuts, outcomes))
         run.record(kernel, zip(matches, jobs, outcomes, created, strict=True))
-        if kernel.needs_names:  # only such a rule names its new vertices, or returns a bare wire
+        if kernel.needs_names:  # only a rule that sees names can name vertices, or return an identity as an edge
             for outcome, names in zip(outcomes, created, strict=True):
                 wanted = zip(names, (piece.name for piece in outcome.replacement.pieces), strict=True)
                 run.renamed.update((new, old) for new, old in wanted if old not in (None, new) and str(old)[:1] != "#")

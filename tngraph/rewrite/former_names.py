@@ -9,7 +9,10 @@ from .match import Layout, Match
 
 
 def owners_of(match: Match, old: Sequence[Vertex], layout: Layout, legs: Legs) -> tuple[tuple[Hashable, Any], ...]:
-    """Return, for each of the `legs` of a merged vertex, the name and the data of the vertex that it came from."""
+    """Return, for each of the `legs` of a merged vertex, the name and the data of the vertex that it came from.
+
+    `old` are the vertices that `match` has merged, and `layout` numbers their legs.
+    """
     owners: dict[int, tuple[Hashable, Any]] = {}
     for name, vertex, own in zip(match.vertices, old, layout.legs, strict=False):
         owners.update(zip(own, vertex.owners or [(name, vertex.data)] * len(own), strict=False))
@@ -19,7 +22,8 @@ def owners_of(match: Match, old: Sequence[Vertex], layout: Layout, legs: Legs) -
 def with_former_names(network: Network, name: Hashable, merged: Vertex, pieces: list[Hashable]) -> list[Hashable]:
     """Rename the `pieces` that a `merged` vertex was split into, after the vertices that their edges came from.
 
-    The pieces take the data of those vertices too. Return their new names.
+    `name` is the name that the merged vertex had. The pieces take the data of the former vertices too. Return the new
+    names of the pieces.
     """
     vertices = [pop(network, piece) for piece in pieces]
     owners = dict(zip(merged.edges, merged.owners or (), strict=True))

@@ -51,8 +51,12 @@ def patch_of(batch: Batch) -> Patch:
 def replacement_of(rule: str, batch: Batch, result: object, is_exact: bool) -> Replacement:
     """Check what a user's `rewrite` method has returned for a batch of one match, and turn it into a `Replacement`.
 
-    If the rule neither states its error nor `is_exact`, the error is measured. A rule must not change a patch with an
-    impurity by more than it states, as it would if it put a gauge on the impurity's leg.
+    `rule` is the rule's name, for messages. If the `result` states no error and the rule is not declared exact
+    (`is_exact`), the error is measured by contracting the match and its replacement.
+
+    A tensor may have an extra open axis that stacks the plain tensor and its replacements, the impurities. A rule that
+    mixed the states of that axis would spoil their averages. So unless the match cuts edges, a `RuleError` is raised if
+    such a patch changes by clearly more than the stated error.
     """
     network, error = result if isinstance(result, tuple) and len(result) == 2 else (result, 0.0 if is_exact else None)
     is_error = error is None or (isinstance(error, int | float | np.floating) and 0 <= error < math.inf)

@@ -4,7 +4,7 @@ A *tape* records a run as a flow of arrays between numbered *slots*, with no gra
 which are its impurities, go through these stages:
 
 1. They pass through the linear steps, such as merges, as a stack. Stacks that meet in one tensor are joined.
-2. At the first step that truncates, the stack becomes one more open leg, with the plain tensor at index 0.
+2. At the first step that truncates, the stack's axis becomes one more open leg, with the plain tensor at index 0.
 3. All later steps that this tensor reaches are computed again. Their projectors and fits see the numerator and the
    denominator of each average together.
 
@@ -142,7 +142,7 @@ class Tape(Run):
         return path, slot, None
 
     def _batch(self, event: Event) -> Batch:
-        """Return a recorded replacement as a batch of one match."""
+        """Return the input tensors of a recorded replacement as a `Batch` of one match, the form that a rule takes."""
         return Batch(event.job.layout, [in_double(self.tensors[i])[None] for i in event.inputs])
 
     def _carried(self, keys: Sequence[Key], variants: Mapping[Hashable, Array]) -> Stack:
@@ -196,7 +196,11 @@ class Tape(Run):
         return {name: np.asarray(known[self.first_slots[name]]) for name in paths}
 
     def product(self, tensors: Mapping[Hashable, Array]) -> Replay:
-        """Return the replay that puts all these tensors in the places of their vertices at once."""
+        """Return the replay in which all these `tensors` at once take the places of their vertices' own tensors.
+
+        Each is stacked behind the vertex's own tensor on an extra last axis, so one replay gives Z without and with
+        them.
+        """
         slots = {self.first_slots[name]: tensor for name, tensor in tensors.items()}
         return Replay([None], 0, {i: Changed(np.stack([self.tensors[i], t], axis=-1), True) for i, t in slots.items()})
 
@@ -212,7 +216,8 @@ class Tape(Run):
     def _sweep(self, rule: Kernel, readers: dict[int, list[Event]], states: list[dict[int, Changed]]) -> None:
         """Repeat the replacements of one sweep that read a changed tensor, for several replays at once.
 
-        `states` has the changed tensors of each replay by their index in `self.tensors`, and is updated in place.
+        `readers` lists the sweep's recorded replacements under the index of each tensor that they read. `states` has
+        the changed tensors of each replay by their index in `self.tensors`, and is updated in place.
         """
         work = []
         for changed in states:
@@ -256,9 +261,11 @@ def _depends(rule: Kernel, event: Event, slot: int) -> bool:
 
 
 def _in_order(tensor: Array, legs: Legs, recorded: Legs) -> Changed:
-    """Transpose a replayed tensor from the order `legs` to the `recorded` order, and put the impurity's leg last.
+    """Transpose a replayed tensor from the order `legs` to the `recorded` order, with any extra axis last.
 
-    If the legs of several impurities have met in the tensor, only their diagonal is kept, which is their product.
+    Both list an edge number for each axis. A negative number in `legs` is no edge, but an extra axis that stacks the
+    plain tensor (index 0) and its replacements, the impurities. If the tensor has several such axes, only their
+    diagonal is kept, so that index 1 means that all those impurities are present at once.
     """
     free: dict[int, list[int]] = {}
     for axis, leg in enumerate(legs):

@@ -142,11 +142,14 @@ class Rule(Schedule):
 
 
 class _FromNetworks(Template, Rule):
-    """A rule that is given by its two sides."""
+    """Replace one small network, wherever it occurs, by another of the same value."""
 
 
 def _view(rule: Rule) -> View | None:
-    """Return what a rule's selector needs to see of a uniform lattice, or None if `on_lattice` has not marked it."""
+    """Return how much of a uniform lattice must be stored explicitly for a rule's selector to find its matches.
+
+    The decorator `on_lattice` records this on the selector. Return None for a selector without that decorator.
+    """
     return getattr(rule.where if type(rule).matches is Rule.matches else rule.matches, "lattice_view", None)
 
 
@@ -232,8 +235,9 @@ class TruncatingRule(StackedRule):
     def weighed(self, batch: Batch) -> Sequence[Array]:
         """Return the batch's tensors with the legs that leave the match weighed by the messages of belief propagation.
 
-        What is orthogonal to a message is scaled down, the more so the nearer `focus` is to 1. With a `focus` of 0
-        there are no messages, and the tensors are returned as they are.
+        On each such leg, the part that is orthogonal to the entering message is multiplied by 1 - `focus`, so that a
+        truncation drops that part first. With a `focus` of 0 there are no messages, and the tensors are returned as
+        they are.
         """
         layout = batch.layout
         inner = {leg for leg, count in Counter(sum(layout.legs, ())).items() if count > 1}.union(*layout.wires)

@@ -65,10 +65,11 @@ def _middle(network: Network, old: Sequence[Vertex], frames: Sequence[Shift]) ->
 
 
 def _granted(network: Network, layout: Layout, labels: Labels, wanted: Labels) -> Labels:
-    """Return those of the labels that a rule has `wanted` for its new edges which it may have.
+    """Return those of the labels `wanted` by a rule for its new edges that are free to use, by leg number.
 
-    A label is free if it belonged to an inner edge of the patch. Any other label is refused if the network uses it, or
-    if it is a number, since the engine's own fresh labels are numbers.
+    `labels` has the labels of the match's old edges. The label of an edge inside the match is free, since that edge is
+    about to go. Any other label is refused if the network uses it, or if it is a number, since the engine's own fresh
+    labels are numbers.
     """
     vacated = set(labels.values()) - {labels[leg] for leg in layout.boundary}
     usable = [w for w in wanted.values() if not (w in edge_ends(network) or isinstance(w, numbers.Number))]
@@ -78,8 +79,9 @@ def _granted(network: Network, layout: Layout, labels: Labels, wanted: Labels) -
 def splice(network: Network, match: Match, layout: Layout, cuts: list[Cut], outcome: Outcome) -> tuple[Hashable, ...]:
     """Remove the vertices of a match, put its replacement in their place, and return the names of the new vertices.
 
-    `cuts` are the edges that `cut_wires` has already cut open for this match. The time does not depend on the size of
-    the network.
+    `outcome` holds the replacement, and `layout` numbers the match's edges as the replacement refers to them. `cuts`
+    are the edges that `cut_wires` has already cut open for this match. The time does not depend on the size of the
+    network.
     """
     replacement = outcome.replacement
     vertices = records(network)
@@ -125,7 +127,8 @@ def splice(network: Network, match: Match, layout: Layout, cuts: list[Cut], outc
         kind = piece.kind or (old[piece.home].kind if heir else "tensor")
         data = {**(old[piece.home].data or {}), **piece.data} if heir and piece.data else piece.data
         data = data or (old[piece.home].data if heir else None)
-        # The vertices of a lattice are known by their positions, and their names would not outlast a coarse-graining.
+        # A merged vertex remembers which vertex each of its edges came from, so that a split can give the names back.
+        # On a lattice this is skipped, since vertices are known by their positions there.
         owners = (
             owners_of(match, old, layout, piece.legs) if len(replacement.pieces) == 1 and not network.axes else None
         )
@@ -133,7 +136,7 @@ def splice(network: Network, match: Match, layout: Layout, cuts: list[Cut], outc
         put(network, name, Vertex(tensor, edges, position, shifts, kind, None, None, data, None, owners))
         names.append(name)
 
-    # An edge whose label is still in use keeps its data, and gets those of the replacement over them.
+    # An edge whose label is still in use keeps its data, but entries that the replacement sets take precedence.
     kept = [entry for vertex in old if vertex.edge_data for entry in data_by_edge(vertex).items()]
     for edge, entries in kept + [(labels[leg], entries) for leg, entries in (replacement.edge_data or {}).items()]:
         if edge in edge_ends(network):

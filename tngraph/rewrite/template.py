@@ -1,7 +1,8 @@
 """A rule that is given by two networks: wherever the left one stands, the right one takes its place.
 
 The left network is sought vertex by vertex. Each of its vertices needs a vertex of the whole network with the same
-entries, under some *order* of the axes. An order lists, for each axis of the left tensor, the axis that plays its part.
+entries, under some *order* of the axes. An order lists, for each axis of the left network's tensor, the corresponding
+axis of the tensor that was found.
 """
 
 import itertools
@@ -37,7 +38,10 @@ Allowed = Callable[[Order, int], bool]
 
 
 class Found(NamedTuple):
-    """Where one vertex of the left network has been found."""
+    """Where one vertex of the pattern (a rule's left side) has been found in the whole network.
+
+    `order` lists, for each axis of the pattern's tensor, the corresponding axis of the tensor of `vertex`.
+    """
 
     vertex: Hashable
     cell: Shift  # on a uniform lattice, the copy of the unit cell
@@ -45,10 +49,11 @@ class Found(NamedTuple):
 
 
 def _agree(wanted: Array, tensor: Array, order: Order) -> bool:
-    """Say whether an order that begins like this may turn `tensor` into `wanted`.
+    """Say whether `tensor` may equal `wanted` after a transpose whose first axes are those in `order`.
 
-    For each state of the axes that are placed, the entries along all other axes must be the same once they are sorted.
-    Each entry must agree relative to itself, unless it is as small as the rounding of the largest.
+    For each state of those first axes, both tensors must hold the same entries along the remaining axes, in any
+    arrangement. If `order` lists all axes, this is a test of equality. Each entry is compared relative to its own size,
+    but a difference as small as the rounding of the largest entry always passes.
     """
     tensor, placed = np.moveaxis(tensor, order, range(len(order))), wanted.shape[: len(order)]
     if tensor.shape[: len(order)] != placed or sorted(tensor.shape) != sorted(wanted.shape):
@@ -58,10 +63,11 @@ def _agree(wanted: Array, tensor: Array, order: Order) -> bool:
 
 
 def _orders(wanted: Array, tensor: Array, inner: int, may: Allowed, order: Order = ()) -> Iterator[Order]:
-    """Yield the orders that turn `tensor` into `wanted` and begin with `order`. `may(order, axis)` allows a next axis.
+    """Yield the permutations of axes that transpose `tensor` into `wanted`, and that begin with the axes in `order`.
 
-    The first `inner` axes of `wanted` hold interior edges, and every choice for them is yielded. Any one choice for the
-    boundary edges serves as well as another, so only the first is yielded.
+    `may(order, axis)` says whether `axis` may come next after `order`. `wanted` is a tensor of the pattern that is
+    sought. Its first `inner` axes lead to other tensors of the pattern, so every choice for them is yielded. Its other
+    axes are open, and all choices for them give the same match, so only the first choice is yielded.
     """
     if _agree(wanted, tensor, order):
         axes = (axis for axis in range(tensor.ndim) if axis not in order and may(order, axis))
@@ -70,7 +76,11 @@ def _orders(wanted: Array, tensor: Array, inner: int, may: Allowed, order: Order
 
 
 def _for_search(network: Network) -> Network:
-    """Return the network with its vertices in the order of a search, and the axes of their interior edges first."""
+    """Return a copy of a pattern network, with its vertices in the order in which they are to be sought.
+
+    Each next vertex has the most neighbours among the earlier vertices, so it can be found by following an edge from
+    them. Each tensor is transposed so that the axes of its interior edges come first.
+    """
     ordered, waiting, boundary = emptied(network), list(network.vertices), network.boundary_edges
     while waiting:
         name = max(waiting, key=lambda name: len(ordered.vertices & network.neighbors(name)))
@@ -81,7 +91,11 @@ def _for_search(network: Network) -> Network:
 
 
 class Template:
-    """The `matches` and the `rewrite` of `Rule.from_networks`."""
+    """Find the network `left` inside a larger network, and put the network `right` in its place.
+
+    The two must have the same boundary edges and the same value. This class supplies the methods `matches` and
+    `rewrite` of the rule that `Rule.from_networks` builds, and `name` is that rule's name.
+    """
 
     name = ""
 
@@ -89,7 +103,7 @@ class Template:
         for side in (left, right):
             require_network(side)
         self.left, self.right, self.name = _for_search(left.unrolled()), right.unrolled(), name
-        for vertex, record in records(self.right).items():  # a wire takes its dimension from the left side
+        for vertex, record in records(self.right).items():  # an identity that stands for an edge gets that edge's size
             if is_wire(record) and record.edges[0] in left.boundary_edges:
                 update(self.right, vertex, tensor=np.eye(left.dimension(record.edges[0])))
         edges, of_right = ({e: side.dimension(e) for e in side.boundary_edges} for side in (self.left, self.right))
@@ -99,8 +113,9 @@ class Template:
         if (size := difference(self.left, self.right)) > STILL_EXACT:
             raise InputError(f"the values of the two sides differ by {size:.3g}, relative to that of the left side")
         # A symmetry of the left network would make the search find each match many times, 720 times for six legs that
-        # are alike. So if a symmetry takes axis i of a vertex to its axis j, and moves no earlier axis or vertex, only
-        # orders that have i before j are tried. This holds (vertex, i, j) for all such pairs.
+        # are alike. So `alike` holds (vertex, i, j) if a symmetry takes axis i of that vertex to its axis j, and moves
+        # no earlier axis or vertex. The search then tries only permutations in which the found tensor's axis for i
+        # comes before its axis for j.
         self.alike: set[tuple[Hashable, int, int]] = set()
         earlier = {v: Found(v, None, tuple(range(len(self.left.edges_of(v))))) for v in self.left.vertices}
         while earlier:
@@ -110,9 +125,10 @@ class Template:
                     self.alike.add((vertex, i, j))
 
     def _matches(self, network: Network, place: dict[Hashable, Found], start: Order = ()) -> Iterator[Match]:
-        """Yield the matches that extend a `place`, where the first vertices of the left network have been found.
+        """Yield every way to complete a partial match of the pattern `self.left` in `network`.
 
-        The order of the next vertex's axes must begin with `start`.
+        `place` says where the first vertices of the pattern have been found so far. The first axes of the pattern's
+        next vertex must correspond to the axes `start` of the tensor that is found for it.
         """
         left = self.left
         if len(place) == len(left.vertices):
@@ -141,23 +157,32 @@ class Template:
             return is_rising and fixed.get(len(order), axis) == axis
 
         for vertex, cell in ends[:1] if links else ((vertex, None) for vertex in network.vertices):
-            # A wire is only a stand-in for an edge. Otherwise the rule that makes an identity a wire would never end.
+            # A wire, an identity matrix that stands for a plain edge, is never matched. Otherwise a rule that replaces
+            # an identity matrix by a wire would match its own result for ever.
             if all(vertex != found.vertex for found in place.values()) and not is_wire(records(network)[vertex]):
                 for order in _orders(left.tensor(name), network.tensor(vertex), len(left.across(name)), may):
                     yield from self._matches(network, place | {name: Found(vertex, cell, order)})
 
     def matches(self, network: Network) -> Iterable[Match]:
-        """Return a match for each set of vertices that the left network stands on, with the axes' orders as data."""
+        """Return one match for each set of vertices that forms a copy of the pattern `self.left`.
+
+        A match's `data` has, for each of its vertices, the permutation of axes that gives the pattern's tensor.
+        """
         return {frozenset(match.vertices): match for match in self._matches(network, {})}.values()
 
     def rewrite(self, patch: Patch) -> tuple[Network, float]:
-        """Return the right network with the labels of the patch. What both sides name keeps its name in the patch."""
+        """Return the network `self.right`, relabelled to fit in the place of `patch`, and an error of 0.
+
+        `patch` is a copy of `self.left` that was found in a larger network. A vertex or an edge with the same name in
+        `self.left` and `self.right` gets the name that it has in the patch. All others get fresh names.
+        """
         names, result = dict(zip(self.left.vertices, patch.vertices, strict=True)), Network()
         labels = {edge: fresh_edge(patch) for edge in edge_ends(self.right)}
         for (name, vertex), order in zip(names.items(), patch.match_data, strict=True):
             labels.update(zip(self.left.edges_of(name), (patch.edges_of(vertex)[axis] for axis in order), strict=True))
         for name, record in records(self.right).items():
-            # `from_einsum` numbers the vertices of both sides, so a number counts as a name only with the same entries.
+            # `from_einsum` numbers the vertices of both sides, so equal numbers may be an accident. A numbered vertex
+            # therefore keeps its name only if its tensor has the same entries on both sides.
             is_kept = name in names and (not isinstance(name, int) or _agree(record.tensor, self.left.tensor(name), ()))
             new, at = (names[name], patch.position(names[name])) if is_kept else (fresh_name(patch), None)
             put(result, new, record._replace(edges=tuple(map(labels.get, record.edges)), position=at))

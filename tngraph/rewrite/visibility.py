@@ -20,7 +20,7 @@ F = TypeVar("F", bound=Callable[..., object])
 
 
 class View(NamedTuple):
-    """What a selector needs to see of a uniform lattice."""
+    """How much of a uniform lattice must be stored explicitly for a selector to find its matches."""
 
     pairs: Collection[int] | None  # the axes along which it takes columns two at a time; None is all axes
     # How many explicit copies it needs on each side of a column that is stored once for many equal ones. With 0, no
@@ -80,7 +80,7 @@ def on_lattice(axes: Collection[int] | None = (), margin: int = MARGIN) -> Calla
 
 
 def grown(network: Network, select: Selector) -> Network:
-    """Return a copy of a uniform lattice whose cell is large enough for the selector to find a match in it.
+    """Return a copy of a uniform lattice whose unit cell is large enough for the selector to find a match in it.
 
     The cell is enlarged at most twice along each axis. If the selector still finds nothing, return the network as it
     is.

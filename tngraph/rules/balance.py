@@ -67,7 +67,7 @@ class Balance(StackedRule):
         return max(matrix, *map(math.prod, layout.shapes)), 2 * matrix
 
     def factors(self, batch: Batch) -> Array:
-        """Return the diagonal of the matrix d for each match of a batch."""
+        """Return, for each bond of a batch, the diagonal of the gauge matrix d in A ─ d ─ 1/d ─ B."""
         layout = batch.layout
 
         def side(stack: Array, legs: Legs, bond: Legs) -> Array:
@@ -97,9 +97,10 @@ class RoundedBalance(Balance):
 
 
 class RepeatedBalance(Balance):
-    """Insert in one step the gauge that so many `sweeps` of `Balance` would insert one after the other.
+    """Insert in one step the gauge that several passes of `Balance` would insert one after the other.
 
-    The sweeps run on plain arrays, which is quicker than rewriting the graph each time.
+    `sweeps` is the number of passes over all bonds. They run on plain arrays, which is quicker than rewriting the graph
+    each time.
     """
 
     name = "Balance"

@@ -26,14 +26,14 @@ Part = tuple[Array, Edges]  # a tensor with its edges
 
 
 def _product(parts: Sequence[Part], output: Edges) -> Array:
-    """Contract some tensors to a tensor with the edges in `output`."""
+    """Contract some tensors, each given with the labels of its edges, to a tensor with the edges in `output`."""
     number = {edge: i for i, edge in enumerate(edge for _, edges in parts for edge in edges)}.__getitem__
     arrays, legs = [tensor[None] for tensor, _ in parts], [tuple(map(number, edges)) for _, edges in parts]
     return contract(arrays, legs, tuple(map(number, output)))[0, ...]
 
 
 def _weights(patch: Network, edge: Hashable) -> Sequence[float]:
-    """Return the singular values of an edge, or nothing if it has none that fit its dimension."""
+    """Return the singular values stored in an edge's data, or () unless there is one for each state of the edge."""
     values = tuple(patch.edge_data(edge).get(WEIGHTS, ()))
     return values if len(values) == patch.dimension(edge) else ()
 
@@ -41,10 +41,14 @@ def _weights(patch: Network, edge: Hashable) -> Sequence[float]:
 def _reduced(patch: Network, site: Hashable) -> tuple[Part, Part]:
     """Factor a site as Q R, so that the gate and the bond act on the small tensor R alone.
 
-        outer edges ═ site ═ inputs and bond    =    ═ Q ─ R ═
+        outer edges ═ site ═ edges to the gate and to the other site    =    ═ Q ─ R ═
 
-    A site holds one root of the singular values of each of its bonds. The other root stands for all that lies beyond
-    the bond. It is multiplied onto the outer edges for the factorization, and then divided out of Q.
+    The outer edges are those that leave the `patch`, which holds the gate and its two sites. Each site tensor already
+    contains the square root √s of the singular values of each of its bonds. The other √s lies in the neighbour, and
+    approximates the environment beyond that bond. So each outer edge is multiplied by √s before the factorization,
+    which makes a truncation of R see that environment, and √s is then divided out of Q.
+
+    Return Q and R, each with the labels of its edges.
     """
     outer = [edge for edge in patch.edges_of(site) if len(patch.ends(edge)) == 1]
     inner, link = [edge for edge in patch.edges_of(site) if len(set(patch.ends(edge))) == 2], fresh_edge(patch)
@@ -58,20 +62,24 @@ def _reduced(patch: Network, site: Hashable) -> tuple[Part, Part]:
 
 
 class ApplyGate(Rule):
-    """Apply a gate to the one or two sites that it acts on. The sites keep their names, their places and their data.
+    """Apply a gate to the one or two sites that it acts on.
 
           │     │
           ├─ G ─┤       ->         │     │
         ─ A ─── B ─              ─ A ─── B ─
 
-    The gate's edges to the sites are its inputs, and its other edges are its outputs. In the order of the gate's axes,
-    the k-th output goes to the site of the k-th input. Two sites that had no bond get one.
+    The sites keep their names, their positions and their data. The gate's edges to the sites are its inputs, and its
+    other edges are its outputs. In the order of the gate's axes, the k-th output goes to the site of the k-th input.
+    Two sites that had no bond get one.
 
-    The singular values of the new bond are kept in that edge's data, under "singular_values", and weigh the truncations
-    beside it. On a chain that is Vidal's TEBD, and on any other graph the simple update. The error of a step is that of
-    its weighted patch. It is the error of the whole state as far as the weights are its Schmidt values, as they are on
-    a chain or a tree that unitary gates have made from a product state. A truncation beside a bond that has no singular
-    values yet gets a warning.
+    The singular values of the new bond are kept in that edge's data, under "singular_values". They serve as the
+    environment when a neighbouring bond is truncated. On a chain that is Vidal's TEBD, and on any other graph the
+    simple update.
+
+    The reported error is that of the two sites in this environment. It equals the error of the whole state if the
+    stored values are the state's Schmidt values, as they are on a chain or a tree that unitary gates have made from a
+    product state. A truncation beside a bond with no singular values yet gets a warning, since its reported error may
+    be far too small.
 
     Parameters
     ----------
@@ -112,6 +120,9 @@ class ApplyGate(Rule):
 
             Q ─ R ─ G ─ R ─ Q   ->   Q ─ U√S ─ √SV† ─ Q
 
+        `sites` has Q and R for each site, and every tensor comes with the labels of its edges. `output_of` maps each
+        input edge of the gate to its output edge, and `bond` holds the one label of the new bond.
+
         Return the two factors of each new site, the singular values scaled to length 1, and the relative error.
         """
         sides = [[edges[0], *(output_of[edge] for edge in edges if edge in output_of)] for _, (_, edges) in sites]
@@ -139,7 +150,8 @@ class ApplyGate(Rule):
         if is_pair:
             factors, values, error = self._updated([_reduced(patch, site) for site in sites], gate, output_of, bond)
         for site, parts in zip(sites, factors, strict=True):
-            # Each output takes the axis of its input, and the bond stays on its axis.
+            # Keep the order of the site's axes: each output of the gate takes the axis that its input had, and an
+            # existing bond stays where it was. New edges come last.
             edges = [output_of.get(e, e) for e in patch.edges_of(site) if e in (*boundary, *output_of, *bond)]
             edges += [edge for edge in outputs[len(site_of) :] + bond if edge not in edges]
             (tensor,), (log_scale,) = normalized(_product(parts, edges)[None])

@@ -49,7 +49,10 @@ class Merge(StackedRule):
         return Replacement([Piece(merged, boundary, kind=self.kind)], log_scale=sum(scales, scale))
 
     def pull(self, batch: Batch, member: int, environment: Array) -> Array:
-        """Contract the environment of the merged tensor with all the tensors but one."""
+        """Return the environment of tensor number `member`, up to a factor, from that of the merged tensor.
+
+        The result is the contraction of `environment` with all the other tensors that were merged.
+        """
         layout, own = batch.layout, batch.layout.legs[member]
         others = [
             (t / np.abs(t).max(), layout.legs[i]) for i, t in enumerate(batch.tensors[layout.group(0)]) if i != member

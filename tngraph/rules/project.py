@@ -31,7 +31,7 @@ def joining(rule: str, network: Network, match: Match) -> Match | None:
 
 
 def inserted(layout: Layout, p: Array, q: Array) -> list[Piece]:
-    """Return the two pieces that replace the cut edges of a match: the matrices P and Q, joined by one new edge.
+    """Return the two vertices that replace the cut edges of a match: the matrices P and Q, joined by one new edge.
 
     near side ═══ P ─── Q ═══ far side
     """

@@ -1,4 +1,4 @@
-"""Exact rules that shrink a network by its entries: zeros, tables on the same variables, and outer products."""
+"""Exact rules that shrink a network by using zeros, tensors on the same variables, and outer products."""
 
 from collections.abc import Hashable, Iterator
 
@@ -18,9 +18,9 @@ PRODUCT = 1e-15
 
 
 class Absorb(Merge):
-    """A merge whose result inherits the `kind` tag of the first vertex, such as "copy", in place of "tensor".
+    """Contract the matched vertices into the first, which keeps its `kind` tag, such as "copy".
 
-    The selector must let a copy tensor absorb only what leaves it diagonal.
+    A vertex tagged "copy" is meant to be diagonal, so the selector must let it absorb only tensors that leave it so.
     """
 
     name, kind = "Merge", None
@@ -55,7 +55,10 @@ def _live_states(network: Network) -> dict[Hashable, Array]:
 
 
 class Prune(StackedRule):
-    """Insert projectors that drop the states which evidence, unit clauses and other zeros rule out. This is exact."""
+    """Insert projectors that drop the states of edges which zeros in the tensors rule out. This is exact.
+
+    Such zeros come, for example, from a variable that is fixed to one value.
+    """
 
     needs_names = True
 
@@ -81,7 +84,8 @@ class Prune(StackedRule):
 class Twins(StackedRule):
     """Multiply two tables over the same variables, entry by entry, into one table. This is exact.
 
-    The variables are copy tensors. The edges that led from them to the second table are closed with vectors of ones.
+    A variable is a copy tensor, and a table is a tensor whose edges lead to variables. The edges that led from the
+    variables to the second table are closed with vectors of ones.
     """
 
     linear = True
@@ -108,7 +112,10 @@ class Twins(StackedRule):
         return Replacement([Piece(product, legs), *(Piece(np.ones((len(product), dims[x])), (x,), 1) for x in same)])
 
     def pull(self, batch: Batch, member: int, environment: Array) -> Array:
-        """Multiply the environment of the product by the other table, entry by entry."""
+        """Return the environment of table number `member` (0 or 1), from the `environment` of the tables' product.
+
+        It is `environment` times the other table, entry by entry.
+        """
         order = [batch.layout.legs[0].index(leg) for leg in batch.layout.marked]  # for each axis of the second table
         first, second = (stack[0] for stack in batch.tensors)
         return (environment * first).transpose(order) if member else environment * second.transpose(np.argsort(order))

@@ -145,7 +145,8 @@ class Skeletonize(TruncatingRule):
 class ImpuritySkeletonize(Skeletonize):
     """Skeletonize to chi, but keep `impurity_chi` states, if that is more, in a loop that holds an impurity.
 
-    Several impurity tensors are stacked on one vertex, and they compete for the states that the bonds around it keep.
+    An impurity is a tensor that takes the place of a site's own, to measure an average. Several are stacked on one
+    vertex, and they compete for the states that the bonds around that vertex keep.
     """
 
     name = "Skeletonize"
@@ -155,7 +156,7 @@ class ImpuritySkeletonize(Skeletonize):
         self.wider = Truncation(max(chi, impurity_chi))
 
     def prepare(self, network: Network, match: Match) -> Match | None:
-        """Mark the network's boundary edges in a match, since they need the wider bonds just as impurities do."""
+        """Mark the network's open edges in a match, so that its loop keeps the wider bonds, as around an impurity."""
         edges = ((name, axis, edge) for name in match.vertices for axis, edge in enumerate(network.edges_of(name)))
         marked = tuple((name, axis) for name, axis, edge in edges if len(network.ends(edge)) == 1)
         return super().prepare(network, match._replace(marked=marked))

@@ -82,7 +82,7 @@ class Split(TruncatingRule):
         self.weight = finite_number("weight", weight)
 
     def prepare(self, network: Network, match: Match) -> Match:
-        """Give a match its default marked edges, and a position for each of its pieces."""
+        """Choose the edges that go to U, unless the selector has done so, and a position for each factor."""
         name = match.vertices[0]
         if not match.marked and not match.places:
             match = match._replace(marked=tuple((name, axis) for axis in range(len(network.edges_of(name)) // 2)))
@@ -128,8 +128,8 @@ class HalveBond(StackedRule):
 
         ── M ──   ->   ── A ─ Bᵀ ──
 
-    If the match has a marked edge, A is M itself and B is the identity. Only then can an impurity take the place of M,
-    whatever its rank, by taking the place of A.
+    If the selector has marked an edge of the match, A is M itself and B is the identity. This is for measuring on the
+    bond: any other matrix (an impurity), whatever its rank, can then replace M just by replacing A.
     """
 
     name, linear = "Share", True

@@ -79,8 +79,9 @@ def into_rows(shift: bool = False) -> Schedule:
     """Build the exact steps before the sweep: make the lattice an open Cartesian plane, and merge it into small blocks.
 
     At strong coupling, or under constraints, each bond is then gauged so that each state weighs the same at both ends.
-    At strong coupling the blocks are larger too. With `shift` the gauge gets fewer sweeps, so that a run which checks
-    another loses other states to rounding.
+    At strong coupling the blocks are larger too. `shift` is set in a run that serves to check the main run. The gauge
+    is then iterated fewer times, so that the two runs lose different states to rounding and such a loss shows as a
+    difference between them.
     """
 
     def merged(network: Network) -> Schedule:
@@ -135,7 +136,8 @@ def boundary(chi: int, shift: bool = False) -> Schedule:
         has_open = {start.ends(edge)[0] for edge in start.boundary_edges}
 
         def next_rows(network: Network) -> Schedule:
-            # A boundary edge makes every later truncation worse, so a side that has reached such an edge waits.
+            # A boundary edge makes every later truncation worse, so a side of the sweep that has reached such an open
+            # edge waits while the other side can still advance.
             sides = [(0, 1), (-1, -2)]  # for each side, the index of its boundary row and that of the next row
             free = [(own, then) for own, then in sides if has_open.isdisjoint(rows[own] + rows[then])]
             return absorb([(rows[own], rows.pop(then)) for own, then in (free or sides)[: len(rows) - 2]], chi)

@@ -81,7 +81,8 @@ def _merge_layers(network: Network) -> Schedule:
 def merge_loops(purpose: str = "network") -> Schedule:
     """Build the exact steps before the messages are passed: simplify the graph, and merge its shortest loops.
 
-    For the `purpose` "environments", the zeros of the tensors are not used to simplify the graph.
+    `purpose` says what the run is for, as in `tns`. For "environments", which are derivatives of ln Z by the tensors,
+    only leaves and chains are absorbed, and the tensors' entries are not used to simplify the graph.
     """
     absorb = Fixpoint(Absorb(leaves_and_chains))
     merge = Sequence(Merge(short_loops(LONGEST_CYCLE, LOOP_ENTRIES)), absorb)

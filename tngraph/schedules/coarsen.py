@@ -43,7 +43,9 @@ def _project_rare(where: Selector, bonds: Bonds, width: int) -> Schedule:
 def project(axes: Collection[int], bonds: Bonds, is_uniform: bool, spare: Collection[int] = ()) -> Schedule:
     """Insert projectors that truncate the bonds between the blocks of sites about to merge to `bonds.intermediate`.
 
-    The projectors come before the merge, so that the large unprojected block never exists.
+    The projectors come before the merge, so that the large unprojected block never exists. A block is two sites wide
+    along `axes`. `is_uniform` says that the lattice repeats a unit cell. `spare` has the axes of the following merge,
+    and the bonds that it contracts anyway get no projectors.
     """
     between = doubled_bonds(axes, spare)
 

@@ -82,7 +82,7 @@ class FirstOf(Sequence):
     """
 
     def apply(self, run: Run) -> Iterator[Step]:
-        has_matched = False  # a step that only writes out a lattice has no matches
+        has_matched = False  # a step that only stores more copies of a unit cell does not count as a match
         for schedule in self.schedules:
             for step in () if has_matched else schedule.apply(run):
                 has_matched = has_matched or bool(step.matched)

@@ -44,7 +44,10 @@ class Coupling(NamedTuple):
 
     @classmethod
     def of(cls, network: Network) -> Coupling:
-        """Measure a network. Signed tensors are left out: their small entries come from cancellation or from chance."""
+        """Measure the strength of a network's couplings, as the median log range of the entries of its tensors.
+
+        Tensors with signs are left out, since their small entries come from cancellation or from chance.
+        """
         vertices = list(records(network).values())
         tensors = [vertex.tensor for vertex in vertices[:: 1 + len(vertices) // SAMPLED_TENSORS]]
         spans = [span(t) for t in tensors if np.isrealobj(t) and t.min() >= 0 and np.count_nonzero(t) > 1]
@@ -63,9 +66,11 @@ class Coupling(NamedTuple):
 def sweep_coupling(network: Network) -> Coupling:
     """Return the strength of a plane's couplings, as the boundary sweep has to take it.
 
-    A weight of zero is an infinitely strong coupling. Such constraints make a faint state on one bond force faint
-    states on many others, whose product is then lost to rounding. So the gauge gets the most sweeps that there are, and
-    the other weights count as strong from half the usual ratio on.
+    A weight of zero is an infinitely strong coupling. Under such constraints, a state of tiny weight on one bond forces
+    states of tiny weight on many others, and their product is lost to rounding. So if many tensors hold a zero, the
+    span (the log of the ratio of the largest to the smallest weight) is taken as infinite, which gives the gauge change
+    `Balance` its largest number of sweeps. The coupling then counts as strong if the non-zero entries of any tensor
+    span more than half of `STRONG_SPAN`.
     """
     with_zeros = sum(not vertex.tensor.all() for vertex in records(network).values())
     if with_zeros > CONSTRAINED * len(network.vertices) and is_non_negative(network):

@@ -3,7 +3,7 @@
 1. Find all matches, and put them on a heap by their cost.
 2. Take the cheapest, and rewrite it. That *touches* the new vertices and the neighbours of the old vertices.
 3. Run the selector near the touched vertices only, and put the matches that hold one of them on the heap anew.
-4. When the heap is empty, search the whole network once more, in case the selector has broken its promise.
+4. When the heap is empty, search the whole network once more, in case the local searches have missed a match.
 """
 
 import heapq
@@ -31,7 +31,7 @@ class _Vertices(tuple[Hashable, ...]):
 
 
 def _around(network: Network, names: Iterable[Hashable], radius: int) -> dict[Hashable, None]:
-    """Return those of the vertices that exist, and all others within so many edges of them, in a fixed order."""
+    """Return those of `names` that are still vertices, and all vertices within `radius` edges, in a fixed order."""
     near = dict.fromkeys(name for name in names if name in network.vertices)
     for _ in range(min(radius, len(network.vertices))):
         near |= dict.fromkeys(other for name in near for other in network.neighbors(name))
@@ -45,8 +45,8 @@ class Greedy(Schedule):
     square. For that, the selector and the cost must promise three things:
 
     - The selector finds each match from one of the match's own vertices or edges, in a loop over `network.vertices`
-      or `network.interior_edges`. It gets a network in
-      which those list only the vertices near the rewrite, and in which everything else can still be looked up.
+      or `network.interior_edges`. In the network that the selector gets, these two list only what lies near the
+      rewrite, but everything else can still be looked up.
     - The vertices of a match, with its context, are connected.
     - Whether something is a match, and what it costs, depends only on its vertices and on their neighbours.
 
@@ -86,7 +86,8 @@ class Greedy(Schedule):
     def _found(self, network: Network, near: Iterable[Hashable] | None = None, radius: int = 0) -> Found:
         """Return the matches that the selector finds within a radius of some vertices, or else in the whole network.
 
-        Each comes as a `Match`, and in the form that the cost gets. The selectors of a lattice need to see all of it.
+        The vertices are those in `near`. Each match comes as a pair: a `Match`, and the form that is passed to the cost
+        function. A selector that is marked `on_lattice` needs the whole lattice, so it always searches everywhere.
         """
         is_local = near is not None and not kernel_of(self.rule).lattice_view
         given = list(self.rule.matches(window(network, _around(network, near or (), radius)) if is_local else network))
@@ -96,7 +97,8 @@ class Greedy(Schedule):
     def _until_heap_is_empty(self, run: Run) -> Iterator[Step]:
         """Search the whole network once, and go on rewriting until no match is known."""
         network, clock, reach, heap = run.network, itertools.count(), 1, list[tuple[Any, int, Match]]()
-        # A match that was put on the heap before one of its vertices was touched is out of date.
+        # A match that was put on the heap before a rewrite at or beside one of its vertices is out of date.
+        # `touched_at` has the time of the last such rewrite for each vertex.
         found, touched_at = self._found(network), dict[Hashable, int]()
         while found or heap:
             for match, given in found:
@@ -107,7 +109,9 @@ class Greedy(Schedule):
             (_, since, match), found = heapq.heappop(heap), []
             if any(touched_at.get(name, -1) > since for name in match.members):
                 continue
-            # A selector may also stop for a reason far away, such as the number of vertices, so it is asked once more.
+            # A rewrite elsewhere can invalidate a match without touching it, as when the selector stops once the
+            # network has few enough vertices. So run the selector here again, and skip the match if it is no longer
+            # found.
             if touched_at and match.members not in [own.members for own, _ in self._found(network, match.members)]:
                 continue
             touched = _around(network, match.members, 1)
@@ -126,7 +130,8 @@ class Greedy(Schedule):
             has_rewritten = False
             for step in self._until_heap_is_empty(run):
                 yield step
-                # The guard reads the whole network, so its round is as many rewrites as there are vertices.
+                # The check for an endless loop reads the whole network. To keep it cheap, it runs only once in as many
+                # rewrites as there are vertices.
                 has_rewritten, left = True, left - 1 if left else len(run.network.vertices)
                 if not left:
                     guard.check(run.network, step.rule)

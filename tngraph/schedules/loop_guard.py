@@ -9,7 +9,8 @@ from ..errors import RuleError
 from ..network import Network, edge_ends, is_repeated, records
 
 # A loop is stopped after so many rounds in a row that bring back a network which it has been through. One such round is
-# not proof, since a rule may decide by chance. A loop with an `until` gets the larger number, since that may count.
+# not proof, since a rule may decide by chance. A loop with an `until` gets the larger number, since its `until` may be
+# counting rounds, and so end the loop although the network repeats.
 RETURNS, RETURNS_WITH_END = 10, 100
 # A loop without an `until` is stopped if it has not shrunk the network for over three rounds, and the number of
 # vertices has grown past this factor times (the number at its smallest + this constant).
@@ -35,7 +36,10 @@ def _digest(network: Network) -> int:
 
 
 class LoopGuard:
-    """What one loop has done so far. `has_end` says whether the user has given it a condition to end on."""
+    """A record of the networks that one loop of rules has been through, which detects a loop that would never end.
+
+    `has_end` says whether the user has given the loop a condition to end on.
+    """
 
     def __init__(self, has_end: bool = False) -> None:
         self.has_end, self.seen = has_end, set[int]()

@@ -26,7 +26,11 @@ from .widths import MEASURING, Options, Purpose, largest_at_end, level_bonds, un
 
 
 def _lattice_levels(start: Network, options: Options, parities: list[int], coupling: Coupling) -> Schedule:
-    """Coarse-grain the Cartesian lattice `start` by TNS again and again, until it is small enough to contract."""
+    """Coarse-grain the Cartesian lattice `start` by TNS again and again, until it is small enough to contract.
+
+    For each of the `parities` in turn, a level skeletonizes the plaquettes or cubes whose first corner has even (0) or
+    odd (1) coordinates. `coupling` is the measured strength of the couplings.
+    """
     dimension, is_uniform, start = len(start.axes), is_repeated(start), start.copy()
 
     def level(network: Network) -> Schedule:
@@ -60,7 +64,8 @@ def skeletonization(options: Options, parities: list[int], shift: bool) -> Sched
             return graph_levels(network, options, coupling, seed=int(shift))
         return Sequence(straighten(shift), Choose(lambda start: _lattice_levels(start, options, parities, coupling)))
 
-    # An impurity may be non-zero on a state that its tensor rules out, so no state may be pruned then.
+    # An impurity, which replaces a tensor to measure an average, may be non-zero where that tensor is zero. So a run
+    # that measures must not drop the states that zeros rule out.
     simplify = Sequence() if options.purpose in MEASURING else on_graph(prune(), Fixpoint(Twins()))
     return Sequence(simplify, find_lattice(), Choose(on_lattice_or_graph))
 

@@ -71,7 +71,11 @@ def graph_level(chi: int, width: int, entries: float, focus: float, seed: int, c
 
 
 def graph_levels(start: Network, options: Options, coupling: Coupling, seed: int) -> Schedule:
-    """Merge a graph's small loops exactly, and then repeat levels until the rest is small enough to contract."""
+    """Coarse-grain the graph `start` by TNS, level after level, until the rest is small enough to contract.
+
+    Unless the run measures tensors, small loops are first merged exactly. `coupling` is the measured strength of the
+    couplings, and `seed` breaks ties between the pairs that may merge.
+    """
     width, room = widest_intermediate(options, start), options.factor**4
     most = room * max(width, LEAST_WIDTH) ** 4
     chi, width = scaled(options.chi, options.factor), scaled(width, options.factor)

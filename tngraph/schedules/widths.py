@@ -104,8 +104,8 @@ def widest_intermediate(options: Options, start: Network) -> int:
 def _within_memory(width: int, least: int, network: Network) -> int:
     """Return the bond dimension after projection at which the merged tensors of a disordered plane fit the memory.
 
-    It is `width` if that fits both `LEVEL_BYTES` and the user's memory limit. Neither lowers it below `least`. If the
-    user's limit lowers it, a warning says so.
+    The result is `width` if the tensors then fit both `LEVEL_BYTES` and the user's memory limit. Neither limit lowers
+    the dimension below `least`. If the user's limit lowers the dimension, a warning says so.
     """
 
     def fitting(room: float) -> int:
@@ -158,8 +158,9 @@ def _disordered_level(options: Options, width: int, start: Network, network: Net
     levels keep 3 chi / 2 states, and the impurity's own plaquette keeps 2 chi. The later levels are computed again for
     every impurity and matter less to it, so their intermediate bond is narrower.
 
-    An environment takes as many impurities as it has entries, and they all compete for the states that the projectors
-    keep. So every level then has a wider intermediate bond, and the impurity's plaquette keeps 2 chi.
+    The environment of a tensor is measured with one impurity (a substitute for that tensor) for each of its entries,
+    and these all compete for the states that the projectors keep. So for environments in a plane, every level has a
+    wider intermediate bond, and the impurity's plaquette keeps 2 chi.
     """
     chi = impurity_chi = options.chi
     if len(start.axes) == 2 and options.purpose == "environments":

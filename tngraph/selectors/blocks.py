@@ -130,10 +130,10 @@ def doubled_bonds(axes: Collection[int], spare: Collection[int] = ()) -> Selecto
 
 
 def _cells(grid: Grid, parity: int | Sequence[int], side: int = 1) -> Iterator[Match]:
-    """Yield the plaquettes or cubes of a grid whose first corner has this parity.
+    """Yield the plaquettes or cubes of a grid whose first corner has even (`parity` 0) or odd (1) coordinates.
 
-    With a `side` of 2, yield those that there will be once every block of two sites a side has been merged into its
-    first vertex.
+    With a `side` of 2, yield the plaquettes or cubes that there will be once every block of two sites a side has been
+    merged into its first vertex.
     """
     shape, spans = [-(-n // side) for n in grid.shape], list[list[tuple[int, ...]]]()
     for axis, n in enumerate(shape):
@@ -153,7 +153,7 @@ def _cells(grid: Grid, parity: int | Sequence[int], side: int = 1) -> Iterator[M
 
 
 def coming_cells(network: Network, parity: int) -> list[Match]:
-    """Return the matches that `cells(parity)` will find once each block of two sites a side has been merged."""
+    """Return the plaquettes or cubes that `cells(parity)` will select once blocks of two sites a side are merged."""
     return list(_cells(Grid(network), parity, side=2))
 
 

@@ -56,7 +56,10 @@ def bras_and_kets(network: Network) -> Iterator[tuple[Hashable, Hashable]]:
 
 
 def _merged_size(near: Near, members: tuple[Hashable, ...]) -> int:
-    """Return the number of entries of the tensor that merging these vertices would give."""
+    """Return the number of entries of the tensor that merging the vertices `members` would give.
+
+    `near` has, for each vertex and each of its neighbours, the dimension of the bond between them.
+    """
     return math.prod(width for name in members for other, width in near[name].items() if other not in members)
 
 

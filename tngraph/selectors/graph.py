@@ -60,10 +60,10 @@ def side(network: Network, vertex: Hashable, edges: list[Hashable]) -> Match:
 
 
 def gates(sites: Iterable[Hashable]) -> Selector:
-    """Select the gates whose turn it is, for `ApplyGate`.
+    """Select the gates that can be applied next, for `ApplyGate`.
 
-    A gate is any vertex that is not among the `sites`. Its turn has come when half of its edges lead to one or two
-    sites.
+    A gate is any vertex that is not among the `sites`. It can be applied once half of its edges, its inputs, lead
+    directly to one or two sites.
 
     Parameters
     ----------
@@ -225,7 +225,10 @@ def matching(max_entries: float, seed: int = 0) -> Selector:
 
 
 def _shortest_cycle(near: dict[Hashable, dict[Hashable, int]], u: Hashable, v: Hashable) -> tuple[Hashable, ...]:
-    """Return the vertices of the shortest cycle through the bond from u to v, or () if it has more than six."""
+    """Return the vertices of the shortest cycle through the bond from u to v, or () if it has more than six.
+
+    `near` has the neighbours of each vertex.
+    """
     paths: list[tuple[Hashable, ...]] = [(u, w) for w in near[u] if w != v]
     seen = {u, *near[u]}
     for path in paths:

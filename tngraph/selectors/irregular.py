@@ -32,13 +32,19 @@ def _factors(network: Network, arity: int) -> Iterator[tuple[Hashable, ...]]:
 
 @on_lattice(margin=0)
 def bond_factors(network: Network) -> Iterator[Match]:
-    """Select each matrix that lies between two variables, for `HalveBond`. Mark those of the kind `WHOLE`."""
+    """Select each matrix that lies between two copy tensors (variables), for `HalveBond` to factor in two.
+
+    A matrix of the kind `WHOLE` gets a marked edge, which makes `HalveBond` give all of it to one end of the bond.
+    """
     for *_, name in _factors(network, 2):
         yield Match((name,), marked=((name, 0),) if network.kind(name) == WHOLE else ())
 
 
 def with_whole_bonds(network: Network, names: Container[Hashable]) -> Network:
-    """Return a copy in which the bond matrices among these vertices will not be halved, for measuring them."""
+    """Return a copy in which each bond matrix among `names` is tagged to go whole to one end of its bond.
+
+    Such a matrix is not factored into two halves, so an operator can later take its place in a measurement.
+    """
     return with_kind(network, (name for *_, name in _factors(network, 2) if name in names), WHOLE)
 
 

@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..network import Network
 from ..rewrite.match import Selector
 
-# A pattern asks nothing by these attributes, which networkx's generators and `to_networkx` put on nodes by themselves.
+# These attributes of a pattern are ignored, since networkx's generators and `to_networkx` add them unasked.
 # The entries of a dict under "data" count as attributes.
 INCIDENTAL = {
     "pos", "bipartite", "subset", "contraction", "tensor", "faint", "edges", "boundary_edges", "boundary_data", "data",
@@ -22,7 +22,10 @@ def _has(attributes: Mapping[Any, Any], own: Mapping[Any, Any]) -> bool:
 
 
 def _has_attributes(network: Network, wanted: Any, place: Mapping[Any, Hashable]) -> bool:
-    """Say whether the vertices at a `place`, and the edges between them, have the attributes of the graph `wanted`."""
+    """Say whether some vertices, and the edges between them, have the attributes of the pattern graph `wanted`.
+
+    `place` maps each node of `wanted` to its vertex in the network.
+    """
     for node, vertex in place.items():
         if not _has(wanted.nodes[node], {"kind": network.kind(vertex), **network.data(vertex)}):
             return False
@@ -89,7 +92,7 @@ def pattern(graph: Any, predicate: Callable[[Network, dict[Any, Hashable]], bool
 
 
 def _regions(whole: Any, wanted: Any) -> Iterator[tuple[Any, Hashable]]:
-    """Yield the parts of `whole` in which to seek the pattern, each with the vertex for the pattern's first node.
+    """Yield the parts of `whole` in which to seek the pattern `wanted`, each with the vertex for its first node.
 
     A connected pattern is sought around each vertex in turn, so the time grows only linearly with the network. Any
     other pattern is sought in the whole graph, with None for that vertex.
