@@ -226,7 +226,7 @@ def solve(
             # Refuse a lattice whose correlation length cannot be computed, before any work is done.
             infinite_limit(network)
         answer, stop = search(
-            network, accuracy, log_z_answer, wants_averages=bool(averages), difference_runs=difference_runs(averages)
+            network, accuracy, log_z_answer, wants_averages=bool(averages), further_runs=difference_runs(averages)
         )
         result, result.pairs = answer.result, numbered
         _describe(result, model, beta, names)

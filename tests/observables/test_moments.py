@@ -6,6 +6,7 @@ import math
 import networkx as nx
 import numpy as np
 import pytest
+from exact import eliminate
 from tensor_cases import exact_moments
 
 import tngraph as tg
@@ -50,6 +51,37 @@ def test_a_truncated_run_on_a_dirty_ferromagnet(method, chi):
     result = tg.solve(Ising(lattice, couplings), 0.5, BOTH, method, chi)
     assert not result.exact
     assert_covered(result, right.values(), 0.02)
+
+
+@pytest.mark.parametrize(("method", "chi"), [("exact", None), ("tns", 2), ("hotrg", 5)])
+def test_a_field_that_would_cause_a_transition_is_not_used(method, chi):
+    """State 0 is all but absent, until a field in its favour orders the whole lattice in that state."""
+    lattice, first = square((4, 10)), np.eye(3)[0]
+    factors = [(tuple(bond), np.exp(2 * np.eye(3))) for bond in lattice.bonds.tolist()]
+    xs = 0.1 * np.exp(2j * np.pi * np.arange(16) / 16)
+    logs = np.array(
+        [eliminate(factors + [((i,), np.exp((x - 0.6) * first)) for i in range(40)], range(40)) for x in (0, *xs)]
+    )
+    series = np.fft.fft(np.exp(logs[1:] - logs[0])).real / 16 / 0.1 ** np.arange(16)
+    right = 2 * series[2] / 40**2, 1 - 24 * series[4] / 3 / (2 * series[2]) ** 2
+    result = tg.solve(Potts(lattice, 3, 1, -0.3), 2.0, BOTH, method, chi)
+    for name, value in zip(BOTH, right, strict=True):
+        assert abs(getattr(result, name) - value) <= result.observable_errors[name], name
+    assert result.magnetization_squared < 2 * right[0]
+
+
+@pytest.mark.parametrize(("side", "beta", "method"), [(8, 5.0, "exact"), (32, 3.0, "auto")])
+def test_a_magnetization_that_hardly_fluctuates_is_covered_or_warned_of(side, beta, method):
+    """A cold antiferromagnet has M = 0, except for single flipped spins, which give M = 2 or -2."""
+    flipped = side**2 * math.exp(-8 * beta)
+    result = tg.solve(Ising(square(side), -1), beta, "binder", method, 4 if side > 8 else None)
+    assert bool(result.warnings) == (result.observable_errors["binder"] > 0.05 * abs(result.binder))
+    assert result.binder <= 2 / 3 and abs(result.binder - (1 - 1 / (3 * flipped))) <= result.observable_errors["binder"]
+
+
+def test_a_lattice_whose_log_z_has_no_digit_to_spare_is_refused():
+    with pytest.raises(tg.LimitError, match="a smaller system"):
+        tg.solve(Ising(square(2**30)), 0.6, "binder", chi=2, estimate=False)
 
 
 def test_the_critical_torus_has_the_universal_binder_cumulant():

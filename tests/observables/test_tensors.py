@@ -209,6 +209,13 @@ def test_an_infinite_cell_of_a_copy_tensor_and_bond_matrices():
     assert [(found[v] * network.tensor(v) * spins).sum() for v in ("across", "up")] == pytest.approx([right] * 2)
 
 
+def test_a_mixture_of_ordered_states_gets_a_warning():
+    network = tg.models.SiteTensor(square(math.inf), ising_tensor(0.6)).network()
+    found = tg.environments(network, chi=8)
+    assert any("mixture" in warning for warning in found.warnings) and all(map(np.isrealobj, found.tensors.values()))
+    assert not tg.environments(Ising(square(math.inf)).network(0.6), chi=8).warnings
+
+
 class FourLegsOnly(tg.Rule):
     def matches(self, network):
         return [(v,) for v in network.vertices if len(network.edges_of(v)) > 3]
@@ -299,6 +306,12 @@ CLOSED = tg.from_einsum("a,a->", [1, 0], [1, 1])
 @pytest.mark.parametrize(
     ("call", "kind", "message"),
     [
+        (lambda: tg.contract(OPEN, "exact"), tg.InputError, "edges must be a list"),
+        (
+            lambda: tg.contract(with_open_spins(glass(square(32, False)), 1, [0]), max_memory="1M"),
+            tg.LimitError,
+            "smaller chi",
+        ),
         (lambda: tg.contract(OPEN, []), tg.InputError, "missing"),
         (lambda: tg.contract(OPEN, ["a", "b"]), tg.InputError, "interior"),
         (lambda: tg.contract(OPEN, chi=2, tol=0.1), tg.InputError, "not both"),

@@ -18,8 +18,8 @@ ESTIMATE_RUNS = 5
 
 def seconds(method: Method, problem: Problem, chi: int) -> float:
     """Predict the time of a whole answer, with the averages and the error estimate that the problem wants."""
-    runs: float = 1 + problem.difference_runs
-    if problem.wants_averages and not problem.difference_runs:
+    runs: float = 1 + problem.further_runs
+    if problem.wants_averages and not problem.further_runs:
         runs = method.impurity_runs(problem)
     if problem.estimate:
         runs *= 2 if method.is_predictable(problem, chi) else ESTIMATE_RUNS

@@ -61,9 +61,9 @@ class Problem:
     estimate: bool = True
     wants_chi: bool = False  # whether the user gave a chi or a tolerance
     max_seconds: float | None = None
-    # The number of runs at nearby temperatures whose differences of ln Z give all the wanted averages. It is 0 if some
-    # of the averages need impurity tensors.
-    difference_runs: int = 0
+    # The cost of what is wanted beside ln Z, in runs for ln Z, such as those at nearby temperatures for the energy. It
+    # is 0 if averages are wanted that need impurity tensors, whose cost depends on the method.
+    further_runs: int = 0
     entries: int = 0  # the number of entries of all the environments that are wanted
 
     @property

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, LimitError, quote
+from ..errors import InputError, LimitError
 from ..limits import memory_limit
 from ..linalg.einsum import Array
 from ..linalg.scaled import LOG_RANGE
 from ..methods.custom import MethodLike
 from ..methods.method import Problem, Setting
-from ..network import Network, exact, is_infinite
+from ..network import Network, exact, is_complex, is_infinite
 from ..partition.evaluate import Value, require_closed
 from ..partition.log_z import log_z_answer
 from ..partition.result import shown
 from ..partition.search import Accuracy, Answer, search
 from ..progress import bar
 from .impurities import Impurities, as_plain_tensors
-from .measured import TensorAnswer, common_fields, measured, require_plain_weights, with_log_z
+from .measured import TensorAnswer, common_fields, listed, measured, require_plain_weights, with_log_z
 
 
 @dataclass(repr=False)
@@ -86,7 +86,7 @@ def environments(
     InputError
         If the network has a boundary edge, a vertex does not exist, an argument is wrong, or Z is zero.
     LimitError
-        If a run would not fit the memory, or an environment is beyond the range of a double.
+        If a run would not fit the memory or the time, or an environment is beyond the range of a double.
 
     Examples
     --------
@@ -96,9 +96,7 @@ def environments(
     """
     started, accuracy = time.perf_counter(), Accuracy(method, chi, tol, estimate, max_seconds)
     require_closed(network)
-    if isinstance(vertices, str) or not isinstance(vertices, Iterable | None):
-        raise InputError(f"vertices must be a list of names, such as [{quote(vertices)}]")
-    names: Any = list(network.vertices if vertices is None else vertices)
+    names: Any = list(network.vertices) if vertices is None else listed("vertices", vertices)
     for name in names:
         require_plain_weights(network, name)
     names = dict.fromkeys(names)
@@ -130,4 +128,9 @@ def environments(
         raise LimitError("an environment is beyond the range of a double; rescale the tensors")
     cells = math.prod(network.repeats) if is_infinite(network) else 1
     log_z, error = result.log_z / cells, result.error and result.error / cells
-    return Environments(*common_fields(answer, started), dict(zip(names, tensors, strict=True)), log_z, error)
+    return Environments(
+        *common_fields(answer, started),
+        dict(zip(names, tensors if is_complex(network) else map(np.real, tensors), strict=True)),
+        log_z,
+        error,
+    )

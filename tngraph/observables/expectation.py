@@ -18,7 +18,7 @@ from ..partition.evaluate import require_closed
 from ..partition.log_z import log_z_answer
 from ..partition.search import Accuracy, Answer, search
 from ..progress import bar
-from .measured import measured, require_plain_weights, with_log_z
+from .measured import OPEN_RUNS, measured, require_plain_weights, with_log_z
 
 
 class Expectation(NamedTuple):
@@ -82,7 +82,7 @@ def expectation(
     InputError
         If an operator has the wrong shape, two lie on the same vertex, or the network's value is zero.
     LimitError
-        If a run would not fit the memory.
+        If a run would not fit the memory, or no method finishes in the time allowed.
 
     Examples
     --------
@@ -103,7 +103,7 @@ def expectation(
 
     accuracy = Accuracy(method, chi, tol, estimate, max_seconds)
     with memory_limit(max_memory), bar("expectation", parts=1):
-        answer, _ = search(network, accuracy, attempt, wants_chi=max_seconds is None)
+        answer, _ = search(network, accuracy, attempt, wants_chi=max_seconds is None, further_runs=OPEN_RUNS)
     announce(dict.fromkeys(answer.warnings))
     value, has_gaps = answer.result, any(unmeasured_truncations(network, answer.setting, answer.loss))
     return Expectation(value if value.imag else value.real, None if has_gaps else answer.error)

@@ -9,7 +9,7 @@ from ..methods.method import Setting
 from ..models.model import Model, has_own_network
 from ..network import Network, has_repeated_columns, is_complex, is_infinite, site_count
 from ..network.indexed import widest_span
-from ..partition.estimate import Reading, distance, observable_errors
+from ..partition.estimate import UNRELIABLE, Reading, distance, observable_errors
 from ..partition.result import Result
 from ..progress import bar
 from ..rewrite.trace import Loss
@@ -119,7 +119,10 @@ def measure_averages(
     sizes = {CURVATURE: 0.0, "magnetization_squared": abs(first.values.get("magnetization_squared", 0.0))}
     errors = {} if result.error is None else observable_errors(network, setting, first, read, **sizes)
     for name in set(names) & set(MOMENTS):
-        errors[name] = errors.get(name, 0.0) + averages.moments[name].error
+        value, error = averages.moments[name]
+        errors[name] = errors.get(name, 0.0) + error
+        if error > UNRELIABLE * sizes.get(name, max(1, abs(value))):
+            announce([f"Z changes too little or too unevenly in a field, so the {name} cannot be trusted."])
     of_kink = errors.pop(CURVATURE, 0.0)
     for name in errors.keys() & {"energy", "entropy"} if of_kink else ():
         errors[name] += of_kink / beta if name == "energy" else of_kink

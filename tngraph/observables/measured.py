@@ -2,21 +2,37 @@
 
 import math
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import LimitError, announce, collected, quote
+from ..errors import InputError, LimitError, announce, collected, quote
 from ..methods.method import Setting
 from ..network import Network, records
 from ..network.indexed import is_non_negative
 from ..partition.checks import CANCELLATION, unmeasured_truncations
 from ..partition.estimate import UNRELIABLE, Reading, distance, disturbed, observable_errors, runs_with_estimate
+from ..partition.evaluate import advice_on_chi
 from ..partition.result import Report
 from ..partition.search import Answer
 from ..progress import bar
 from ..rewrite.trace import Loss
 from .impurities import Impurities
+
+# A measurement with open legs costs about as much as this many further runs for ln Z.
+OPEN_RUNS = 6
+
+LONG_RANGE = (
+    "The plane is critical, or the run has found a mixture of ordered states. So an order parameter cannot be trusted; "
+    "a field of 1e-6 or more selects one ordered state."
+)
+
+
+def listed(what: str, names: Any) -> list[Hashable]:
+    """Check that the user's argument `what` holds several names and is not itself a name, and return the names."""
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        raise InputError(f"{what} must be a list of names, such as [{quote(names)}]")
+    return list(names)
 
 
 def require_plain_weights(network: Network, vertex: Hashable) -> None:
@@ -36,7 +52,7 @@ def measured(
 
     def read(other: Setting, network: Network = network) -> Reading:
         impurities = Impurities(network, other, Loss())
-        with bar(name, parts=1, weight=other.factor**3):
+        with advice_on_chi(other), bar(name, parts=1, weight=other.factor**3):
             return Reading({name: measure(impurities)}, impurities.loss)
 
     with bar(parts=runs_with_estimate(setting) if estimate else 1, weight=3), collected() as warnings:
@@ -48,6 +64,9 @@ def measured(
             error += 4 * distance(value, read(setting, disturbed(network)).values[name])
             if error > UNRELIABLE * (max(1, abs(value)) if isinstance(value, complex) else 1):
                 warnings.append(CANCELLATION)
+        bulk = setting.method.bulk(network, setting) if estimate and setting.chi else None
+        if bulk and bulk.correlation_length().error == math.inf:
+            warnings.append(LONG_RANGE)
     warnings += unmeasured_truncations(network, setting, first.loss)
     return Answer(value, setting, error if estimate else None, 1.0, is_exact, first.loss, warnings)
 

@@ -11,8 +11,9 @@ over:
 
 1. Find the unit of x in which x M is typically about 1.
 2. Compute F at a few multiples of a step in that unit.
-3. Divide F by exp(x² / 4), which lies between the Gaussian F of a disordered phase and the cosh of an ordered phase.
+3. Divide F by a Gaussian in x, which takes out most of its growth in a disordered and in an ordered phase alike.
 4. Interpolate the quotient by a polynomial in x², and multiply the two series out again.
+5. If that result changes much without the strongest field, rare large values of M dominate F. Then halve the unit.
 """
 
 import math
@@ -22,8 +23,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from ..linalg.decompose import ROUNDING
+from ..errors import InputError, LimitError
+from ..linalg.decompose import ROUNDING, TINY
 from ..linalg.einsum import Array
 from ..methods.method import Setting
 from ..network import Network, is_infinite, site_count
@@ -42,6 +43,13 @@ TRUNCATED_STEP = 0.4
 EXACT_STEP = 0.08
 # The unit of the field is good enough once F suggests changing it by less than this fraction.
 ROUGH_UNIT = 0.1
+# The Gaussian that F is divided by takes out this fraction of ln F at the strongest field.
+GAUSSIAN_SHARE = 0.75
+# Weaker fields are tried if the relative error of the interpolation is above this.
+ROUGH_FIT = 0.01
+# The moments are refused if the rounding error of ln Z is above this, since their errors are some hundred times as
+# large.
+MOST_ROUNDING = 1e-3
 
 
 class Moment(NamedTuple):
@@ -57,21 +65,39 @@ def _unit(log_f: Callable[[float], float], sites: int, spin: float) -> float:
     `log_f` gives ln F, and `spin` is the largest magnitude of a spin. The search starts from the unit of independent
     spins. No single spin's weight is changed by more than a factor e per unit, even if M hardly fluctuates.
     """
-    unit = 1 / spin / math.sqrt(sites)
+    unit, too_large, safe = 1 / spin / math.sqrt(sites), math.inf, 1 / spin / sites
     for _ in range(FIELDS):
         log = max(log_f(2 * unit), ROUNDING)
         better = min(2 * unit / (log + math.log1p(math.sqrt(-math.expm1(-2 * log)))), 1 / spin)  # that is 2 / arcosh F
         if abs(better / unit - 1) < ROUGH_UNIT:
-            break
-        unit = better
-    return unit
+            return unit
+        # F may rise abruptly, where the field causes a transition. So the search stays well below a unit that failed.
+        too_large, safe = (unit, safe) if better < unit else (too_large, max(safe, unit))
+        unit = min(better, math.sqrt(unit * too_large))
+    return safe
 
 
 def _fitted(xs: Array, logs: Array) -> Array:
     """Return <M²> and the Binder cumulant, from ln F at the fields `xs`."""
-    series = np.linalg.solve(np.vander(xs**2, increasing=True), np.exp(logs - xs**2 / 4))
-    second, fourth = 2 * (series[1] + 1 / 4), math.factorial(4) * (series[2] + series[1] / 4 + 1 / 4**2 / 2)
+    a = GAUSSIAN_SHARE * logs[-1] / xs[-1] ** 2
+    series = np.linalg.solve(np.vander(xs**2, increasing=True), np.expm1(logs - a * xs**2))
+    second, fourth = 2 * (series[1] + a), math.factorial(4) * (series[2] + a * series[1] + a**2 / 2)
     return np.array([second, 1 - fourth / (3 * second**2 or ROUNDING)])
+
+
+def _interpolated(log_f: Callable[[float], float], step: float, rounding: float) -> tuple[float, Array, Array]:
+    """Compute <M²> and the Binder cumulant from fields that lie `step` apart, given the `rounding` error of ln F.
+
+    Return the larger of their relative errors, then the two values, and then their absolute errors.
+    """
+    multiples = np.arange(FIELDS + 1.0)
+    logs = np.array([log_f(x * step) for x in multiples.tolist()])
+    found, units = _fitted(multiples, logs), np.array([step**-2, 1])
+    # The interpolation is tested by leaving out the last field. Rounding is at its worst if it alternates in sign.
+    others = _fitted(multiples[:-1], logs[:-1]), _fitted(multiples, logs + rounding * (multiples % 2))
+    errors = np.abs(others - found).sum(axis=0)
+    errors[1] = errors[1] if errors[0] < found[0] / 2 else math.inf  # the cumulant is divided by the square of <M²>
+    return float((errors / np.maximum(np.abs(found), (TINY, 1))).max()), units * found, units * errors
 
 
 def moments(
@@ -91,17 +117,19 @@ def moments(
 
     def log_f(x: float) -> float:
         if not run(x).sign == run(-x).sign == run(0).sign != 0:
-            raise InputError("a field changed the sign of Z; magnetization_squared and binder need positive weights")
+            raise InputError("magnetization_squared and binder need positive weights, and this Z has a sign or a phase")
         return float(np.logaddexp(run(x).log_z - run(0).log_z, run(-x).log_z - run(0).log_z)) - math.log(2)
 
     with bar("observables", parts=3 * FIELDS):
-        unit = _unit(log_f, site_count(network), float(np.abs(spins).max()))
-        xs = np.arange(FIELDS + 1) * (EXACT_STEP if is_exact else TRUNCATED_STEP)
-        logs = np.array([log_f(x * unit) for x in xs.tolist()])
+        if (rounding := rounding_error(network, run(0).log_z)) > MOST_ROUNDING:
+            raise LimitError("ln Z is too large to keep the digits that the moments need", "a smaller system has them")
+        spin, sites = float(np.abs(spins).max()), site_count(network)
+        step = _unit(log_f, sites, spin) * (EXACT_STEP if is_exact else TRUNCATED_STEP)
+        best = _interpolated(log_f, step, rounding)
+        while best[0] > ROUGH_FIT and (weaker := _interpolated(log_f, step := step / 2, rounding))[0] < best[0]:
+            best = weaker
     loss.add(run(0).trace)
-    found = _fitted(xs, logs)
-    # The interpolation is tested by leaving out the last field. Rounding is at its worst if it alternates in sign.
-    rounding = rounding_error(network, run(0).log_z) * (np.arange(FIELDS + 1) % 2)
-    errors = np.abs(_fitted(xs[:-1], logs[:-1]) - found) + np.abs(_fitted(xs, logs + rounding) - found)
-    per_site = np.array([(unit * site_count(network)) ** -2, 1])
-    return dict(zip(MOMENTS, map(Moment, (per_site * found).tolist(), (per_site * errors).tolist()), strict=True))
+    found, errors = (own / (float(sites) ** 2, 1) for own in best[1:])
+    # No distribution has values beyond these bounds. A value that lay beyond them is off by at least its excess.
+    possible = np.clip(found, (0, -math.inf), (spin**2, 2 / 3))
+    return dict(zip(MOMENTS, map(Moment, possible.tolist(), (errors + abs(found - possible)).tolist()), strict=True))

@@ -18,7 +18,7 @@ from ..partition.result import shown
 from ..partition.search import Accuracy, Answer, search
 from ..progress import bar
 from .impurities import Impurities
-from .measured import TensorAnswer, common_fields, measured, with_log_z
+from .measured import OPEN_RUNS, TensorAnswer, common_fields, listed, measured, with_log_z
 
 
 @dataclass(repr=False)
@@ -84,7 +84,7 @@ def contract(
     InputError
         If `edges` does not list each boundary edge once, an argument is wrong, or the method cannot run on the network.
     LimitError
-        If the tensor or a run would not fit the memory.
+        If the tensor or a run would not fit the memory, or no method finishes in the time allowed.
 
     Examples
     --------
@@ -118,10 +118,10 @@ def contract(
 
     with memory_limit(max_memory), bar("tensor", parts=1):
         network = exact.written_out(network) if network.boundary_edges else network
-        axes = exact.checked_edges(network, edges)
+        axes = exact.checked_edges(network, None if edges is None else listed("edges", edges))
         size = math.prod(map(network.dimension, axes))
         require_entries(size, f"a tensor with {len(axes)} axes and 10^{math.log10(size):.1f} entries")
-        answer, _ = search(network, accuracy, attempt, wants_chi=max_seconds is None)
+        answer, _ = search(network, accuracy, attempt, wants_chi=max_seconds is None, further_runs=OPEN_RUNS)
     tensor, entry = answer.result
     norm = float(np.linalg.norm(tensor)) or 1.0
     error = None if answer.error is None else entry.error + answer.error

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from ..errors import InputError, LimitError, Overtime, quote
@@ -64,6 +65,18 @@ def steps_with_progress(schedule: Schedule, run: Run, description: str = "", wei
             show(1 - work_left() / total)
 
 
+@contextmanager
+def advice_on_chi(setting: Setting) -> Iterator[None]:
+    """If the work inside the block is refused for lack of memory, name the method and its chi in the error."""
+    try:
+        yield
+    except LimitError as error:
+        if setting.chi is None or error.advice or isinstance(error, Overtime):
+            raise
+        refusal = f"{setting.method.name} at chi = {setting.bond} is refused: {error}"
+        raise LimitError(refusal, f"a smaller {'chi' if setting.chi > 1 else 'system'} would fit") from None
+
+
 def evaluate(
     network: Network,
     setting: Setting,
@@ -78,16 +91,10 @@ def evaluate(
     levels of a coarse-graining are as accurate as the early ones.
     """
     run = Run(network)
-    try:
-        with bar(f"{description} by {setting.method.name}", parts=1, weight=setting.factor**3):
-            for step in steps_with_progress(setting.schedule(purpose), run, weight=1 if setting.chi else 0):
-                run.trace.append(step)
-                watch(run.network, False)
-            watch(run.network, True)
-            log_z, sign, warnings = setting.method.finish(run)
-    except LimitError as error:
-        if setting.chi is None or error.advice or isinstance(error, Overtime):
-            raise
-        refusal = f"{setting.method.name} at chi = {setting.bond} is refused: {error}"
-        raise LimitError(refusal, f"a smaller {'chi' if setting.chi > 1 else 'system'} would fit") from None
+    with advice_on_chi(setting), bar(f"{description} by {setting.method.name}", parts=1, weight=setting.factor**3):
+        for step in steps_with_progress(setting.schedule(purpose), run, weight=1 if setting.chi else 0):
+            run.trace.append(step)
+            watch(run.network, False)
+        watch(run.network, True)
+        log_z, sign, warnings = setting.method.finish(run)
     return Value(log_z, int(sign.real) if sign in (1, 0, -1) else sign, run.trace, warnings)

@@ -152,7 +152,7 @@ def _by_squaring(model: Quantum, beta: float, names: list[str], accuracy: Accura
     if chi is None and accuracy.tol is None:
         problem = Problem(model.network(beta), estimate=False, max_seconds=accuracy.max_seconds)
         differences = 4 * len({name == "magnetization" for name in names})
-        problem.difference_runs = ESTIMATE_RUNS + 3 * differences // 2 if accuracy.estimate else 1 + differences
+        problem.further_runs = ESTIMATE_RUNS + 3 * differences // 2 if accuracy.estimate else 1 + differences
         chi = max(affordable_chi(method, problem) or 0, 0 if accuracy.max_seconds else LEAST_CHI)
     return _path_integral(model, beta, names, replace(accuracy, method=method, chi=chi))
 

@@ -62,9 +62,13 @@ def _checked_sizes(source: Any, sizes: Iterable[Any]) -> list[Size]:
     """Check that a source takes a size and a seed by name, and return the sizes as a sweep file would give them."""
     try:
         inspect.signature(source).bind(size=1, seed=0)
-        return [parsed_size(size_text(size)) for size in sizes]
-    except TypeError as error:
-        raise InputError(f"sizes must be a list, and the source must take `size` and `seed` by name: {error}") from None
+    except TypeError:
+        raise InputError(
+            "in a sweep over sizes, the source must take the arguments `size` and `seed` by name"
+        ) from None
+    if not isinstance(sizes, Iterable):
+        raise InputError(f"sizes must be a list, such as [{sizes!r}]")
+    return [parsed_size(size_text(size)) for size in sizes]
 
 
 def _sources(source: Any, seeds: Iterable[int] | None, sizes: Any) -> list[tuple[Any, str, Size | None, int | None]]:
