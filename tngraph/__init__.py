@@ -8,10 +8,10 @@ __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning", "Error", "GroundState", "InputError", "LimitError", "Match", "Network", "Result", "Rule",
     "RuleError", "check_rule", "contract", "differentiable", "draw", "draw_rule", "environments", "expectation",
-    "format_marginals", "from_einsum", "from_quimb", "from_tensornetwork", "ground_state", "join", "lattices", "load",
-    "log_partition", "memory_limit", "minimize", "models", "pattern", "plan", "player", "plots", "read", "rules", "run",
-    "sample", "save", "schedules", "selectors", "show_progress", "solve", "steps", "sweep", "to_networkx", "to_quimb",
-    "to_tensornetwork",
+    "explore", "format_marginals", "from_einsum", "from_quimb", "from_tensornetwork", "ground_state", "join",
+    "lattices", "load", "log_partition", "memory_limit", "minimize", "models", "pattern", "plan", "player", "plots",
+    "read", "rules", "run", "sample", "save", "schedules", "selectors", "show_progress", "solve", "steps", "sweep",
+    "to_dot", "to_networkx", "to_quimb", "to_tensornetwork", "to_tikz",
 ]  # fmt: skip
 
 if TYPE_CHECKING:

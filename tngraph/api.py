@@ -26,4 +26,4 @@ from .rewrite.rule import Rule
 from .selectors.pattern import pattern
 from .solver import solve
 from .sweeps.sweep import sweep
-from .viz import draw, draw_rule, player, plots
+from .viz import draw, draw_rule, explore, player, plots, to_dot, to_tikz

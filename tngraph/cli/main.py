@@ -33,7 +33,7 @@ from ..quantum.ground_state import ground_state
 from ..solver import observable_names, solve
 from ..sweeps.sweep import sweep
 from ..tables import text_table
-from ..viz import PICTURES, player, plots, write_picture
+from ..viz import PICTURES, explore, player, plots, write_picture
 from ..viz.plots import require_pairwise
 from .arguments import parser
 from .inputs import (
@@ -213,7 +213,10 @@ def _ground_state(args: Namespace) -> None:
 
 
 def _draw(args: Namespace) -> None:
-    """Run `tngraph draw`: write a picture of the network, a map of its spins, or a page that plays a method's run."""
+    """Run `tngraph draw`: write a picture of the network, a map of its spins, or a web page.
+
+    The page plays a method's run. For a saved network it only shows that network, unless a method or a chi is given.
+    """
     suffix = Path(args.output).suffix.lower()
     refuse(args, ("pairs",), "does not apply to draw, which shows no correlations")
     names = observable_names(args.observe)
@@ -221,6 +224,7 @@ def _draw(args: Namespace) -> None:
         raise InputError("draw can only observe spins, and only into a picture")
     subject: Any = _saved_network(args)
     notes: Sequence[str] = ()
+    is_still = subject is not None and args.method == "auto" and args.chi is None and args.tol is None
     if subject is None:
         model = model_of(args)
         beta = beta_of(args, model, default=0.4)
@@ -228,7 +232,9 @@ def _draw(args: Namespace) -> None:
         if names:
             options: dict[str, Any] = {**method_options(args), "estimate": args.tol is not None}
             subject = partial(plots.spin_map, model, solve(model, beta, names, **options).spins)
-    if suffix == ".html":
+    if suffix == ".html" and is_still:
+        explore(subject, args.output)
+    elif suffix == ".html":
         method = method_options(args)["method"]
         # The automatic method might choose exact contraction, which shows little in the web page, so TNS is played
         # instead.

@@ -133,7 +133,7 @@ class Schedule:
 
 
 @contextmanager
-def _no_collection() -> Iterator[None]:
+def no_collection() -> Iterator[None]:
     """Turn off Python's garbage collector inside the block.
 
     A sweep makes very many small objects but no cycles, and the collector would scan the whole graph again and again.
@@ -264,7 +264,7 @@ def sweep(kernel: Kernel, run: Run) -> Iterator[Step]:
     elif has_repeated_columns(run.network):
         yield from _write_out(run, kernel.name)
     started = time.perf_counter()
-    with _no_collection():
+    with no_collection():
         candidates = list(kernel.matches(run.network))
     if not candidates and view is None and run.may_grow and is_repeated(run.network):
         yield from run.rearrange("Unroll", lambda cell: setattr(run, "network", grown(cell, kernel.matches)))
@@ -292,7 +292,7 @@ def replacements(
 def rewrite(kernel: Kernel, run: Run, candidates: Sequence[Any], started: float) -> Iterator[Step]:
     """Rewrite those of a selector's `candidates` that do not overlap, in a step whose time counts from `started`."""
     network, run.tried[kernel.name] = run.network, run.tried.get(kernel.name) or bool(candidates)
-    with _no_collection():
+    with no_collection():
         jobs, outcomes, computed, batches = replacements(kernel, network, candidates)
     run.check(kernel, candidates, jobs, outcomes)
     if not (matches := [job.match for job in jobs if job.match]):
@@ -301,7 +301,7 @@ def rewrite(kernel: Kernel, run: Run, candidates: Sequence[Any], started: float)
         yield from _write_out(run, kernel.name)
         yield from sweep(kernel, run)
         return
-    with _no_collection():
+    with no_collection():
         outcomes = interned(outcomes) if has_repeated_columns(network) else outcomes
         times = _book(network, matches, outcomes)
         cuts = [cut_wires(network, match) for match in matches]

@@ -1,30 +1,24 @@
 """Draw a network, or the effect of a rule on it, with matplotlib."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Set
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..limits import require_sites
 from ..linalg.einsum import Array
 from ..network import Network
 from ..rewrite.engine import Schedule, steps
 from ..rewrite.match import Match
-from .player import hints_after
-from .scene import COLOURS, DIAMONDS, HIGHLIGHT, SIZES, Line, Scene, line_width, scene
+from ..rewrite.trace import Step
+from .drawing import POINTS_PER_INCH, Drawing, checked_scene, drawing_of
+from .labels import FONT_SIZES, measured, placed
+from .layout import Points
+from .looks import INK, SHAPES, Look, Option
+from .scene import scene
 
-# By default, names are shown in a network that is no lattice and has at most this many vertices. A vertex with a long
-# name counts once for every three characters.
-LABELS_UP_TO = 16
-# A network of up to this many vertices keeps its lines thick, however close two of its vertices lie.
-THICK_LINES_UP_TO = 100
-# Vertices and edges that only show how a lattice repeats are mixed with white, as if drawn with this opacity.
-FAINT = 0.36
-# This is the colour of edges and captions.
-INK = "#444444"
-
-Labels = bool | Mapping[Any, Any] | Callable[[Any], Any] | None
+# In a network of more vertices than this, a circle is drawn with few corners.
+ROUND_UP_TO = 3000
 
 
 def new_axes(ax: Any, size: tuple[float, float] = (6.0, 4.0)) -> Any:
@@ -58,15 +52,13 @@ def two_axes(axes: Any, ax: Any, rows: int, size: tuple[float, float]) -> Any:
     return np.array([given.inset_axes(box) for box in boxes])
 
 
-def figure_size(picture: Scene) -> tuple[float, float]:
-    """Return a figure's width and height in inches, at which the scene's vertices have about their usual size.
+def figure_size(drawing: Drawing) -> tuple[float, float]:
+    """Return a figure's width and height in inches, at which the vertices of a drawing have about their usual size.
 
-    The longer side of the drawing is kept between 3.5 and 10 inches, and half an inch is added for the caption.
+    Half an inch is added above for the caption, and an inch on the right for a legend or a colour bar.
     """
-    low, high = picture.box()
-    longest = float(np.clip((high - low).max() / picture.radius * 0.13, 3.5, 10))
-    width, height = np.maximum((high - low) / (high - low).max() * longest, 2.2)
-    return float(width), float(height + 0.5)
+    width, height = np.maximum(np.ptp(drawing.box(), axis=0) * drawing.scale / POINTS_PER_INCH, 2.2)
+    return float(width + bool(drawing.looks.legend) + bool(drawing.looks.scale)), float(height + 0.5)
 
 
 def frame(ax: Any, low: Array, high: Array) -> float:
@@ -78,104 +70,73 @@ def frame(ax: Any, low: Array, high: Array) -> float:
     ax.set_axis_off()
     locate = ax.get_axes_locator()  # only an inset has a locator, which knows its true position
     box = locate(ax, None) if locate else ax.get_position(original=True)
-    return float(min(box.size * ax.figure.get_size_inches() * 72 / (high - low)))
+    return float(min(box.size * ax.figure.bbox.size / ax.figure.dpi * POINTS_PER_INCH / (high - low)))
 
 
-def paint(
-    ax: Any,
-    picture: Scene,
-    box: tuple[Array, Array],
-    highlight: Set[Hashable] = frozenset(),
-    labels: Labels = None,
-) -> None:
-    """Paint the lines, vertices and caption of a scene into `ax`, which shows the region between the corners `box`.
+def _explain(ax: Any, drawing: Drawing) -> None:
+    """Add the caption of a drawing, and the legend or the colour bar that its colours and shapes need."""
+    from matplotlib.lines import Line2D
 
-    The vertices in `highlight`, and the edges between them, are orange. `labels` is as in `draw`.
-    """
+    _, legend, scale = drawing.looks
+    if drawing.scene.caption:
+        ax.set_title(drawing.scene.caption, fontsize=FONT_SIZES[0], color=INK)
+    if legend:
+        marks = [Line2D([], [], ls="", marker=SHAPES[look.shape][-1], color=look.colour, ms=8) for _, look in legend]
+        texts = [text if measured(text)[1] else text.replace("$", r"\$") for text, _ in legend]
+        ax.legend(marks, texts, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=FONT_SIZES[0])
+    if scale:
+        ax.figure.colorbar(scale, ax=ax, shrink=0.7, location="bottom" if legend else "right")
+
+
+def paint(ax: Any, drawing: Drawing, box: Array) -> None:
+    """Paint a drawing into `ax`, which is to show the region between the two corners `box`."""
     from matplotlib.collections import LineCollection, PolyCollection
-    from matplotlib.colors import to_rgb
-    from matplotlib.path import Path
 
-    def tint(colour: str, faint: bool) -> tuple[float, ...]:
-        """Return a colour as RGB, mixed with white if it is to be faint."""
-        return tuple(1 - FAINT * (1 - c) if faint else c for c in to_rgb(colour))
-
-    network, faint, radius = picture.network, picture.faint, picture.radius
+    picture, looks = drawing.scene, drawing.looks.of_vertex
+    _explain(ax, drawing)
+    # Labels have a fixed size in points, so the Axes must have its final size before they are placed.
+    if any(drawing.texts) and frame(ax, *box) and (engine := ax.figure.figure.get_layout_engine()):
+        engine.execute(ax.figure.figure)
     scale = frame(ax, *box)
-    widest = line_width(max((line.dimension for line in picture.lines), default=2))
-    thickness = min(1.6, radius * scale * min(0.3, 1.1 / widest))  # no line is much wider than a vertex's radius
-    if len(picture.points) <= THICK_LINES_UP_TO:
-        thickness = max(thickness, 1.1)
 
-    # Lines that look alike form one collection. The sorting paints pale lines first and highlighted lines last.
-    groups: dict[tuple[bool, bool, bool], list[Line]] = {}
-    for line in picture.lines:
-        lit = len(line.ends) == 2 and highlight >= set(line.ends)
-        groups.setdefault((not faint.issuperset(line.ends), lit, line.style == "stub"), []).append(line)
-    for (solid, lit, stub), lines in sorted(groups.items()):
-        widths = [max(0.15, thickness * line_width(line.dimension)) for line in lines]
-        colour, dashes = tint(HIGHLIGHT if lit else INK, not solid), (0, (1.2, 0.8)) if stub else "solid"
-        paths = [line.points for line in lines]
-        ax.add_collection(LineCollection(paths, linewidths=widths, colors=[colour], linestyles=[dashes]))
-
+    strokes = drawing.strokes(scale)
+    for style in (False, True):
+        if own := [(line.points, colour, width) for line, colour, width in strokes if (line.style == "stub") == style]:
+            paths, colours, widths = zip(*own, strict=True)
+            dashes = (0, (1.2, 0.8)) if style else "solid"
+            ax.add_collection(LineCollection(paths, linewidths=widths, colors=colours, linestyles=[dashes]))
     # Vertices that look alike form one collection. A circle is a polygon, with fewer corners in a large network.
-    kinds: dict[tuple[bool, bool, str], list[Array]] = {}
+    alike: dict[Look, list[Array]] = {}
     for name, point in picture.points.items():
-        kinds.setdefault((name not in faint, name in highlight, network.kind(name)), []).append(point)
-    for (solid, lit, kind), points in sorted(kinds.items()):
-        corners = 4 if kind in DIAMONDS else 28 if len(picture.points) < 3000 else 8
-        size = radius * SIZES.get(kind, 1) * (1.3 if kind in DIAMONDS else 1)
-        shape = size * np.asarray(Path.unit_regular_polygon(corners).vertices)[:-1]
-        colour = tint(HIGHLIGHT if lit else COLOURS[kind], not solid)
-        outlines = np.array(points)[:, None] + shape
-        ax.add_collection(PolyCollection(outlines, facecolors=[colour], linewidths=0, zorder=3))
-
-    name_count = sum(max(1, len(str(name)) // 3) for name in picture.points)
-    if labels or (labels is None and name_count <= LABELS_UP_TO and not network.axes):
-        _label(ax, picture, labels.get if isinstance(labels, Mapping) else labels if callable(labels) else None)
-    if picture.caption:
-        ax.set_title(picture.caption, fontsize=9, color=INK)
+        alike.setdefault(looks[name], []).append(point)
+    for look, points in alike.items():
+        outline = picture.radius * (look.outline() if len(looks) < ROUND_UP_TO else look.outline(8))
+        outlines = np.array(points)[:, None] + outline
+        ax.add_collection(PolyCollection(outlines, facecolors=[look.colour], linewidths=0, zorder=3))
+    for text, point, colour, size, is_math in placed(picture, looks, drawing.texts, box, scale):
+        ax.text(
+            *point, text, ha="center", va="center", c=colour, size=size, zorder=4, parse_math=is_math, in_layout=False
+        )
 
 
-def _label(ax: Any, picture: Scene, text_of: Callable[[Any], Any] | None) -> None:
-    """Write the names of the vertices, and of the edges whose names are text, or else `text_of(name)` for each vertex.
-
-    A name of one or two characters stands inside its vertex, unless the vertex is drawn small. Other names stand above
-    it. The pale vertices that show how a lattice repeats get no label, and neither do vertices whose names were
-    generated during a rewrite, which begin with "#".
-    """
-
-    def write(text: object, point: Array, colour: str, size: float, boxed: bool) -> None:
-        """Write at most 18 characters, centred on a point. With `boxed` they get a white background."""
-        box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.9} if boxed else None
-        short = str(text) if len(str(text)) <= 18 else str(text)[:17] + "…"
-        ax.text(*point, short, ha="center", va="center", c=colour, size=size, bbox=box, zorder=4, parse_math=False)
-
-    for name, point in picture.points.items():
-        text = text_of(name) if text_of and name not in picture.faint else None if str(name).startswith("#") else name
-        if name not in picture.faint and text is not None:
-            inside = len(str(text)) <= 2 and picture.network.kind(name) in ("tensor", "layer", "isometry")
-            above = point + (0, 1.7 * picture.radius)
-            write(text, point if inside else above, "white" if inside else "black", 9, not inside)
-    for line in picture.lines:
-        if isinstance(line.edge, str) and not text_of:
-            middle = line.points[len(line.points) // 2] if len(line.points) > 2 else line.points.mean(axis=0)
-            write(line.edge, line.points[-1] if line.style == "leg" else middle, INK, 8, True)
-
-
-def checked_scene(network: Network) -> Scene:
-    """Return the scene of a user's network, after checking its type and that its picture fits the memory."""
-    if not isinstance(network, Network):
-        raise InputError(f"draw takes a Network, not {type(network).__name__}; see model.network and tg.draw_rule")
-    require_sites(2 * len(network.vertices), "this picture")
-    return scene(network)
-
-
-def draw(network: Network, ax: Any = None, highlight: Iterable[Hashable] | Match = (), labels: Labels = None) -> Any:
+def draw(
+    network: Network,
+    ax: Any = None,
+    highlight: Iterable[Hashable] | Match = (),
+    labels: Option = None,
+    edge_labels: Option = None,
+    color: Option = None,
+    shape: Option = None,
+    positions: Option = None,
+    cmap: Any = "viridis",
+) -> Any:
     """Draw a network.
 
     A wider line is a larger bond dimension, and a dashed stub is an edge that wraps around. Diamonds are isometries and
     projectors. Pale vertices show how a lattice repeats: they are copies of its unit cell, or stand for many copies.
+
+    The labels, colours, shapes and positions each come from a dict or from a function of the name. A vertex or an edge
+    that the dict omits, or for which the function returns None, has no label and keeps its usual look and place.
 
     Parameters
     ----------
@@ -186,8 +147,19 @@ def draw(network: Network, ax: Any = None, highlight: Iterable[Hashable] | Match
     highlight : Match or iterable of vertices
         These vertices, and the edges between them, are drawn in orange.
     labels : bool, dict or function, optional
-        Whether to show the names of vertices and edges. By default a small network shows them, unless it is a lattice.
-        A dict or a function gives the text for each vertex instead. A vertex that it omits, or gives None, has no text.
+        The text for each vertex, which may be mathtext such as "$A_0$". True shows the names of the vertices, and of
+        the edges whose names are text. By default a small network shows those, unless it is a lattice.
+    edge_labels : bool, dict or function, optional
+        The text for each edge. True shows their names.
+    color : dict or function, optional
+        For each vertex a number, which adds a colour bar; or a matplotlib colour; or any other value, which is a
+        category and adds a legend.
+    shape : dict or function, optional
+        For each vertex "circle", "square", "triangle", "diamond", "hexagon" or "pentagon"; or a category.
+    positions : dict or function, optional
+        For each vertex its coordinates, in place of its own position.
+    cmap : str or matplotlib Colormap
+        The colours for numbers.
 
     Returns
     -------
@@ -197,7 +169,8 @@ def draw(network: Network, ax: Any = None, highlight: Iterable[Hashable] | Match
     Raises
     ------
     InputError
-        If an argument has the wrong type, or `highlight` names a vertex that does not exist.
+        If an argument has the wrong type, `highlight` names a vertex that does not exist, or there are too many
+        categories.
     LimitError
         If the picture would not fit the memory.
 
@@ -207,15 +180,24 @@ def draw(network: Network, ax: Any = None, highlight: Iterable[Hashable] | Match
     >>> sorted(text.get_text() for text in ax.texts)
     ['0', '1', 'a', 'b', 'c']
     """
-    picture = checked_scene(network)
-    if not isinstance(highlight, Iterable):
-        raise InputError(f"highlight must be a list of vertices, not {highlight!r}")
-    lit = list((highlight.vertices or highlight.members) if isinstance(highlight, Match) else highlight)
-    for name in lit:
-        network.kind(name)  # this raises an InputError if the name is no vertex
-    ax = new_axes(ax, figure_size(picture))
-    paint(ax, picture, picture.box(), set(lit), labels)
+    drawing = drawing_of(checked_scene(network, positions), highlight, labels, edge_labels, color, shape, cmap)
+    ax = new_axes(ax, figure_size(drawing))
+    paint(ax, drawing, drawing.box())
     return ax
+
+
+def _hints_after(points: Points, step: Step) -> Points:
+    """Suggest where to draw vertices without positions after a pass of a rewrite rule, given their `points` before it.
+
+    A vertex keeps its point, and a merged vertex appears in the middle of the vertices that it replaces.
+    """
+    if step.vertices > len(points) and sum(map(len, step.created)) == step.vertices:
+        return {}  # every vertex was split, and the pieces need a new layout with more room
+    hints = dict(points)
+    for matched, created in zip(step.matched, step.created, strict=True):
+        if len(created) == 1 and (known := [points[name] for name in matched if name in points]):
+            hints[created[0]] = sum(known[1:], known[0]) / len(known)
+    return hints
 
 
 def draw_rule(rule: Schedule, network: Network, axes: Any = None, ax: Any = None) -> Any:
@@ -258,15 +240,15 @@ def draw_rule(rule: Schedule, network: Network, axes: Any = None, ax: Any = None
         before = scene(step.network)
     else:
         raise InputError("the rule matches nothing in this network")
-    after = scene(step.network, hints_after(before.points, step))
-    width, height = np.maximum(figure_size(before), figure_size(after))
+    halves = (before, step.matched), (scene(step.network, _hints_after(before.points, step)), step.created)
+    drawings = [drawing_of(own, [v for group in groups for v in group if v in own.points]) for own, groups in halves]
+    width, height = np.max([figure_size(own) for own in drawings], axis=0)
     axes = two_axes(axes, ax, 1, (2 * min(width, 6), min(height, 6.5)))
-    halves = (before, step.matched, "before"), (after, step.created, f"after {step.rule}")
-    reach = (
-        np.maximum(*(np.ptp(picture.box(), axis=0) for picture, _, _ in halves)) / 2
-    )  # both panels get the same scale
-    for panel, (picture, groups, title) in zip(axes, halves, strict=True):
-        lit, middle = {name for group in groups for name in group}, np.mean(picture.box(), axis=0)
-        paint(panel, picture, (middle - reach, middle + reach), lit)
-        panel.set_title(title)
+    reach = np.maximum(*(np.ptp(own.box(), axis=0) for own in drawings)) / 2  # both panels get the same scale
+    for panel, drawing, title in zip(axes, drawings, ("before", f"after {step.rule}"), strict=True):
+        paint(
+            panel,
+            drawing._replace(scene=drawing.scene._replace(caption=title)),
+            drawing.box().mean(axis=0) + [-reach, reach],
+        )
     return axes

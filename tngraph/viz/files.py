@@ -7,7 +7,8 @@ from typing import Any
 from ..io.files import PathLike, write_bytes
 from ..network import Network
 from ..sweeps.summary import Sweep
-from .draw import checked_scene, figure_size, paint
+from .draw import figure_size, paint
+from .drawing import checked_scene, drawing_of
 from .plots import averages
 
 # These are the suffixes of the picture files that can be written.
@@ -25,9 +26,9 @@ def _rendered(subject: Any, suffix: str, dpi: int) -> bytes:
     from matplotlib.figure import Figure
 
     if isinstance(subject, Network):
-        picture = checked_scene(subject)
-        figure = Figure(figsize=figure_size(picture), layout="constrained")
-        paint(figure.subplots(), picture, picture.box())
+        drawing = drawing_of(checked_scene(subject))
+        figure = Figure(figsize=figure_size(drawing), layout="constrained")
+        paint(figure.subplots(), drawing, drawing.box())
     elif isinstance(subject, Sweep):
         observed = [name for name in subject.quantities if name not in ("log_z_per_site", "free_energy")]
         shown = observed or ["log_z_per_site"]

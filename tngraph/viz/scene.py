@@ -1,4 +1,4 @@
-"""Turn a network into a *scene*: points and lines on the page, which both matplotlib and the player can paint.
+"""Turn a network into a *scene*: points and lines on the page, with no colours or labels yet.
 
 A *leg* is the line of a boundary edge. An edge that wraps around a periodic lattice is drawn as a short *stub* at each
 of its ends. A *bundle* is all the edges that join the same two points. `scene` takes these steps:
@@ -10,6 +10,7 @@ of its ends. A *bundle* is all the edges that join the same two points. `scene` 
 5. Add the legs and the self-loops, in directions that are still free.
 """
 
+import itertools
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from typing import NamedTuple
@@ -21,22 +22,14 @@ from ..network import Network, Shift, copies, edge_ends, far_end, has_repeated_c
 from ..network.unroll import enlarge
 from .layout import Points, cell_offset, is_hierarchy, layout
 
-BLUE, GREEN, BLACK, GREY = "#3d6fb4", "#3a9d6e", "#222222", "#8c8c8c"
-# This maps a vertex's `kind`, the tag that says what role its tensor plays, to its colour.
-COLOURS = {
-    "tensor": BLUE, "layer": BLUE, "copy": BLACK, "weight": GREY, "isometry": GREEN, "projector": GREEN, "wire": BLACK,
-}  # fmt: skip
-# A vertex with one of these `kind` tags is drawn smaller than an ordinary tensor, by this factor.
-SIZES = {"copy": 0.6, "weight": 0.6, "isometry": 0.95, "projector": 0.75, "wire": 0.1}
-# These kinds of vertex are drawn as diamonds, and all others as circles.
-DIAMONDS = ("isometry", "projector")
-# A highlighted vertex or edge is drawn in this orange.
-HIGHLIGHT = "#e8710a"
 # An edge that wraps around a periodic boundary is drawn as a short line at each end. That line reaches this fraction of
 # the way to the far end, or less if the edge is unusually long.
 STUB = 0.38
 # A boundary edge (an open leg) or a self-loop sticks out this far, relative to the length of a typical interior edge.
 LEG = 0.55
+# The legs of all vertices point one way only if no edge anywhere comes within this angle of it, in radians. The way
+# that is preferred points down, and a little to the left.
+CLEAR, DOWN = 0.35, -1.7
 # In a network of up to this many vertices, an edge bends around a vertex that it would otherwise run through.
 DODGE_UP_TO = 150
 # A curved edge is drawn through points at these fractions of its length.
@@ -64,6 +57,7 @@ class Scene(NamedTuple):
     # These vertices are drawn pale: the added copies of the unit cell, and those in a slice of the lattice that is
     # stored once and stands for many equal slices.
     faint: set[Hashable]
+    originals: dict[Hashable, Hashable]  # for each vertex, the stored vertex that it is, or that it is a copy of
     radius: float  # the radius of an ordinary vertex
     caption: str  # says how often the unit cell, or a slice of it, repeats in the whole lattice
 
@@ -72,11 +66,6 @@ class Scene(NamedTuple):
         parts = [line.points for line in self.lines] + [point[None] for point in self.points.values()]
         xy = np.concatenate(parts) if parts else np.zeros((1, 2))
         return xy.min(axis=0) - 2.5 * self.radius, xy.max(axis=0) + 2.5 * self.radius
-
-
-def line_width(dimension: int) -> float:
-    """Return the width of the line for an edge of this dimension, relative to the width for dimension 2."""
-    return 0.35 + 0.65 * math.log2(dimension)
 
 
 def _times(network: Network, counts: Iterable[float]) -> str:
@@ -152,8 +141,9 @@ def _legs_and_loops(
 ) -> list[Line]:
     """Return the lines of the boundary edges, and of the edges in `loops`, which join a vertex to itself.
 
-    They hang down in the layered network of a quantum ground state, and point down and up in a chain. Elsewhere they
-    avoid the existing `lines`. `unit` is the length of a typical edge.
+    They hang down in the layered network of a quantum ground state. If every vertex has one leg or two, as in a
+    PEPS or a matrix product operator, they all point the same way, or the same two ways, as long as no line does.
+    Elsewhere each vertex's legs avoid its own `lines`. `unit` is the length of a typical edge.
     """
     wanted: dict[Hashable, list[Hashable]] = {}
     for edge in (*network.boundary_edges, *loops):
@@ -166,12 +156,14 @@ def _legs_and_loops(
             if name in taken:
                 taken[name].append(math.atan2(b[1] - a[1], b[0] - a[0]))
     found, hanging, xy = [], is_hierarchy(network), np.array(list(points.values()))
-    middle, is_chain = xy.mean(axis=0), len(xy) > 1 and not np.ptp(xy[:, 1])
+    middle, everywhere = xy.mean(axis=0), [angle for own in taken.values() for angle in own]
+    (common,), counts = _free_directions(everywhere, 1, DOWN), {len(wanted.get(name, ())) for name in points}
+    are_alike = counts in ({1}, {2}) and all(math.cos(angle - common) < math.cos(CLEAR) for angle in everywhere)
     for name, edges in wanted.items():
         if hanging:
             angles = [-math.pi / 2 + 0.3 * (i - (len(edges) - 1) / 2) for i in range(len(edges))]
-        elif is_chain and len(edges) <= 2:  # the legs point down and up, as in a matrix product operator
-            angles = [math.pi / 2, -math.pi / 2][-len(edges) :]
+        elif are_alike:
+            angles = [common + math.pi, common][-len(edges) :]
         else:
             x, y = points[name] - middle
             angles = _free_directions(taken[name], len(edges), math.atan2(y, x))
@@ -195,7 +187,8 @@ def _is_blocked(start: Array, step: Array, xy: Array, radius: float) -> bool:
 
 def scene(network: Network, hints: Mapping[Hashable, Array] | None = None) -> Scene:
     """Lay out a network as points and lines. `hints` suggests points for the vertices if they have no positions."""
-    network, faint, caption = _with_repeats(network)
+    stored, (network, faint, caption) = network.vertices, _with_repeats(network)
+    originals = dict(zip(network.vertices, itertools.cycle(stored), strict=False))  # the copies follow one another
     points, periods = layout(network, hints or {})
     xy = np.array(list(points.values())).reshape(-1, 2)
 
@@ -239,4 +232,5 @@ def scene(network: Network, hints: Mapping[Hashable, Array] | None = None) -> Sc
             lines.append(Line(edge, (u,), np.array([points[u], points[u] + stub + aside]), dim, "stub"))
             lines.append(Line(edge, (v,), np.array([points[v], points[v] - stub + aside]), dim, "stub"))
     reach = unit if network.axes or not lengths.any() else max(unit, float(np.quantile(lengths, 0.7)))
-    return Scene(network, points, lines + _legs_and_loops(network, points, lines, loops, reach), faint, radius, caption)
+    lines += _legs_and_loops(network, points, lines, loops, reach)
+    return Scene(network, points, lines, faint, originals, radius, caption)
