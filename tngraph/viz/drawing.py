@@ -39,8 +39,8 @@ class Drawing(NamedTuple):
     def scale(self) -> float:
         """The typographic points per unit of length at which a vertex has about its usual size.
 
-        Long labels make it larger, so that they fit between two vertices. The longer side of the picture is kept between
-        3.5 and 10 inches.
+        Long labels make it larger, so that they fit between two vertices. The longer side of the picture is kept
+        between 3.5 and 10 inches.
         """
         longest = np.ptp(self.scene.box(), axis=0).max()
         radius = max(USUAL_RADIUS, self._largest_label()[0] / LABEL_RADII) / POINTS_PER_INCH

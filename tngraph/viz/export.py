@@ -145,7 +145,7 @@ def to_dot(
     Returns
     -------
     str
-        The text, in which every vertex and line is fixed at its place. Graphviz has no mathtext, so $A_{0}$ becomes A_0.
+        The text, which fixes the place of every vertex and line. Graphviz has no mathtext, so $A_{0}$ becomes A_0.
 
     Raises
     ------
@@ -158,8 +158,8 @@ def to_dot(
     3
     """
     drawing = drawing_of(checked_scene(network, positions), highlight, labels, edge_labels, color, shape, cmap)
-    for own in drawing.texts:
-        own.update({name: re.sub(r"[$\\{}]", "", text) for name, text in own.items() if measured(text)[1]})
+    for given in drawing.texts:
+        given.update({name: re.sub(r"[$\\{}]", "", text) for name, text in given.items() if measured(text)[1]})
     (shapes, texts), scale = _shapes_and_labels(drawing), drawing.scale
     numbers = {name: i for i, name in enumerate(drawing.scene.points)}
 

@@ -17,9 +17,11 @@ import { plus } from "./place.js";
 const LONGEST_EDGE = 110;
 // When the camera goes to a vertex, it zooms in until a typical edge is at least this many pixels long.
 const READABLE_EDGE = 55;
-const LEAST_ZOOM = 0.25, MOST_ZOOM = 1e4;
+const LEAST_ZOOM = 0.25,
+  MOST_ZOOM = 1e4;
 // A 3D lattice is first seen from a little to the right and above, at angles for which no site hides another.
-const FIRST_YAW = -0.36, FIRST_PITCH = 0.25;
+const FIRST_YAW = -0.36,
+  FIRST_PITCH = 0.25;
 
 /**
  * Say whether a scene has depth, so that it can be turned.
@@ -95,16 +97,30 @@ export class Camera {
   lens(scene, width, height) {
     const [yaw, pitch] = isSolid(scene) ? [this.yaw, this.pitch] : [0, 0];
     const [cy, sy, cp, sp] = [Math.cos(yaw), Math.sin(yaw), Math.cos(pitch), Math.sin(pitch)];
-    const rows = [[cy, 0, sy], [sy * sp, cp, -cy * sp], [-sy * cp, sp, cy * cp]];
-    const size = plus(scene.high, scene.low, -1), middle = plus(scene.low, size, 0.5);
+    const rows = [
+      [cy, 0, sy],
+      [sy * sp, cp, -cy * sp],
+      [-sy * cp, sp, cy * cp],
+    ];
+    const size = plus(scene.high, scene.low, -1),
+      middle = plus(scene.low, size, 0.5);
     const [across, up, deep] = rows.map((row) => row.reduce((sum, entry, i) => sum + Math.abs(entry) * size[i], 0));
-    const margin = 1.7 * scene.unit, fitted = Math.min((width - 20) / (across + margin), (height - 20) / (up + margin));
+    const margin = 1.7 * scene.unit,
+      fitted = Math.min((width - 20) / (across + margin), (height - 20) / (up + margin));
     const scale = this.zoom * Math.max(1e-300, Math.min(fitted, LONGEST_EDGE / scene.unit));
-    const [[a, , b], [c, d, e], [f, g, h]] = rows, left = width / 2 + this.x, top = height / 2 + this.y;
+    const [[a, , b], [c, d, e], [f, g, h]] = rows,
+      left = width / 2 + this.x,
+      top = height / 2 + this.y;
     /** @type {Lens["project"]} */
     const project = (point) => {
-      const x = point[0] - middle[0], y = point[1] - middle[1], z = point[2] - middle[2];
-      return [left + scale * (a * x + b * z), top - scale * (c * x + d * y + e * z), deep ? 0.5 + (f * x + g * y + h * z) / deep : 1];
+      const x = point[0] - middle[0],
+        y = point[1] - middle[1],
+        z = point[2] - middle[2];
+      return [
+        left + scale * (a * x + b * z),
+        top - scale * (c * x + d * y + e * z),
+        deep ? 0.5 + (f * x + g * y + h * z) / deep : 1,
+      ];
     };
     return { project, scale, width, height };
   }

@@ -17,7 +17,8 @@ import { shownError } from "./words.js";
 // The colours of categories, which people with the common kinds of colour blindness can tell apart (Okabe and Ito).
 const CATEGORIES = ["#009e73", "#d55e00", "#0072b2", "#e69f00", "#cc79a7", "#56b4e9", "#f0e442", "#999999"];
 // Neighbouring matches get different colours from the first list, and their replacements from the second.
-const MATCHED = ["#f59e0b", "#ef5a4c", "#d6c400", "#b5793c"], REPLACED = ["#d946b5", "#8b6cf0", "#f48fb1", "#26b5c9"];
+const MATCHED = ["#f59e0b", "#ef5a4c", "#d6c400", "#b5793c"],
+  REPLACED = ["#d946b5", "#8b6cf0", "#f48fb1", "#26b5c9"];
 // The scale of errors, from the least to the largest.
 const RAMP = ["#fbeaa0", "#fbbf4d", "#f5852f", "#dc4731", "#9c1550"];
 // The scale of errors reaches at most this many powers of ten below the largest error.
@@ -37,8 +38,10 @@ const mixtures = new Map();
 export function mixed(first, second, share) {
   if (!share) return first;
   const key = first + second + share;
-  const channel = (/** @type {number} */ i) => (1 - share) * parseInt(first.slice(i, i + 2), 16) + share * parseInt(second.slice(i, i + 2), 16);
-  if (!mixtures.has(key)) mixtures.set(key, "#" + [1, 3, 5].map((i) => Math.round(channel(i)).toString(16).padStart(2, "0")).join(""));
+  const channel = (/** @type {number} */ i) =>
+    (1 - share) * parseInt(first.slice(i, i + 2), 16) + share * parseInt(second.slice(i, i + 2), 16);
+  if (!mixtures.has(key))
+    mixtures.set(key, "#" + [1, 3, 5].map((i) => Math.round(channel(i)).toString(16).padStart(2, "0")).join(""));
   return /** @type {string} */ (mixtures.get(key));
 }
 
@@ -51,14 +54,22 @@ export function mixed(first, second, share) {
 export function waysToColour(run, start) {
   /** @type {Map<string, Set<string>>} */
   const values = new Map();
-  for (const [key, value] of run.vertices.flatMap((vertex) => vertex.data)) values.set(key, (values.get(key) ?? new Set()).add(value));
-  const keys = [...values].filter(([, own]) => own.size > 1 && own.size <= CATEGORIES.length).sort((a, b) => a[1].size - b[1].size);
+  for (const [key, value] of run.vertices.flatMap((vertex) => vertex.data))
+    values.set(key, (values.get(key) ?? new Set()).add(value));
+  const keys = [...values]
+    .filter(([, own]) => own.size > 1 && own.size <= CATEGORIES.length)
+    .sort((a, b) => a[1].size - b[1].size);
   const isLayered = start.nodes.filter((node) => node.layer).length > start.nodes.length / 3;
   return [
     ...keys.map(([key]) => [`data ${key}`, `Colour: ${key}`]),
     ...(isLayered ? [["layer", "Colour: layer"]] : []),
     ["kind", "Colour: kind"],
-    ...(run.isStill ? [] : [["step", "Colour: error of this step"], ["sum", "Colour: error so far"]]),
+    ...(run.isStill
+      ? []
+      : [
+          ["step", "Colour: error of this step"],
+          ["sum", "Colour: error so far"],
+        ]),
   ];
 }
 
@@ -74,9 +85,11 @@ function alternating({ isAfter }, { links }) {
   /** @type {Map<unknown, number>} For each vertex, the bit of its match's number. */
   const used = new Map();
   return (/** @type {Match} */ match) => {
-    const own = isAfter ? match.created : match.members, known = match.replaces ? numbers.get(match) : 0;
+    const own = isAfter ? match.created : match.members,
+      known = match.replaces ? numbers.get(match) : 0;
     if (known !== undefined) return known;
-    let taken = 0, number = 0;
+    let taken = 0,
+      number = 0;
     for (const vertex of own) {
       for (const edge of vertex.edges) {
         const link = links.get(edge);
@@ -98,9 +111,13 @@ function alternating({ isAfter }, { links }) {
  * @returns {Colouring}
  */
 function byError(errors, isSum, { paper, soft }) {
-  const logs = errors.filter((error) => error >= ROUNDING && error < Infinity).map(Math.log10), none = mixed(soft, paper, 0.7);
+  const logs = errors.filter((error) => error >= ROUNDING && error < Infinity).map(Math.log10),
+    none = mixed(soft, paper, 0.7);
   const top = logs.reduce((most, log) => Math.max(most, log), -Infinity);
-  const bottom = Math.max(top - DECADES, logs.reduce((least, log) => Math.min(least, log), top - 1));
+  const bottom = Math.max(
+    top - DECADES,
+    logs.reduce((least, log) => Math.min(least, log), top - 1),
+  );
   const shades = RAMP.slice(1).flatMap((next, i) => Array.from({ length: 8 }, (_, k) => mixed(RAMP[i], next, k / 8)));
   const colourOf = (/** @type {number} */ error) => {
     const place = Math.max(0, Math.floor(((Math.log10(error) - bottom) / (top - bottom)) * shades.length));
@@ -112,7 +129,14 @@ function byError(errors, isSum, { paper, soft }) {
     ofMatch: (match) => (isSum ? ofMatches : colourOf(match.error)),
     showsMatches: !isSum,
     key: [[none, "no error"]],
-    ramp: !logs.length ? undefined : { colours: RAMP, from: `≤ ${shownError(10 ** bottom)}`, to: shownError(10 ** top), of: isSum ? "error so far" : "error of a match" },
+    ramp: !logs.length
+      ? undefined
+      : {
+          colours: RAMP,
+          from: `≤ ${shownError(10 ** bottom)}`,
+          to: shownError(10 ** top),
+          of: isSum ? "error so far" : "error of a match",
+        },
   };
 }
 
@@ -127,18 +151,26 @@ function byError(errors, isSum, { paper, soft }) {
  */
 export function colouringOf(way, run, frame, scene, theme) {
   if (way === "step") return byError(frame.step?.matches.map((match) => match.error) ?? [], false, theme);
-  if (way === "sum") return byError(scene.vertices.map((vertex) => vertex.errorSoFar), true, theme);
-  const key = way.slice("data ".length), numberOf = alternating(frame, scene);
+  if (way === "sum")
+    return byError(
+      scene.vertices.map((vertex) => vertex.errorSoFar),
+      true,
+      theme,
+    );
+  const key = way.slice("data ".length),
+    numberOf = alternating(frame, scene);
   const shades = (frame.isAfter ? REPLACED : MATCHED).map((shade) => mixed(shade, theme.paper, 0.3));
   const valueOf = (/** @type {{data: [string, string][]}} */ vertex) => vertex.data.find(([own]) => own === key)?.[1];
   /** @type {Map<string | undefined, number>} */
   const counts = new Map();
-  for (const value of way.startsWith("data ") ? run.vertices.map(valueOf) : []) if (value !== undefined) counts.set(value, 1 + (counts.get(value) ?? 0));
+  for (const value of way.startsWith("data ") ? run.vertices.map(valueOf) : [])
+    if (value !== undefined) counts.set(value, 1 + (counts.get(value) ?? 0));
   const values = [...counts].sort((a, b) => b[1] - a[1]).map(([value]) => value);
   /** @type {Map<string, string>} */
   const legend = new Map();
   const ofNode = (/** @type {SceneNode} */ { vertex, layer }) => {
-    const index = way === "layer" && vertex.kind !== "projector" ? layer : values.length ? values.indexOf(valueOf(vertex)) : -1;
+    const index =
+      way === "layer" && vertex.kind !== "projector" ? layer : values.length ? values.indexOf(valueOf(vertex)) : -1;
     const meaning = index < 0 ? vertex.kind : way === "layer" ? `layer ${index + 1}` : `${key} ${values[index]}`;
     const known = legend.get(meaning);
     if (known) return known;
@@ -148,6 +180,13 @@ export function colouringOf(way, run, frame, scene, theme) {
   scene.nodes.forEach(ofNode);
   const ofMatch = (/** @type {Match} */ match) => shades[numberOf(match)];
   /** @type {[string, string][]} */
-  const ofMatches = frame.step?.matches.length ? [[shades[0], `each shaded patch is one ${frame.isAfter ? "replacement" : "match"}`]] : [];
-  return { ofNode, ofMatch, showsMatches: true, key: [...ofMatches, ...[...legend].map(([meaning, colour]) => /** @type {[string, string]} */ ([colour, meaning]))] };
+  const ofMatches = frame.step?.matches.length
+    ? [[shades[0], `each shaded patch is one ${frame.isAfter ? "replacement" : "match"}`]]
+    : [];
+  return {
+    ofNode,
+    ofMatch,
+    showsMatches: true,
+    key: [...ofMatches, ...[...legend].map(([meaning, colour]) => /** @type {[string, string]} */ ([colour, meaning]))],
+  };
 }

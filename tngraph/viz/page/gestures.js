@@ -24,9 +24,11 @@ export function listen(canvas, { drag, zoom, tap }) {
     pressed.set(event.pointerId, [event.offsetX, event.offsetY]);
   });
   canvas.addEventListener("pointermove", ({ pointerId, offsetX: x, offsetY: y, shiftKey }) => {
-    const before = pressed.get(pointerId), other = [...pressed].find(([id]) => id !== pointerId)?.[1];
+    const before = pressed.get(pointerId),
+      other = [...pressed].find(([id]) => id !== pointerId)?.[1];
     if (!before) return;
-    const dx = x - before[0], dy = y - before[1];
+    const dx = x - before[0],
+      dy = y - before[1];
     pressed.set(pointerId, [x, y]);
     travelled += Math.hypot(dx, dy);
     drag(dx / pressed.size, dy / pressed.size, !other && !shiftKey);
@@ -42,7 +44,11 @@ export function listen(canvas, { drag, zoom, tap }) {
     // In a notebook the wheel goes on scrolling the notebook, until this page has been clicked.
     if (window.parent !== window && !document.hasFocus() && !event.ctrlKey) return;
     event.preventDefault();
-    zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : event.ctrlKey ? 0.01 : 0.002)), event.offsetX, event.offsetY);
+    zoom(
+      Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : event.ctrlKey ? 0.01 : 0.002)),
+      event.offsetX,
+      event.offsetY,
+    );
   };
   canvas.addEventListener("wheel", onWheel, { passive: false });
 }

@@ -20,7 +20,10 @@ const MOST_LISTED = 24;
  * @param {number} digits
  */
 function power(log, digits) {
-  if (Math.abs(log) < 300) return String(Number((10 ** log).toPrecision(digits)).toExponential()).replace(/.*e[+-][0-3]$/, (text) => String(Number(text)));
+  if (Math.abs(log) < 300)
+    return String(Number((10 ** log).toPrecision(digits)).toExponential()).replace(/.*e[+-][0-3]$/, (text) =>
+      String(Number(text)),
+    );
   return log < -900 ? "0" : `${(10 ** (log - Math.floor(log))).toFixed(digits - 1)}e${Math.floor(log)}`;
 }
 
@@ -29,7 +32,11 @@ function power(log, digits) {
  * @param {Data} rows
  */
 function table(rows) {
-  return element("table", "", ...rows.map(([name, value]) => element("tr", "", element("th", "", name), element("td", "", value))));
+  return element(
+    "table",
+    "",
+    ...rows.map(([name, value]) => element("tr", "", element("th", "", name), element("td", "", value))),
+  );
 }
 
 /**
@@ -41,10 +48,16 @@ function table(rows) {
  * @param {Choose} choose
  */
 function edgeOf(run, scene, vertex, axis, choose) {
-  const { near, far, edge } = /** @type {Link} */ (scene.links.get(vertex.edges[axis])), other = near === vertex ? far : near;
-  const values = vertex.spectra[axis].map((own) => (-own * LOG_UNIT < LEAST_LOG ? "0" : power(vertex.logNorm - own * LOG_UNIT, 3)));
+  const { near, far, edge } = /** @type {Link} */ (scene.links.get(vertex.edges[axis])),
+    other = near === vertex ? far : near;
+  const values = vertex.spectra[axis].map((own) =>
+    -own * LOG_UNIT < LEAST_LOG ? "0" : power(vertex.logNorm - own * LOG_UNIT, 3),
+  );
   return element(
-    "div", "edge", element("b", "", run.labels[edge]), ` of dimension ${vertex.shape[axis]}, `,
+    "div",
+    "edge",
+    element("b", "", run.labels[edge]),
+    ` of dimension ${vertex.shape[axis]}, `,
     ...(other ? ["to", link(other.name, () => choose(other))] : ["a boundary edge"]),
     element("small", "spectrum", values.join(", ")),
     ...(vertex.edgeData[axis] ?? []).map(([key, value]) => element("small", "", `${key}: ${value}`)),
@@ -60,9 +73,15 @@ function originOf({ step, match }, choose) {
   if (!step) return ["It was there at the start."];
   const made = `Step ${step.number}, ${step.rule}, made it`;
   if (!match) return [`${made} when it stored more of the lattice.`];
-  const members = match.members.slice(0, MOST_LISTED).map((member) => link(member.name, () => choose(member, 2 * step.number - 1)));
+  const members = match.members
+    .slice(0, MOST_LISTED)
+    .map((member) => link(member.name, () => choose(member, 2 * step.number - 1)));
   const more = match.members.length > MOST_LISTED ? [`and ${match.members.length - MOST_LISTED} more`] : [];
-  return [`${made}, with an error of ${shownError(match.error)}, ${match.replaces ? "from" : "between"}`, ...members, ...more];
+  return [
+    `${made}, with an error of ${shownError(match.error)}, ${match.replaces ? "from" : "between"}`,
+    ...members,
+    ...more,
+  ];
 }
 
 /**
@@ -73,8 +92,12 @@ function originOf({ step, match }, choose) {
  * @param {Choose} choose
  */
 export function inspect(panel, { run, frame, scene }, vertex, choose) {
-  const { axes } = scene.moment, close = element("button", "close", "Close");
-  const copies = axes.reduce((count, axis) => count * (axis.isInfinite ? Infinity : axis.repeats), multiplicity(vertex, axes));
+  const { axes } = scene.moment,
+    close = element("button", "close", "Close");
+  const copies = axes.reduce(
+    (count, axis) => count * (axis.isInfinite ? Infinity : axis.repeats),
+    multiplicity(vertex, axes),
+  );
   /** @type {Data} */
   const rows = [
     ["kind", vertex.kind],
@@ -85,12 +108,16 @@ export function inspect(panel, { run, frame, scene }, vertex, choose) {
   if (copies > 1) rows.push(["stands for", copies < Infinity ? `${copies} copies` : "infinitely many copies"]);
   if (!run.isStill) rows.push(["error so far", shownError(vertex.errorSoFar)]);
   const errors = (matchesOn(frame, new Set([vertex])).get(vertex) ?? []).map((match) => shownError(match.error));
-  if (errors.length) rows.push(["in this step", `${counted(errors.length, "match", "matches")}, with error ${errors.join(", ")}`]);
+  if (errors.length)
+    rows.push(["in this step", `${counted(errors.length, "match", "matches")}, with error ${errors.join(", ")}`]);
   close.addEventListener("click", () => choose(null));
   panel.replaceChildren(close, element("h2", "", vertex.name), table(rows));
   if (vertex.data.length) panel.append(element("h3", "", "Data"), table(vertex.data));
   if (!run.isStill) panel.append(element("h3", "", "Origin"), element("p", "origin", ...originOf(vertex, choose)));
   if (!vertex.edges.length) return;
-  panel.append(element("h3", "", "Edges"), element("small", "", "Under each are the singular values between that edge and the tensor's other edges."));
+  panel.append(
+    element("h3", "", "Edges"),
+    element("small", "", "Under each are the singular values between that edge and the tensor's other edges."),
+  );
   panel.append(...vertex.edges.map((_, axis) => edgeOf(run, scene, vertex, axis, choose)));
 }

@@ -15,14 +15,17 @@ export function explain(legend, { key, ramp }, { nodes, vertices, hasWraps, hasL
     mark.style.color = colour;
     return element("span", "", mark, meaning);
   };
-  legend.replaceChildren(...key.map(([colour, meaning]) => entry(["projector", "isometry"].includes(meaning) ? "◆" : "●", meaning, colour)));
+  legend.replaceChildren(
+    ...key.map(([colour, meaning]) => entry(["projector", "isometry"].includes(meaning) ? "◆" : "●", meaning, colour)),
+  );
   if (ramp) {
     const bar = element("span", "ramp");
     bar.style.background = `linear-gradient(to right, ${ramp.colours})`;
     legend.prepend(element("span", "", `${ramp.of}: ${ramp.from}`, bar, ramp.to));
   }
   const first = vertices[0]?.shape[0];
-  if (vertices.some((vertex) => vertex.shape.some((dimension) => dimension !== first))) legend.append(entry("━", "a wider line is a larger dimension"));
+  if (vertices.some((vertex) => vertex.shape.some((dimension) => dimension !== first)))
+    legend.append(entry("━", "a wider line is a larger dimension"));
   if (hasWraps) legend.append(entry("╍", "an edge that wraps around, or leads to further cells"));
   if (hasLegs) legend.append(entry("─○", "a boundary edge"));
   if (nodes.some((node) => node.isFaint)) legend.append(entry("", "pale vertices repeat"));

@@ -20,10 +20,17 @@ const CLEAR = 0.35;
 function freeAngles(taken, count, wanted) {
   if (!taken.length) return Array.from({ length: count }, (_, i) => Math.PI + (2 * Math.PI * i) / count);
   const sorted = [...taken].sort((a, b) => a - b);
-  const gaps = sorted.map((start, i) => ({ start, width: (sorted[i + 1] ?? sorted[0] + 2 * Math.PI) - start, uses: 0 }));
-  const worth = (/** @type {typeof gaps[0]} */ gap) => (gap.width * (1 + 0.2 * Math.cos(gap.start + gap.width / 2 - wanted))) / (gap.uses + 1);
+  const gaps = sorted.map((start, i) => ({
+    start,
+    width: (sorted[i + 1] ?? sorted[0] + 2 * Math.PI) - start,
+    uses: 0,
+  }));
+  const worth = (/** @type {typeof gaps[0]} */ gap) =>
+    (gap.width * (1 + 0.2 * Math.cos(gap.start + gap.width / 2 - wanted))) / (gap.uses + 1);
   for (let i = 0; i < count; i++) gaps.reduce((best, gap) => (worth(gap) > worth(best) ? gap : best)).uses++;
-  return gaps.flatMap(({ start, width, uses }) => Array.from({ length: uses }, (_, k) => start + (width * (k + 1)) / (uses + 1)));
+  return gaps.flatMap(({ start, width, uses }) =>
+    Array.from({ length: uses }, (_, k) => start + (width * (k + 1)) / (uses + 1)),
+  );
 }
 
 /**
@@ -45,10 +52,14 @@ export function addLegs(segments, legs, nodes, unit) {
     wanted.get(from)?.taken.push(Math.atan2(y, x));
     if (to) wanted.get(to)?.taken.push(Math.atan2(-y, -x));
   }
-  const everywhere = [...wanted.values()].flatMap((own) => own.taken), [common] = freeAngles(everywhere, 1, -1.7);
-  const each = legs.length / nodes.length, middle = meanOf(nodes.map((node) => node.point));
-  const isAlike = each <= 2 && [...wanted.values()].every((own) => own.links.length === each)
-    && everywhere.every((angle) => Math.cos(angle - common) < Math.cos(CLEAR));
+  const everywhere = [...wanted.values()].flatMap((own) => own.taken),
+    [common] = freeAngles(everywhere, 1, -1.7);
+  const each = legs.length / nodes.length,
+    middle = meanOf(nodes.map((node) => node.point));
+  const isAlike =
+    each <= 2 &&
+    [...wanted.values()].every((own) => own.links.length === each) &&
+    everywhere.every((angle) => Math.cos(angle - common) < Math.cos(CLEAR));
   for (const [from, { links, taken }] of wanted) {
     const [x, y] = plus(from.point, middle, -1);
     const angles = isAlike ? [common, common + Math.PI] : freeAngles(taken, links.length, Math.atan2(y, x));

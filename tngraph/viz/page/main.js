@@ -22,7 +22,8 @@ import { aboutStep, factsOf, titleOf } from "./words.js";
 // While the run plays, each frame stands for this many milliseconds.
 const PAUSE = 900;
 // A key moves or turns the view by this many pixels, and zooms it by this factor.
-const NUDGE = 40, ZOOM = 1.5;
+const NUDGE = 40,
+  ZOOM = 1.5;
 // A click chooses the nearest vertex within this many pixels of its rim.
 const REACH = 14;
 
@@ -30,12 +31,19 @@ const run = await decode(byId("data", HTMLElement).textContent ?? "");
 place(run);
 
 const part = (/** @type {string} */ id) => byId(id, HTMLElement);
-const stage = byId("stage", HTMLCanvasElement), context = /** @type {CanvasRenderingContext2D} */ (stage.getContext("2d"));
-const slider = byId("slider", HTMLInputElement), stepList = byId("steps", HTMLSelectElement);
-const way = byId("colouring", HTMLSelectElement), chart = byId("chart", SVGSVGElement);
-const camera = new Camera(), lastFrame = 2 * run.steps.length;
+const stage = byId("stage", HTMLCanvasElement),
+  context = /** @type {CanvasRenderingContext2D} */ (stage.getContext("2d"));
+const slider = byId("slider", HTMLInputElement),
+  stepList = byId("steps", HTMLSelectElement);
+const way = byId("colouring", HTMLSelectElement),
+  chart = byId("chart", SVGSVGElement);
+const camera = new Camera(),
+  lastFrame = 2 * run.steps.length;
 
-let frame = frameOf(run, 0), scene = sceneOf(run, 0), timer = 0, isPaintDue = false;
+let frame = frameOf(run, 0),
+  scene = sceneOf(run, 0),
+  timer = 0,
+  isPaintDue = false;
 /** @type {Vertex | null} */
 let chosen = null;
 /** @type {Spot[]} */
@@ -53,9 +61,14 @@ function themeNow() {
 /** Compute all that is to be seen on the canvas. */
 function picture(keepsMatchesApart = false) {
   const lens = camera.lens(scene, stage.clientWidth, stage.clientHeight);
-  const view = { run, frame, scene, lens, colouring, theme: themeNow(), chosen }, marks = marksOf(view, keepsMatchesApart);
+  const view = { run, frame, scene, lens, colouring, theme: themeNow(), chosen },
+    marks = marksOf(view, keepsMatchesApart);
   context.font = FONT;
-  return { ...marks, ...lens, labels: labelsOf(view, marks.spots, marks.strokes, (text) => context.measureText(text).width) };
+  return {
+    ...marks,
+    ...lens,
+    labels: labelsOf(view, marks.spots, marks.strokes, (text) => context.measureText(text).width),
+  };
 }
 
 /** Paint the canvas before the browser next shows the page. Several calls until then paint it only once. */
@@ -78,7 +91,7 @@ function update() {
   part("title").textContent = titleOf(run, frame);
   part("about").textContent = aboutStep(run, frame);
   part("facts").textContent = factsOf(frame, scene).join(" · ");
-    explain(part("legend"), colouring, scene);
+  explain(part("legend"), colouring, scene);
   [slider.value, stepList.value] = [String(frame.number), String(frame.step?.number ?? 0)];
   // The buttons stay enabled, since a disabled button would lose the keyboard's focus.
   part("back").ariaDisabled = String(frame.number === 0);
@@ -96,11 +109,14 @@ function update() {
  * @param {number} number
  */
 function show(number) {
-  const before = frame.moment, old = chosen;
+  const before = frame.moment,
+    old = chosen;
   frame = frameOf(run, number);
   if (frame.moment !== before) scene = sceneOf(run, frame.moment);
   if (old && !scene.vertices.includes(old)) {
-    const heir = scene.vertices.find((vertex) => vertex.former === old || (vertex.match?.replaces && vertex.match.members.includes(old)));
+    const heir = scene.vertices.find(
+      (vertex) => vertex.former === old || (vertex.match?.replaces && vertex.match.members.includes(old)),
+    );
     chosen = heir ?? scene.vertices.find((vertex) => vertex.name === old.name) ?? null;
   }
   if (frame.number === lastFrame) play(false);
@@ -154,7 +170,8 @@ function chooseNext(places) {
 
 /** Let the user save the view as an SVG file. */
 function save() {
-  const { lists, labels, width, height } = picture(true), anchor = document.createElement("a");
+  const { lists, labels, width, height } = picture(true),
+    anchor = document.createElement("a");
   const text = svgText(lists, labels, { width, height, paper: themeNow().paper, title: titleOf(run, frame) });
   anchor.href = URL.createObjectURL(new Blob([text], { type: "image/svg+xml" }));
   anchor.download = frame.step ? `step-${frame.step.number}-${frame.isAfter ? "after" : "before"}.svg` : "network.svg";
@@ -196,14 +213,30 @@ const buttons = {
 };
 /** @type {Record<string, () => void>} What each key does. */
 const keys = {
-  ArrowLeft: buttons.back, ArrowRight: buttons.next, " ": buttons.play, Home: () => jump(0), End: () => jump(lastFrame),
+  ArrowLeft: buttons.back,
+  ArrowRight: buttons.next,
+  " ": buttons.play,
+  Home: () => jump(0),
+  End: () => jump(lastFrame),
   PageUp: () => jump(levelStarts.findLast((start) => start < frame.number) ?? 0),
   PageDown: () => jump(levelStarts.find((start) => start > frame.number) ?? lastFrame),
-  "Shift ArrowLeft": () => camera.move(NUDGE, 0), "Shift ArrowRight": () => camera.move(-NUDGE, 0),
-  "Shift ArrowUp": () => camera.move(0, NUDGE), "Shift ArrowDown": () => camera.move(0, -NUDGE),
-  a: () => camera.turn(-NUDGE / 2, 0), d: () => camera.turn(NUDGE / 2, 0), w: () => camera.turn(0, -NUDGE / 2), s: () => camera.turn(0, NUDGE / 2),
-  "+": buttons.closer, "=": buttons.closer, "-": buttons.further, 0: buttons.fit, "?": buttons.ask, "/": () => part("search").focus(),
-  n: () => chooseNext(1), p: () => chooseNext(-1), e: chooseWorst,
+  "Shift ArrowLeft": () => camera.move(NUDGE, 0),
+  "Shift ArrowRight": () => camera.move(-NUDGE, 0),
+  "Shift ArrowUp": () => camera.move(0, NUDGE),
+  "Shift ArrowDown": () => camera.move(0, -NUDGE),
+  a: () => camera.turn(-NUDGE / 2, 0),
+  d: () => camera.turn(NUDGE / 2, 0),
+  w: () => camera.turn(0, -NUDGE / 2),
+  s: () => camera.turn(0, NUDGE / 2),
+  "+": buttons.closer,
+  "=": buttons.closer,
+  "-": buttons.further,
+  0: buttons.fit,
+  "?": buttons.ask,
+  "/": () => part("search").focus(),
+  n: () => chooseNext(1),
+  p: () => chooseNext(-1),
+  e: chooseWorst,
   Escape: () => {
     part("found").hidden = true;
     setHelp(false);
@@ -216,7 +249,8 @@ for (const [id, action] of Object.entries(buttons)) {
   part(id).addEventListener("click", repaint);
 }
 document.addEventListener("keydown", (event) => {
-  const { key, target, shiftKey } = event, isTyping = target === part("search") || target instanceof HTMLSelectElement;
+  const { key, target, shiftKey } = event,
+    isTyping = target === part("search") || target instanceof HTMLSelectElement;
   const isPressing = key === " " && target instanceof Element && target.matches("button, summary");
   const action = (shiftKey && keys[`Shift ${key}`]) || keys[key.length === 1 ? key.toLowerCase() : key];
   if (!action || event.altKey || event.ctrlKey || event.metaKey || isPressing || (isTyping && key !== "Escape")) return;
@@ -243,7 +277,9 @@ listen(stage, {
 });
 slider.addEventListener("input", () => jump(Number(slider.value)));
 stepList.addEventListener("change", () => jump(2 * Number(stepList.value) - 1));
-chart.addEventListener("click", (event) => jump(2 * stepAt(chart, run.steps, event.clientX - chart.getBoundingClientRect().left) - 1));
+chart.addEventListener("click", (event) =>
+  jump(2 * stepAt(chart, run.steps, event.clientX - chart.getBoundingClientRect().left) - 1),
+);
 way.addEventListener("change", update);
 connectSearch(byId("search", HTMLInputElement), part("found"), run, () => frame.moment, choose);
 

@@ -34,15 +34,20 @@ import { segmentsOf } from "./segments.js";
  */
 
 // A vertex has a radius between these numbers of pixels.
-const LEAST_RADIUS = 0.8, MOST_RADIUS = 15;
+const LEAST_RADIUS = 0.8,
+  MOST_RADIUS = 15;
 // With more nodes than this in view, the view is *crowded*: each node is a dot, and the edges are left out.
-const CROWDED_FROM = 5000;
+const CROWDED_FROM = 3000;
 // A 3D scene is painted from back to front in this many slices. The last is the nearest, and the others fade.
-const SLICES = 8, FADING = 0.72;
+const SLICES = 8,
+  FADING = 0.72;
 // The pale copies of a cell are mixed with this share of the background.
 const PALE = 0.6;
 // Within one slice, marks are painted in this order.
-const SHADE = 0, EDGE = 1, VERTEX = 2, RING = 3;
+const SHADE = 0,
+  EDGE = 1,
+  VERTEX = 2,
+  RING = 3;
 
 /**
  * Return the four points of the cubic curve that shows a segment.
@@ -51,11 +56,25 @@ const SHADE = 0, EDGE = 1, VERTEX = 2, RING = 3;
  * @param {Point} end
  */
 function curveOf({ style, bend }, [x, y], [u, v]) {
-  const dx = u - x, dy = v - y;
-  if (style === "loop") return [x, y, x + 1.3 * dx - 0.8 * dy, y + 1.3 * dy + 0.8 * dx, x + 1.3 * dx + 0.8 * dy, y + 1.3 * dy - 0.8 * dx, x, y];
+  const dx = u - x,
+    dy = v - y;
+  if (style === "loop")
+    return [
+      x,
+      y,
+      x + 1.3 * dx - 0.8 * dy,
+      y + 1.3 * dy + 0.8 * dx,
+      x + 1.3 * dx + 0.8 * dy,
+      y + 1.3 * dy - 0.8 * dx,
+      x,
+      y,
+    ];
   if (style === "wrap") return [x, y, x, y, u + bend * dy, v - bend * dx, u + bend * dy, v - bend * dx];
-  const ax = (4 / 3) * bend * dy, ay = (-4 / 3) * bend * dx;
-  return bend ? [x, y, x + dx / 3 + ax, y + dy / 3 + ay, u - dx / 3 + ax, v - dy / 3 + ay, u, v] : [x, y, x, y, u, v, u, v];
+  const ax = (4 / 3) * bend * dy,
+    ay = (-4 / 3) * bend * dx;
+  return bend
+    ? [x, y, x + dx / 3 + ax, y + dy / 3 + ay, u - dx / 3 + ax, v - dy / 3 + ay, u, v]
+    : [x, y, x, y, u, v, u, v];
 }
 
 /**
@@ -75,7 +94,8 @@ export function matchesOn({ step, isAfter }, parts) {
   /** @type {Map<Vertex | number, Match[]>} */
   const found = new Map();
   for (const match of step?.matches ?? []) {
-    const note = (/** @type {Vertex | number} */ part) => parts.has(part) && !found.get(part)?.push(match) && found.set(part, [match]);
+    const note = (/** @type {Vertex | number} */ part) =>
+      parts.has(part) && !found.get(part)?.push(match) && found.set(part, [match]);
     (isAfter ? match.created : match.members).forEach(note);
     (isAfter ? match.newEdges : match.edges).forEach(note);
   }
@@ -109,11 +129,15 @@ class Sheet {
    * @param {string} role
    */
   list(layer, depth, isFaint, form, colour, width, role) {
-    const slice = Math.max(0, Math.min(SLICES - 1, Math.floor(depth * SLICES))), order = 8 * slice + 2 * layer + (isFaint ? 0 : 1);
-    const colours = (this.places[order] ??= new Map()), key = this.numbers.size ? colour + role : colour;
+    const slice = Math.max(0, Math.min(SLICES - 1, Math.floor(depth * SLICES))),
+      order = 8 * slice + 2 * layer + (isFaint ? 0 : 1);
+    const colours = (this.places[order] ??= new Map()),
+      key = this.numbers.size ? colour + role : colour;
     const alike = colours.get(key) ?? [];
-    for (const marks of alike) if (marks.form === form && marks.width === width && marks.role === role) return marks.numbers;
-    const { paper } = this.view.theme, faded = mixed(mixed(colour, paper, isFaint ? PALE : 0), paper, FADING * (1 - slice / (SLICES - 1)));
+    for (const marks of alike)
+      if (marks.form === form && marks.width === width && marks.role === role) return marks.numbers;
+    const { paper } = this.view.theme,
+      faded = mixed(mixed(colour, paper, isFaint ? PALE : 0), paper, FADING * (1 - slice / (SLICES - 1)));
     /** @type {Marks} */
     const marks = { order, form, colour: faded, width, role, numbers: [] };
     colours.set(key, [...alike, marks]);
@@ -141,17 +165,24 @@ class Sheet {
  * @param {Spot[]} spots
  */
 function addDots(sheet, spots) {
-  const { frame, scene, lens } = sheet.view, reach = Math.max(0.5, 0.42 * scene.unit * lens.scale);
-  for (const { node, x, y, depth, colour } of spots) sheet.list(VERTEX, depth, node.isFaint, "dot", colour, 0, "vertex").push(x, y, 0.7 * reach);
+  const { frame, scene, lens } = sheet.view,
+    reach = Math.max(0.5, 0.42 * scene.unit * lens.scale);
+  for (const { node, x, y, depth, colour } of spots)
+    sheet.list(VERTEX, depth, node.isFaint, "dot", colour, 0, "vertex").push(x, y, 0.7 * reach);
   for (const match of frame.step?.matches ?? []) {
     const add = (/** @type {Point} */ point) => {
       const [x, y, depth] = lens.project(point);
-      if (x > 0 && y > 0 && x < lens.width && y < lens.height) sheet.shade(match, depth, false, "dot").push(x, y, reach);
+      if (x > 0 && y > 0 && x < lens.width && y < lens.height)
+        sheet.shade(match, depth, false, "dot").push(x, y, reach);
     };
-    if (match.replaces || frame.isAfter) for (const vertex of frame.isAfter ? match.created : match.members) add(vertex.point);
+    if (match.replaces || frame.isAfter)
+      for (const vertex of frame.isAfter ? match.created : match.members) add(vertex.point);
     else {
       for (const link of match.edges.map((edge) => scene.links.get(edge))) {
-        if (link?.far) add(cellAcross(link) ? link.near.point : plus(link.near.point, plus(link.far.point, link.near.point, -1), 0.5));
+        if (link?.far)
+          add(
+            cellAcross(link) ? link.near.point : plus(link.near.point, plus(link.far.point, link.near.point, -1), 0.5),
+          );
       }
     }
   }
@@ -165,21 +196,37 @@ function addDots(sheet, spots) {
  * @param {number} usual  the radius of an ordinary vertex, in pixels
  */
 function addStrokes(sheet, strokes, matches, usual) {
-  const { frame, scene, lens, theme } = sheet.view, pixels = scene.unit * lens.scale, ink = mixed(theme.soft, theme.paper, pixels < 8 ? 0.5 : 0);
+  const { frame, scene, lens, theme } = sheet.view,
+    pixels = scene.unit * lens.scale,
+    ink = mixed(theme.soft, theme.paper, pixels < 8 ? 0.5 : 0);
   /** @type {Map<Match, {edge: number, middle: number[]}[]>} */
   const cuts = new Map();
-  for (const { segment: { link, from, to, style }, curve, depth } of strokes) {
+  for (const {
+    segment: { link, from, to, style },
+    curve,
+    depth,
+  } of strokes) {
     const isFaint = from.isFaint && (to?.isFaint ?? true);
-    const width = Math.max(0.5, Math.min(1.7, 0.17 * usual) * Math.min(5, 0.35 + 0.65 * Math.log2(link.near.shape[link.axis])));
+    const width = Math.max(
+      0.5,
+      Math.min(1.7, 0.17 * usual) * Math.min(5, 0.35 + 0.65 * Math.log2(link.near.shape[link.axis])),
+    );
     sheet.list(EDGE, depth, isFaint, style === "wrap" ? "dashes" : "line", ink, width, style).push(...curve);
-    if (style === "leg") sheet.list(VERTEX, depth, isFaint, "ring", ink, Math.min(width, 1.5), "tip").push(curve[6], curve[7], usual / 5);
+    if (style === "leg")
+      sheet.list(VERTEX, depth, isFaint, "ring", ink, Math.min(width, 1.5), "tip").push(curve[6], curve[7], usual / 5);
     for (const match of matches.get(link.edge) ?? []) {
-      const isCut = !match.replaces && !frame.isAfter, shaded = sheet.shade(match, depth, isFaint, "line", Math.max(1.5, (isCut ? 1.4 : 2.1) * usual));
+      const isCut = !match.replaces && !frame.isAfter,
+        shaded = sheet.shade(match, depth, isFaint, "line", Math.max(1.5, (isCut ? 1.4 : 2.1) * usual));
       shaded.push(...curve);
       if (!isCut) continue;
       // A bar across the edges that one match cuts shows that they belong together.
-      const [x, y] = style === "wrap" ? curve.slice(6) : middleOf(curve), earlier = cuts.get(match) ?? [];
-      for (const { edge, middle: [u, v] } of earlier) if (edge !== link.edge && Math.hypot(u - x, v - y) < 1.05 * pixels) shaded.push(x, y, x, y, u, v, u, v);
+      const [x, y] = style === "wrap" ? curve.slice(6) : middleOf(curve),
+        earlier = cuts.get(match) ?? [];
+      for (const {
+        edge,
+        middle: [u, v],
+      } of earlier)
+        if (edge !== link.edge && Math.hypot(u - x, v - y) < 1.05 * pixels) shaded.push(x, y, x, y, u, v, u, v);
       cuts.set(match, [...earlier, { edge: link.edge, middle: [x, y] }]);
     }
   }
@@ -191,34 +238,53 @@ function addStrokes(sheet, strokes, matches, usual) {
  * @param {boolean} keepsMatchesApart  as for `Sheet`
  */
 export function marksOf(view, keepsMatchesApart) {
-  const { run, frame, scene, lens, colouring, theme, chosen } = view, sheet = new Sheet(view, keepsMatchesApart);
+  const { run, frame, scene, lens, colouring, theme, chosen } = view,
+    sheet = new Sheet(view, keepsMatchesApart);
   const radiusOf = (/** @type {number} */ radius) => Math.max(LEAST_RADIUS, Math.min(MOST_RADIUS, radius * lens.scale));
   const isInView = (/** @type {Point} */ a, /** @type {Point} */ b, /** @type {number} */ room) =>
-    Math.max(a[0], b[0]) > -room && Math.min(a[0], b[0]) < lens.width + room && Math.max(a[1], b[1]) > -room && Math.min(a[1], b[1]) < lens.height + room;
+    Math.max(a[0], b[0]) > -room &&
+    Math.min(a[0], b[0]) < lens.width + room &&
+    Math.max(a[1], b[1]) > -room &&
+    Math.min(a[1], b[1]) < lens.height + room;
   /** @type {Spot[]} */
   const spots = [];
   /** @type {Stroke[]} */
   const strokes = [];
   for (const node of scene.nodes) {
     const at = lens.project(node.point);
-    if (isInView(at, at, 2 * MOST_RADIUS)) spots.push({ node, x: at[0], y: at[1], depth: at[2], radius: LEAST_RADIUS, colour: colouring.ofNode(node) });
+    if (isInView(at, at, 2 * MOST_RADIUS))
+      spots.push({ node, x: at[0], y: at[1], depth: at[2], radius: LEAST_RADIUS, colour: colouring.ofNode(node) });
   }
   const isCrowded = spots.length > CROWDED_FROM;
   if (isCrowded) addDots(sheet, spots);
   else {
     for (const segment of segmentsOf(scene)) {
-      const start = lens.project(segment.from.point), end = lens.project(segment.end);
-      if (isInView(start, end, scene.unit * lens.scale)) strokes.push({ segment, curve: curveOf(segment, start, end), depth: (start[2] + end[2]) / 2 });
+      const start = lens.project(segment.from.point),
+        end = lens.project(segment.end);
+      if (isInView(start, end, scene.unit * lens.scale))
+        strokes.push({ segment, curve: curveOf(segment, start, end), depth: (start[2] + end[2]) / 2 });
     }
-    const matches = matchesOn(frame, new Set([...spots.map((spot) => spot.node.vertex), ...strokes.map((stroke) => stroke.segment.link.edge)]));
+    const matches = matchesOn(
+      frame,
+      new Set([...spots.map((spot) => spot.node.vertex), ...strokes.map((stroke) => stroke.segment.link.edge)]),
+    );
     const usual = radiusOf(scene.radius);
     addStrokes(sheet, strokes, matches, usual);
     for (const spot of spots) {
-      const { node: { vertex, isFaint, room }, x, y, depth } = spot, [, size, form] = run.kinds[vertex.kind] ?? run.kinds.tensor;
+      const {
+          node: { vertex, isFaint, room },
+          x,
+          y,
+          depth,
+        } = spot,
+        [, size, form] = run.kinds[vertex.kind] ?? run.kinds.tensor;
       spot.radius = Math.max(LEAST_RADIUS, size * radiusOf(Math.min(scene.radius, room)));
-      sheet.list(VERTEX, depth, isFaint, form === "diamond" ? form : "circle", spot.colour, 0, "vertex").push(x, y, spot.radius);
+      sheet
+        .list(VERTEX, depth, isFaint, form === "diamond" ? form : "circle", spot.colour, 0, "vertex")
+        .push(x, y, spot.radius);
       for (const match of matches.get(vertex) ?? []) {
-        if (match.replaces || frame.isAfter) sheet.shade(match, depth, isFaint, "circle").push(x, y, Math.max(1.05 * usual, 1.5 * spot.radius));
+        if (match.replaces || frame.isAfter)
+          sheet.shade(match, depth, isFaint, "circle").push(x, y, Math.max(1.05 * usual, 1.5 * spot.radius));
       }
     }
   }

@@ -23,7 +23,9 @@ const dashesOf = (/** @type {Marks} */ { form, width }) => (form === "dashes" ? 
  * @param {number} i
  */
 function trace(pen, marks, i) {
-  const n = marks.numbers, x = n[i], y = n[i + 1];
+  const n = marks.numbers,
+    x = n[i],
+    y = n[i + 1];
   if (isLine(marks)) {
     pen.moveTo(x, y);
     if (x === n[i + 2] && y === n[i + 3]) pen.lineTo(n[i + 6], n[i + 7]);
@@ -32,7 +34,12 @@ function trace(pen, marks, i) {
   }
   const r = DIAMOND * n[i + 2];
   pen.moveTo(x - r, y);
-  for (const [u, v] of [[x, y - r], [x + r, y], [x, y + r]]) pen.lineTo(u, v);
+  for (const [u, v] of [
+    [x, y - r],
+    [x + r, y],
+    [x, y + r],
+  ])
+    pen.lineTo(u, v);
 }
 
 /**
@@ -41,12 +48,18 @@ function trace(pen, marks, i) {
  * @param {Marks[]} lists
  */
 function paintDots(context, lists) {
-  const { width, height } = context.canvas, image = context.createImageData(width, height), pixels = new Uint32Array(image.data.buffer);
+  const { width, height } = context.canvas,
+    image = context.createImageData(width, height),
+    pixels = new Uint32Array(image.data.buffer);
   const ratio = context.getTransform().a;
   for (const { colour, numbers: n } of lists) {
-    const [pixel] = new Uint32Array(Uint8Array.from([1, 3, 5, 7], (i) => parseInt(`${colour}ff`.slice(i, i + 2), 16)).buffer);
+    const [pixel] = new Uint32Array(
+      Uint8Array.from([1, 3, 5, 7], (i) => parseInt(`${colour}ff`.slice(i, i + 2), 16)).buffer,
+    );
     for (let i = 0; i < n.length; i += 3) {
-      const side = Math.max(1, Math.round(2 * ratio * n[i + 2])), left = Math.round(ratio * n[i] - side / 2), top = Math.round(ratio * n[i + 1] - side / 2);
+      const side = Math.max(1, Math.round(2 * ratio * n[i + 2])),
+        left = Math.round(ratio * n[i] - side / 2),
+        top = Math.round(ratio * n[i + 1] - side / 2);
       for (let y = Math.max(0, top); y < Math.min(height, top + side); y++) {
         for (let x = Math.max(0, left); x < Math.min(width, left + side); x++) pixels[y * width + x] = pixel;
       }
@@ -65,8 +78,14 @@ export function paintCanvas(context, lists, labels) {
   const dots = lists.filter((marks) => marks.form === "dot");
   if (dots.length && context.canvas.width && context.canvas.height) paintDots(context, dots);
   for (const marks of lists.filter((own) => own.form !== "dot")) {
-    const { form, numbers: n, colour, width, role } = marks, stride = isLine(marks) ? 8 : 3;
-    Object.assign(context, { strokeStyle: colour, fillStyle: colour, lineWidth: width, lineCap: role === "match" && width > 2 * TINY ? "round" : "butt" });
+    const { form, numbers: n, colour, width, role } = marks,
+      stride = isLine(marks) ? 8 : 3;
+    Object.assign(context, {
+      strokeStyle: colour,
+      fillStyle: colour,
+      lineWidth: width,
+      lineCap: role === "match" && width > 2 * TINY ? "round" : "butt",
+    });
     context.setLineDash(dashesOf(marks));
     for (let i = 0; i < n.length; i += stride) {
       if (!isLine(marks) && n[i + 2] < TINY) {
@@ -96,23 +115,48 @@ export function paintCanvas(context, lists, labels) {
  * @param {{width: number, height: number, paper: string, title: string}} page
  */
 export function svgText(lists, labels, { width, height, paper, title }) {
-  const root = svgElement("svg", { width, height, viewBox: `0 0 ${width} ${height}`, "font-family": "sans-serif", "font-size": FONT_SIZE });
+  const root = svgElement("svg", {
+    width,
+    height,
+    viewBox: `0 0 ${width} ${height}`,
+    "font-family": "sans-serif",
+    "font-size": FONT_SIZE,
+  });
   root.append(svgElement("title", {}, title), svgElement("rect", { width, height, fill: paper }));
   for (const marks of lists) {
     const { form, numbers: n, colour, role } = marks;
-    const outline = { fill: "none", stroke: colour, "stroke-width": marks.width.toFixed(2), "stroke-dasharray": dashesOf(marks).join(" ") || "none" };
+    const outline = {
+      fill: "none",
+      stroke: colour,
+      "stroke-width": marks.width.toFixed(2),
+      "stroke-dasharray": dashesOf(marks).join(" ") || "none",
+    };
     const group = root.appendChild(svgElement("g", { class: role, ...(marks.width ? outline : { fill: colour }) }));
     if (role.startsWith("match")) group.setAttribute("stroke-linecap", "round");
     for (let i = 0; i < n.length; i += isLine(marks) ? 8 : 3) {
       let d = "";
-      const command = (/** @type {string} */ letter) => (/** @type {number[]} */ ...xs) => void (d += letter + xs.map((x) => x.toFixed(2)).join(" "));
-      if (isLine(marks) || form === "diamond") trace({ moveTo: command("M"), lineTo: command("L"), bezierCurveTo: command("C") }, marks, i);
-      group.append(d ? svgElement("path", { d }) : svgElement("circle", { cx: n[i].toFixed(2), cy: n[i + 1].toFixed(2), r: n[i + 2].toFixed(2) }));
+      const command =
+        (/** @type {string} */ letter) =>
+        (/** @type {number[]} */ ...xs) =>
+          void (d += letter + xs.map((x) => x.toFixed(2)).join(" "));
+      if (isLine(marks) || form === "diamond")
+        trace({ moveTo: command("M"), lineTo: command("L"), bezierCurveTo: command("C") }, marks, i);
+      group.append(
+        d
+          ? svgElement("path", { d })
+          : svgElement("circle", { cx: n[i].toFixed(2), cy: n[i + 1].toFixed(2), r: n[i + 2].toFixed(2) }),
+      );
     }
   }
   for (const { text, x, y, colour, halo } of labels) {
     const place = { x: x.toFixed(2), y: (y + 0.35 * FONT_SIZE).toFixed(2), "text-anchor": "middle" };
-    root.append(svgElement("text", { ...place, fill: colour, stroke: halo || "none", "stroke-width": 3, "paint-order": "stroke" }, text));
+    root.append(
+      svgElement(
+        "text",
+        { ...place, fill: colour, stroke: halo || "none", "stroke-width": 3, "paint-order": "stroke" },
+        text,
+      ),
+    );
   }
   return new XMLSerializer().serializeToString(root);
 }

@@ -40,8 +40,11 @@ export function meanOf(points) {
  * @returns {Point}
  */
 export function inSpace(position, { vectors }) {
-  const [x = 0, ...rest] = vectors ? vectors[0].map((_, j) => vectors.reduce((sum, row, i) => sum + (position[i] ?? 0) * row[j], 0)) : position;
-  const up = rest.pop() ?? 0, aslant = rest.slice(1).reduce((sum, own, i) => sum + own / 3 ** (i + 1), 0);
+  const [x = 0, ...rest] = vectors
+    ? vectors[0].map((_, j) => vectors.reduce((sum, row, i) => sum + (position[i] ?? 0) * row[j], 0))
+    : position;
+  const up = rest.pop() ?? 0,
+    aslant = rest.slice(1).reduce((sum, own, i) => sum + own / 3 ** (i + 1), 0);
   return [x + aslant, up + aslant / 2, -(rest[0] ?? 0) - aslant / 3];
 }
 
@@ -52,7 +55,12 @@ export function inSpace(position, { vectors }) {
  * @returns {Point}
  */
 export function offsetOf(cell, moment) {
-  return cell ? inSpace(moment.axes.map((axis, i) => axis.length * cell[i]), moment) : [0, 0, 0];
+  return cell
+    ? inSpace(
+        moment.axes.map((axis, i) => axis.length * cell[i]),
+        moment,
+      )
+    : [0, 0, 0];
 }
 
 /**
@@ -72,11 +80,14 @@ function relax(loose, alive, moment) {
   }
   for (const [vertex, own] of pulls) {
     // A piece of a replaced vertex stays near the place of that vertex.
-    if (vertex.match?.replaces && !moment.axes.length) own.push({ towards: { point: vertex.point }, offset: [0, 0, 0] });
+    if (vertex.match?.replaces && !moment.axes.length)
+      own.push({ towards: { point: vertex.point }, offset: [0, 0, 0] });
   }
   for (let round = 0; round < ROUNDS; round++) {
     pulls.forEach((own, vertex) => {
-      let x = 0, y = 0, z = 0;
+      let x = 0,
+        y = 0,
+        z = 0;
       for (const { towards, offset } of own) {
         x += towards.point[0] + offset[0];
         y += towards.point[1] + offset[1];
@@ -98,7 +109,8 @@ export function place(run) {
     const loose = [];
     for (const number of moment.gone) alive.delete(run.vertices[number]);
     for (const vertex of newAt(run, now)) {
-      const { position, suggested, former, match } = vertex, known = position ?? suggested;
+      const { position, suggested, former, match } = vertex,
+        known = position ?? suggested;
       alive.add(vertex);
       if (known) vertex.point = inSpace(known, moment);
       else if (former && !moment.axes.length) vertex.point = former.point;

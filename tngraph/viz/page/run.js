@@ -84,7 +84,8 @@ const NONE = [];
  * @param {string} packed
  */
 function unpacked(packed) {
-  const text = atob(packed), bytes = new Uint8Array(text.length);
+  const text = atob(packed),
+    bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).json();
 }
@@ -95,14 +96,30 @@ function unpacked(packed) {
  * @returns {Promise<Run>}
  */
 export async function decode(text) {
-  const parsed = JSON.parse(text), raw = typeof parsed === "string" ? await unpacked(parsed) : parsed;
+  const parsed = JSON.parse(text),
+    raw = typeof parsed === "string" ? await unpacked(parsed) : parsed;
   /** @type {Vertex[]} */
   const vertices = raw.vertices.map((/** @type {any[]} */ [name, kind, tensor, edges, position, more]) => {
     const [shape, logNorm, spectra] = raw.tensors[tensor];
     return {
-      name, kind, shape, logNorm, spectra, edges, position, shifts: more.shifts ?? NONE, data: more.data ?? NONE,
-      edgeData: more.edgeData ?? NONE, suggested: more.point ?? null, born: 0, died: Infinity,
-      former: null, step: null, match: null, errorSoFar: 0, point: [0, 0, 0],
+      name,
+      kind,
+      shape,
+      logNorm,
+      spectra,
+      edges,
+      position,
+      shifts: more.shifts ?? NONE,
+      data: more.data ?? NONE,
+      edgeData: more.edgeData ?? NONE,
+      suggested: more.point ?? null,
+      born: 0,
+      died: Infinity,
+      former: null,
+      step: null,
+      match: null,
+      errorSoFar: 0,
+      point: [0, 0, 0],
     };
   });
   const lookUp = (/** @type {number[]} */ numbers) => numbers.map((number) => vertices[number]);
@@ -113,7 +130,12 @@ export async function decode(text) {
     about: raw.about[step.rule] ?? "",
     error: step.error ?? Infinity,
     matches: step.matches.map((/** @type {any[]} */ [members, created, error, replaces, edges, newEdges]) => ({
-      members: lookUp(members), created: lookUp(created), error: error ?? Infinity, replaces, edges, newEdges,
+      members: lookUp(members),
+      created: lookUp(created),
+      error: error ?? Infinity,
+      replaces,
+      edges,
+      newEdges,
     })),
   }));
   const run = { ...raw, vertices, steps };
@@ -128,7 +150,8 @@ export async function decode(text) {
 function traceDescent({ vertices, moments, steps }) {
   const stepTo = new Map(steps.map((step) => [step.after, step]));
   moments.forEach((moment, now) => {
-    const step = stepTo.get(now) ?? null, gone = new Map();
+    const step = stepTo.get(now) ?? null,
+      gone = new Map();
     for (const number of moment.gone) {
       vertices[number].died = now;
       gone.set(vertices[number].name, vertices[number]);
@@ -142,7 +165,8 @@ function traceDescent({ vertices, moments, steps }) {
       const former = vertex.match ? null : gone.get(vertex.name);
       vertex.born = now;
       vertex.step = step;
-      if (former) Object.assign(vertex, { former, step: former.step, match: former.match, errorSoFar: former.errorSoFar });
+      if (former)
+        Object.assign(vertex, { former, step: former.step, match: former.match, errorSoFar: former.errorSoFar });
     }
   });
 }
@@ -173,7 +197,8 @@ export function aliveAt(run, moment) {
  */
 export function frameOf(run, wanted) {
   const number = Math.max(0, Math.min(2 * run.steps.length, wanted));
-  const step = run.steps[Math.ceil(number / 2) - 1], isAfter = number % 2 === 0;
+  const step = run.steps[Math.ceil(number / 2) - 1],
+    isAfter = number % 2 === 0;
   return { number, step, isAfter, moment: !step ? 0 : isAfter ? step.after : step.before };
 }
 
@@ -200,7 +225,9 @@ export function linksOf(vertices) {
  * @param {Link} link
  */
 export function cellAcross({ near, axis, far, farAxis }) {
-  const here = near.shifts[axis], there = far?.shifts[farAxis], any = here ?? there;
+  const here = near.shifts[axis],
+    there = far?.shifts[farAxis],
+    any = here ?? there;
   if (!any) return null;
   const cell = any.map((_, i) => (here?.[i] ?? 0) - (there?.[i] ?? 0));
   return cell.some(Boolean) ? cell : null;

@@ -79,7 +79,8 @@ function separated(vertices, links, moment, unit) {
     const key = vertex.point.reduce((sum, x) => (Math.imul(sum, 30011) + Math.round((20 * x) / unit)) & 0x3fffffff, 0);
     const first = firsts.get(key);
     if (!first) firsts.set(key, vertex);
-    else if (apart(first.point, vertex.point) < unit / 10 && !spots.get(first)?.push(vertex)) spots.set(first, [first, vertex]);
+    else if (apart(first.point, vertex.point) < unit / 10 && !spots.get(first)?.push(vertex))
+      spots.set(first, [first, vertex]);
   }
   const heading = (/** @type {Vertex} */ vertex) => {
     const arms = vertex.edges.map((edge) => {
@@ -96,7 +97,9 @@ function separated(vertices, links, moment, unit) {
     const ways = group.length > 2 && group.length < 9 ? group.map(heading) : [];
     const spreads = ways.length > 0 && ways.every((a, i) => ways.every((b, j) => j <= i || apart(a, b) > 0.4));
     group.forEach((vertex, i) => {
-      const point = spreads ? plus(vertex.point, ways[i], 0.3 * unit) : plus(vertex.point, LAYER, (unit * i) / Math.sqrt(group.length - 1));
+      const point = spreads
+        ? plus(vertex.point, ways[i], 0.3 * unit)
+        : plus(vertex.point, LAYER, (unit * i) / Math.sqrt(group.length - 1));
       moved.set(vertex, { point, layer: spreads ? 0 : i });
     });
   }
@@ -115,8 +118,14 @@ function boxOf(run, moment, counts, points) {
   const start = moment.axes.length || run.moments[0].axes.length ? [] : run.vertices.slice(0, run.moments[0].count);
   const cell = counts.length ? [counts.map(() => 0), counts.map((count, i) => count * moment.axes[i].length - 1)] : [];
   /** @type {[Point, Point]} */
-  const [low, high] = [[Infinity, Infinity, Infinity], [-Infinity, -Infinity, -Infinity]];
-  const others = [...start.map((vertex) => vertex.point), ...(run.isStill ? [] : cell.map((corner) => inSpace(corner, moment)))];
+  const [low, high] = [
+    [Infinity, Infinity, Infinity],
+    [-Infinity, -Infinity, -Infinity],
+  ];
+  const others = [
+    ...start.map((vertex) => vertex.point),
+    ...(run.isStill ? [] : cell.map((corner) => inSpace(corner, moment))),
+  ];
   for (const point of points.length ? points.concat(others) : [[0, 0, 0]]) {
     for (let i = 0; i < 3; i++) {
       low[i] = Math.min(low[i], point[i]);
@@ -133,24 +142,55 @@ function boxOf(run, moment, counts, points) {
  * @returns {Scene}
  */
 export function sceneOf(run, now) {
-  const moment = run.moments[now], vertices = aliveAt(run, now), links = linksOf(vertices);
-  const inner = [...links.values()].filter((link) => link.far), stride = Math.ceil(inner.length / SAMPLED_EDGES) | 1;
-  const lengthOf = (/** @type {Link} */ link) => apart(link.near.point, plus((link.far ?? link.near).point, offsetOf(cellAcross(link), moment)));
+  const moment = run.moments[now],
+    vertices = aliveAt(run, now),
+    links = linksOf(vertices);
+  const inner = [...links.values()].filter((link) => link.far),
+    stride = Math.ceil(inner.length / SAMPLED_EDGES) | 1;
+  const lengthOf = (/** @type {Link} */ link) =>
+    apart(link.near.point, plus((link.far ?? link.near).point, offsetOf(cellAcross(link), moment)));
   const unit = typical(inner.filter((_, i) => i % stride === 0).map(lengthOf));
-  const moved = separated(vertices, links, moment, unit), { counts, cells } = tiling(moment, vertices.length || 1);
+  const moved = separated(vertices, links, moment, unit),
+    { counts, cells } = tiling(moment, vertices.length || 1);
   const hasColumns = moment.axes.some((axis) => axis.columns.length);
   /** @type {SceneNode[]} */
   const nodes = [];
   for (const cell of cells) {
-    const offset = offsetOf(cell, moment), isCopy = cell.some(Boolean);
+    const offset = offsetOf(cell, moment),
+      isCopy = cell.some(Boolean);
     for (const vertex of vertices) {
-      const own = moved.get(vertex), point = own?.point ?? vertex.point;
+      const own = moved.get(vertex),
+        point = own?.point ?? vertex.point;
       const isFaint = isCopy || (hasColumns && multiplicity(vertex, moment.axes) > 1);
-      nodes.push({ vertex, point: isCopy ? plus(point, offset) : point, room: Infinity, layer: own?.layer ?? 0, isFaint });
+      nodes.push({
+        vertex,
+        point: isCopy ? plus(point, offset) : point,
+        room: Infinity,
+        layer: own?.layer ?? 0,
+        isFaint,
+      });
     }
   }
-  const box = boxOf(run, moment, counts, nodes.map((node) => node.point)), [width, height, depth] = plus(box.high, box.low, -1);
+  const box = boxOf(
+      run,
+      moment,
+      counts,
+      nodes.map((node) => node.point),
+    ),
+    [width, height, depth] = plus(box.high, box.low, -1);
   // In a graph that is no lattice, vertices may lie far closer together than an edge is long.
-  const radius = 0.2 * (depth ? 0.55 * unit : Math.min(unit, Math.sqrt(((width + unit) * (height + unit)) / nodes.length)));
-  return { moment, vertices, links, nodes, cells, unit, radius, hasWraps: inner.some(cellAcross), hasLegs: inner.length < links.size, ...box };
+  const radius =
+    0.2 * (depth ? 0.55 * unit : Math.min(unit, Math.sqrt(((width + unit) * (height + unit)) / nodes.length)));
+  return {
+    moment,
+    vertices,
+    links,
+    nodes,
+    cells,
+    unit,
+    radius,
+    hasWraps: inner.some(cellAcross),
+    hasLegs: inner.length < links.size,
+    ...box,
+  };
 }

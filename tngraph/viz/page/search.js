@@ -20,9 +20,13 @@ function vertexSearch(run, text, now) {
   /** @type {Map<string, {vertex: Vertex, rank: number}>} */
   const best = new Map();
   for (const vertex of wanted ? run.vertices : []) {
-    const name = plain(vertex.name), wait = Math.max(0, vertex.born - now, now - vertex.died + 1);
+    const name = plain(vertex.name),
+      wait = Math.max(0, vertex.born - now, now - vertex.died + 1);
     const fit = [
-      vertex.name === text.trim(), name === wanted, wanted.includes(",") && String(vertex.position) === wanted, name.includes(wanted),
+      vertex.name === text.trim(),
+      name === wanted,
+      wanted.includes(",") && String(vertex.position) === wanted,
+      name.includes(wanted),
       vertex.data.some(([key, value]) => plain(`${key}=${value}`).includes(wanted)),
     ].indexOf(true);
     const rank = fit * run.moments.length + wait;
@@ -41,10 +45,15 @@ function vertexSearch(run, text, now) {
  */
 export function connectSearch(box, list, run, momentNow, choose) {
   const entry = (/** @type {Vertex} */ vertex) => {
-    const now = momentNow(), isLater = now < vertex.born, isEarlier = vertex.died <= now;
-    const step = isLater ? run.steps.find((own) => own.after >= vertex.born) : run.steps.find((own) => own.after >= vertex.died);
+    const now = momentNow(),
+      isLater = now < vertex.born,
+      isEarlier = vertex.died <= now;
+    const step = isLater
+      ? run.steps.find((own) => own.after >= vertex.born)
+      : run.steps.find((own) => own.after >= vertex.died);
     // The frame is the first that has the vertex if it is yet to appear, and the last if it has gone.
-    const frame = step && 2 * step.number - (isLater ? +(step.before >= vertex.born) : step.before < vertex.died ? 1 : 2);
+    const frame =
+      step && 2 * step.number - (isLater ? +(step.before >= vertex.born) : step.before < vertex.died ? 1 : 2);
     const when = isLater ? ` (from step ${step?.number})` : isEarlier ? ` (until step ${step?.number})` : "";
     return link(vertex.name + when, () => {
       list.hidden = true;
@@ -53,7 +62,12 @@ export function connectSearch(box, list, run, momentNow, choose) {
   };
   const refresh = () => {
     const found = vertexSearch(run, box.value, momentNow());
-    const rest = found.length > MOST_FOUND ? `and ${found.length - MOST_FOUND} more` : found.length ? "" : "No vertex has that name, position or data.";
+    const rest =
+      found.length > MOST_FOUND
+        ? `and ${found.length - MOST_FOUND} more`
+        : found.length
+          ? ""
+          : "No vertex has that name, position or data.";
     list.replaceChildren(...found.slice(0, MOST_FOUND).map(entry), element("small", "", rest));
     list.hidden = !box.value.trim();
   };

@@ -33,15 +33,18 @@ const knownSegments = new WeakMap();
 function fanOut(byNode, { nodes, unit }) {
   for (const own of byNode) {
     for (const segment of own) {
-      const { from, to, end } = segment, length = apart(end, from.point);
-      let count = 0, place = 0;
+      const { from, to, end } = segment,
+        length = apart(end, from.point);
+      let count = 0,
+        place = 0;
       for (const other of own) {
         if (other === segment) place = count;
         if (apart(other.end, end) < 1e-6 * unit) count++;
       }
       const isOnTheWay = (/** @type {SceneNode} */ node) =>
         node !== from && node !== to && apart(from.point, node.point) + apart(node.point, end) < (1 + 1e-6) * length;
-      const dodge = to && length > 1.5 * unit && nodes.length <= DODGE_UP_TO && nodes.some(isOnTheWay) ? (0.35 * unit) / length : 0;
+      const dodge =
+        to && length > 1.5 * unit && nodes.length <= DODGE_UP_TO && nodes.some(isOnTheWay) ? (0.35 * unit) / length : 0;
       segment.bend = dodge + ((place - (count - 1) / 2) * 0.7) / (count + 1.5);
     }
   }
@@ -52,7 +55,8 @@ function fanOut(byNode, { nodes, unit }) {
  * @param {Scene} scene
  */
 export function segmentsOf(scene) {
-  const known = knownSegments.get(scene), { moment, vertices, links, nodes, cells, unit } = scene;
+  const known = knownSegments.get(scene),
+    { moment, vertices, links, nodes, cells, unit } = scene;
   if (known) return known;
   /** @type {Map<Vertex | null, number>} */
   const indices = new Map();
@@ -63,14 +67,19 @@ export function segmentsOf(scene) {
   /** @type {[Link, SceneNode][]} */
   const legs = [];
   /** @type {(link: Link, index: number, to: SceneNode | null, end: Point) => unknown} */
-  const add = (link, index, to, end) => byNode[index].push({ link, from: nodes[index], to, end, bend: 0, style: to ? "edge" : "wrap" });
+  const add = (link, index, to, end) =>
+    byNode[index].push({ link, from: nodes[index], to, end, bend: 0, style: to ? "edge" : "wrap" });
   /** @type {(here: number[], cell: number[], sign: number) => number | undefined} Where a drawn cell's nodes start. */
   const beside = (here, cell, sign) => starts.get(String(here.map((x, i) => x + sign * cell[i])));
   cells.forEach((here, copy) => {
     const start = copy * vertices.length;
     for (const link of links.values()) {
-      const near = start + (indices.get(link.near) ?? 0), far = indices.get(link.far) ?? 0, cell = link.far && cellAcross(link);
-      const there = cell ? beside(here, cell, 1) : start, from = nodes[near], to = there === undefined ? null : nodes[there + far];
+      const near = start + (indices.get(link.near) ?? 0),
+        far = indices.get(link.far) ?? 0,
+        cell = link.far && cellAcross(link);
+      const there = cell ? beside(here, cell, 1) : start,
+        from = nodes[near],
+        to = there === undefined ? null : nodes[there + far];
       if (!link.far || to === from) legs.push([link, from]);
       else if (to) {
         const room = Math.max(0.07 * unit, 0.33 * apart(from.point, to.point));
@@ -82,7 +91,8 @@ export function segmentsOf(scene) {
       const step = plus(plus(nodes[start + far].point, offsetOf(cell, moment)), from.point, -1);
       const reach = STUB * Math.min(1, (2.2 * unit) / (apart(step, [0, 0, 0]) || 1));
       if (!to) add(link, near, null, plus(from.point, step, reach));
-      if (beside(here, cell, -1) === undefined) add(link, start + far, null, plus(nodes[start + far].point, step, -reach));
+      if (beside(here, cell, -1) === undefined)
+        add(link, start + far, null, plus(nodes[start + far].point, step, -reach));
     }
   });
   fanOut(byNode, scene);

@@ -27,7 +27,11 @@ export function counted(count, one, many = `${one}s`) {
  */
 export function titleOf(run, { step, isAfter }) {
   if (step) return `Step ${step.number} of ${run.steps.length}: ${step.rule}, ${isAfter ? "after" : "before"}`;
-  return run.isStill ? "A tensor network" : run.steps.length ? "The network at the start" : "The schedule found nothing to rewrite";
+  return run.isStill
+    ? "A tensor network"
+    : run.steps.length
+      ? "The network at the start"
+      : "The schedule found nothing to rewrite";
 }
 
 /**
@@ -36,8 +40,10 @@ export function titleOf(run, { step, isAfter }) {
  * @param {Frame} frame
  */
 export function aboutStep(run, { step }) {
-  if (!step) return run.steps.length ? `The run has ${counted(run.steps.length, "step")}. Press Next to see the first.` : "";
-  if (!step.matches.length) return "Store or place the lattice in another way, such as with a larger cell. No tensor changes.";
+  if (!step)
+    return run.steps.length ? `The run has ${counted(run.steps.length, "step")}. Press Next to see the first.` : "";
+  if (!step.matches.length)
+    return "Store or place the lattice in another way, such as with a larger cell. No tensor changes.";
   return step.about || `Replace each match by what the rule ${step.rule} makes of it.`;
 }
 
@@ -49,10 +55,14 @@ function latticeOf({ moment: { axes }, hasWraps, vertices }) {
   if (!axes.length) return [];
   const times = (/** @type {(axis: typeof axes[0]) => number} */ count) =>
     axes.map((axis) => (axis.isInfinite ? "∞" : Math.round(count(axis)))).join(" × ");
-  const size = times((axis) => axis.repeats * axis.columns.reduce((sum, [, width, count]) => sum + width * (count - 1), axis.length));
+  const size = times(
+    (axis) => axis.repeats * axis.columns.reduce((sum, [, width, count]) => sum + width * (count - 1), axis.length),
+  );
   const words = [`${hasWraps ? "periodic" : "open"} lattice of size ${size}`];
   if (axes.some((axis) => axis.repeats > 1)) {
-    words.push(`one cell of ${counted(vertices.length, "vertex", "vertices")} is stored, and repeats ${times((axis) => axis.repeats)} times`);
+    words.push(
+      `one cell of ${counted(vertices.length, "vertex", "vertices")} is stored, and repeats ${times((axis) => axis.repeats)} times`,
+    );
   }
   return axes.some((axis) => axis.columns.length) ? [...words, "each pale column stands for many"] : words;
 }
@@ -63,9 +73,12 @@ function latticeOf({ moment: { axes }, hasWraps, vertices }) {
  * @param {Scene} scene
  */
 export function factsOf({ step, isAfter }, scene) {
-  const facts = step?.level ? [`level ${step.level}`] : [], { vertices, links } = scene;
+  const facts = step?.level ? [`level ${step.level}`] : [],
+    { vertices, links } = scene;
   if (step?.matches.length) {
-    facts.push(isAfter ? counted(step.matches.length, "replacement") : counted(step.matches.length, "match", "matches"));
+    facts.push(
+      isAfter ? counted(step.matches.length, "replacement") : counted(step.matches.length, "match", "matches"),
+    );
     facts.push(`widest bond ${step.bonds.join(" → ")}`, `largest error ${shownError(step.error)}`);
   }
   facts.push(counted(vertices.length, "vertex", "vertices"));
