@@ -39,7 +39,7 @@ def seconds(function, *arguments):
 
 
 print(
-    "| run by `tns`, chi = 4 | steps | MB | time to write, over that of the run | opens in | median step | slowest step |"
+    "| run | steps | MB | time to write, over that of the run | opens in | median step | slowest step |"
 )
 print("|---|---|---|---|---|---|---|")
 with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:

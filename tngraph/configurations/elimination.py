@@ -63,7 +63,11 @@ def draw_columns(logs: Array, random: np.random.Generator) -> Array:
 
 
 def _seconds(plan: Plan) -> float:
-    """Estimate the time of an elimination: that of a plain contraction, of the slower sums, and of backtracking."""
+    """Estimate the time of an elimination.
+
+    That is the time of a plain contraction, plus a time for each term, since a maximum over terms cannot use BLAS, plus
+    the time for walking back through the products.
+    """
     return plan.seconds + plan.flops / TERMS_PER_SECOND + len(plan.path) * SECONDS_PER_STEP
 
 

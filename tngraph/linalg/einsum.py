@@ -198,6 +198,12 @@ def contract(arrays: Sequence[Array], legs: Sequence[Legs], output: Legs) -> Arr
     return operands.popitem()[1].transpose(plan.axes)
 
 
+def einsum(formula: str, *arrays: Array) -> Array:
+    """Contract stacks of tensors by a formula such as "ab,bc->ac". Axis 0 of each is a batch axis, with no letter."""
+    *legs, output = (tuple(map(ord, term)) for term in formula.replace("->", ",").split(","))
+    return contract(arrays, legs, output)
+
+
 def fuse(array: Array, legs: Legs, groups: Sequence[Sequence[int]]) -> Array:
     """Reshape a stack of tensors with these `legs` so that each group of legs becomes one axis, in the order given."""
     axes = [[legs.index(leg) + 1 for leg in group] for group in groups]

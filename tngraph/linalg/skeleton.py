@@ -8,17 +8,19 @@ A *cell* is a ring, a cube or any other small graph of tensors, which are its *c
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..limits import require_entries
-from .decompose import LEAST_ERROR, Truncation, dagger, normalized
+from .decompose import LEAST_ERROR, dagger, normalized
 from .einsum import WORKING_COPIES, Array, Legs, contract
-from .fit import fit_edge
 
 # The leg labels for the two ends of the edge that is cut open to be truncated.
 CUT = (-1, -2)
+# A function from the environment of an edge to the X and Y that go on it and their relative error, or to None if the
+# edge is to stay as it is.
+Insertion = Callable[[Array], tuple[Array, Array, Array] | None]
 
 
 def _apply(array: Array, axis: int, matrix: Array) -> Array:
@@ -59,40 +61,28 @@ def _edge_gram(grams: Sequence[Array], legs: Sequence[Legs]) -> Array:
     a ── corner ── ... ── corner ── b
            │                │            (the edges that leave the cluster)
     a' ─ corner* ─ ... ── corner* ─ b'
+
+    G is scaled so that the whole cluster has norm 1.
     """
     gram = contract(grams, legs, CUT)
-    return gram.reshape(-1, *[math.isqrt(gram.shape[1])] * 4).swapaxes(2, 3)
-
-
-def _fit(gram: Array, truncation: Truncation, gain: float) -> tuple[Array, Array, Array] | None:
-    """Return X, Y and the error of the lowest-rank fit X Yᵀ to the identity on an edge that the truncation accepts.
-
-    `gram` is the edge's environment. Return None if the edge must keep its dimension. With a tolerance, the rank is
-    found by bisection.
-    """
-    dim = gram.shape[1]
-    widest = min(truncation.chi or dim, dim)
-    best = fit_edge(gram, widest, gain) if widest < dim else None
-    failed = 0
-    while truncation.tol is not None and widest - failed > 1:
-        rank = (failed + widest) // 2
-        fit = fit_edge(gram, rank, gain)
-        if fit[2].max() <= truncation.tol:
-            widest, best = rank, fit
-        else:
-            failed = rank
-    return best
+    gram = gram.reshape(-1, *[math.isqrt(gram.shape[1])] * 4).swapaxes(2, 3)
+    norm = np.einsum("zaabb->z", gram).real
+    return np.asarray(np.divide(gram, np.where(norm > 0, norm, 1).reshape(-1, 1, 1, 1, 1), order="C"))
 
 
 def skeletonize(
-    corners: Sequence[Array], legs: Sequence[Legs], truncation: Truncation, gain: float, weighed: Sequence[Array]
+    corners: Sequence[Array],
+    legs: Sequence[Legs],
+    weighed: Sequence[Array],
+    spares: Callable[[int], bool],
+    insertion: Insertion,
 ) -> tuple[list[Array], Array]:
     """Truncate in turn each inner edge of a small cluster of tensors, such as the `corners` of a plaquette.
 
     Return the new corners, and the root of the fits' summed squared errors. A corner has the axes [batch, all edges
     that leave the cluster, inner edges ...], and `legs` labels its inner edges with numbers from 0 up. The fits are
-    computed from the `weighed` corners, which are the corners themselves unless their outer edges carry weights. `gain`
-    is as for `fit_edge`.
+    computed from the `weighed` corners, which are the corners themselves unless their outer edges carry weights. An edge
+    is left as it is if `spares` returns True for its dimension, and otherwise gets what `insertion` returns.
     """
     corners = list(corners)
     grams = list(map(_corner_gram, weighed))
@@ -103,12 +93,12 @@ def skeletonize(
     error = np.zeros(len(corners[0]))
     for pair in ends.values():
         dim = corners[pair[0][0]].shape[pair[0][1] + 2]
-        if truncation.spares(dim):
+        if spares(dim):
             continue
         cut = [list(own) for own in legs]
         for label, (corner, axis) in zip(CUT, pair, strict=True):
             cut[corner][axis] = label
-        fit = _fit(_edge_gram(grams, list(map(tuple, cut))), truncation, gain)
+        fit = insertion(_edge_gram(grams, list(map(tuple, cut))))
         if fit is None:
             continue
         error = np.hypot(error, np.maximum(fit[2], LEAST_ERROR))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ..errors import InputError, one_of, whole_number
 from ..network import Network
 from ..rewrite.engine import Schedule
-from ..schedules import btrg, hotrg, trg
+from ..schedules import btrg, hotrg, loop_tnr, srg, tefr, tnr, trg
 from .belief import BELIEF
 from .bulk import CornerTransfer, StripTransfer
 from .cost import affordable_chi, seconds
@@ -19,6 +19,7 @@ TRG_CHI = DefaultChi(plane=20)
 EXACT = (StripTransfer("exact"), Doubling("exact"), Exact("exact"))
 TNS = Skeletonization("tns", TNS_CHI, parities=[1])
 HOTRG = Renormalization("hotrg", DefaultChi(plane=12, space=5, graph=8), hotrg)
+LOOP_TNR = Renormalization("loop_tnr", DefaultChi(plane=12), loop_tnr)
 CTMRG = CornerTransfer("ctmrg", DefaultChi(plane=32))
 
 # All methods, in the order in which `auto` tries them. It takes the first that suits the problem, and TNS suits any.
@@ -32,6 +33,10 @@ AUTO = (
     HOTRG,
     Renormalization("trg", TRG_CHI, trg),
     Renormalization("btrg", TRG_CHI, btrg),
+    Renormalization("srg", DefaultChi(plane=16), srg),
+    Renormalization("tefr", DefaultChi(plane=16), tefr),
+    Renormalization("tnr", DefaultChi(plane=8), tnr),
+    LOOP_TNR,
 )
 # The methods that each name may mean.
 METHODS: dict[str, tuple[Method, ...]] = {"auto": AUTO}

@@ -279,7 +279,8 @@ def environments(network: Graph, vertices: Collection[Hashable]) -> dict[Hashabl
             del operands[i], operands[j]
             tick()
         for name, (i, legs) in wanted.items():
-            for leg in fixed.keys() & legs:  # this slice gives only the entries that have its state on a sliced leg
+            # If this slice fixes a leg of the tensor at one index, it adds to the environment only at that index.
+            for leg in fixed.keys() & legs:
                 unit = Scaled.of(np.eye(dims[leg])[fixed[leg]], (leg,), is_non_negative)
                 found[i] = multiply(found[i], unit, legs, dims)
             sums[name] = add(sums[name], found[i]) if name in sums else found[i]

@@ -211,12 +211,12 @@ def _columns(network: Graph, found: Locations, index: int) -> tuple[list[float],
     return xs, columns
 
 
-def _refit(network: Graph, found: Locations, index: int, which: int, even: bool, margin: int) -> None:
+def _refit(network: Graph, found: Locations, index: int, which: int, group: int, margin: int) -> None:
     """Insert or remove explicit copies of a column that stands for many, until `margin` lie on each side of it.
 
     The column is entry `which` in the `repeated_columns` of the lattice axis `index`, and `found` has the locations of
-    the vertices. With `even`, the part that stands for many also starts on an even column of the grid and spans an even
-    number of columns, so that a rewrite rule can take the columns in pairs. The rounding may leave a few more copies.
+    the vertices. The part that stands for many also starts and ends at a multiple of `group` columns of the grid, so
+    that a rewrite rule can take the columns in groups of that size. The rounding may leave a few more copies.
     """
     xs, columns = _columns(network, found, index)
     axis = network.axes[index]
@@ -239,15 +239,14 @@ def _refit(network: Graph, found: Locations, index: int, which: int, even: bool,
         high += 1
     if low == inside[0] or high == inside[-1] + 1:
         raise _not_periodic()
-    is_aligned = not even or inside[0] % 2 == period % 2 == 0
+    is_aligned = inside[0] % group == period % group == 0
     has_room = min(inside[0] - low, high - inside[-1] - 1) >= margin - 1
     if is_aligned and has_room and not all(vertex.position for vertex in network._vertices.values()):
         # Projectors that were just inserted, and have no position, make one column of the margin differ. The equal
         # columns that are left suffice to merge them into the sites, so nothing needs to change.
         return
 
-    factor = 2 if even and period % 2 else 1
-    first = 2 * math.ceil((low + margin) / 2) if even else low + margin
+    factor, first = group // math.gcd(group, period), group * math.ceil((low + margin) / group)
     full = high - low + (count - 1) * period
     new_count = max(1, (full - (first - low) - margin) // (factor * period))
     copies = (count - 1) - (new_count - 1) * factor
@@ -259,25 +258,27 @@ def _refit(network: Graph, found: Locations, index: int, which: int, even: bool,
     resize_column(network, index, which, copies, [new])
 
 
-def make_room(network: Graph, pairs: Container[int], margin: int) -> None:
+def make_room(network: Graph, axes: Container[int], margin: int, period: int = 2) -> None:
     """Expand a lattice just enough that a rewrite rule treats each vertex as it would every copy that it stands for.
 
-    The unit cell gets an even number of columns along the axes in `pairs`, and each column that stands for many gets
+    The unit cell gets a multiple of `period` columns along the `axes`, and each column that stands for many gets
     `margin` explicit copies on each side.
     """
     # `stored` is the dict of vertices for which the locations were last found. Moving a vertex makes a new dict, so the
     # locations are found again only then.
     stored = None
     for index, axis in enumerate(network.axes):
-        if index in pairs and axis.repeats > 1 and (columns := coordinates(network)) and len(columns[index]) % 2:
-            if axis.repeats % 2:
+        group = period if index in axes else 1
+        if group > 1 and axis.repeats > 1 and (columns := coordinates(network)) and len(columns[index]) % group:
+            factor = group // math.gcd(group, len(columns[index]))
+            if axis.repeats % factor:
                 write_out_ends(network, index, margin)
             else:
-                enlarge(network, index, 2)
+                enlarge(network, index, factor)
         for which in reversed(range(len(network.axes[index].repeated_columns))):
             if stored is not network._vertices:
                 found, stored = _all_locations(network), network._vertices
-            _refit(network, found, index, which, index in pairs, margin)
+            _refit(network, found, index, which, group, margin)
 
 
 def _expose(network: Graph, index: int, x: float, margin: int) -> None:

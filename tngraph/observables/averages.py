@@ -127,7 +127,10 @@ class Averages:
 
     @property
     def is_symmetric(self) -> bool:
-        """Whether a symmetry makes all states of a site equally likely. A subclass's own network may break it."""
+        """Whether a symmetry makes all states of a site equally likely.
+
+        This is False for a subclass of a model that builds its own network, since that network may lack the symmetry.
+        """
         return self.given.is_spin_symmetric and not (self.field or self.may_order or has_own_network(self.given))
 
     @cached_property

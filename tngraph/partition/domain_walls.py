@@ -9,7 +9,6 @@ the wall.
 import math
 
 from ..errors import LimitError, announce
-from ..linalg.fit import REGULARISATION
 from ..methods import HOTRG
 from ..methods.method import Setting
 from ..methods.truncating import CoarseGraining
@@ -29,6 +28,8 @@ COPIES = 12
 LEAST_WALL = 3.0
 # A truncation may give a domain wall a spurious Boltzmann weight of about this many times its squared error.
 FALSE_WEIGHT = 30.0
+# The squared error in that product is taken to be at least this, since rounding in the fits also makes such weights.
+LEAST_FALSE_WEIGHT = 1e-12
 # In the test for a ferromagnet, an entry of at least this fraction of its tensor's largest entry counts as the largest.
 NEARLY_ONE = 0.999
 
@@ -101,7 +102,7 @@ class WallSearch:
             return 0.0
         # The domain wall's true weight is exp(-each). Truncation may give it a spurious weight, which changes ln Z by
         # about the ratio of the spurious weight to the true one.
-        error = FALSE_WEIGHT * max(value.loss.largest**2, REGULARISATION) * math.exp(min(each, 100))
+        error = FALSE_WEIGHT * max(value.loss.largest**2, LEAST_FALSE_WEIGHT) * math.exp(min(each, 100))
         # On a long torus, exp(-each) sums over the many positions of the wall. The weight at one position is smaller by
         # about the aspect ratio, so a spurious weight matters that much more.
         error *= max(1.0, side / min(self.sides))

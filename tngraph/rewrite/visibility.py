@@ -26,6 +26,7 @@ class View(NamedTuple):
     # How many explicit copies it needs on each side of a column that is stored once for many equal ones. With 0, no
     # copies of columns or of the unit cell are added.
     columns: int
+    period: int = 2  # how many columns it takes at a time along the axes `pairs`, if that is more than two
 
     def restore(self, network: Network) -> None:
         """Prepare the network for the selector, in place, by storing as many columns explicitly as it needs to see.
@@ -35,7 +36,8 @@ class View(NamedTuple):
         if self.pairs is None or self.pairs:
             place(network)
         if self.columns:
-            make_room(network, range(len(network.axes)) if self.pairs is None else self.pairs, self.columns)
+            axes = range(len(network.axes)) if self.pairs is None else self.pairs
+            make_room(network, axes, self.columns, self.period)
 
 
 def on_lattice(axes: Collection[int] | None = (), margin: int = MARGIN) -> Callable[[F], F]:

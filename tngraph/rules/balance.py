@@ -7,8 +7,10 @@ import numpy as np
 
 from ..limits import require_entries
 from ..linalg.balance import balancing_factors, repeated_factors, state_weights
+from ..linalg.decompose import TINY, largest
 from ..linalg.einsum import Array, Legs, fuse
-from ..network import Network, far_end, records
+from ..linalg.projectors import gauge, side_factor
+from ..network import Network, far_end, in_double, records
 from ..rewrite.batch import Batch, Replacement, Surroundings
 from ..rewrite.compute import BATCH_ENTRIES
 from ..rewrite.match import Layout, Match, Selector
@@ -19,6 +21,8 @@ from .project import inserted, joining
 # `RoundedBalance` rounds its gauge factors to integer powers of 2^(1 / this number). With coarser rounding, a cold
 # triangular antiferromagnet loses a digit of accuracy.
 BALANCE_STEPS = 4
+# `Canonicalize` leaves a bond as it is if its two Gram matrices, each of unit trace, are this close in the Frobenius norm.
+CANONICAL = 1e-2
 
 
 def _by_bonds(stack: Array, bonds: Sequence[Sequence[int]]) -> Array:
@@ -80,6 +84,49 @@ class Balance(StackedRule):
         scale = self.factors(batch)[:, :, None]
         identity = np.eye(scale.shape[1])
         return Replacement(inserted(batch.layout, scale * identity, identity / scale))
+
+
+class Canonicalize(Balance):
+    """Insert a matrix and its inverse into a bond, so that both sides have the same Gram matrix on it.
+
+        A ─── B   ->   A ─ P ─ 1/P ─ B
+
+    This is exact. Some sweeps of it bring a network near its *minimal canonical form*, the gauge in which its tensors
+    have the least norms. That form does not depend on the gauge that the network came in, except by unitary matrices,
+    which no truncation feels. Unlike `Balance`, this rule does not keep entries non-negative.
+
+    Parameters
+    ----------
+    where : function, optional
+        A selector of pairs of neighbours. By default every adjacent pair is matched.
+
+    Examples
+    --------
+    >>> net = tg.from_einsum("ab,bc->ac", [[1, 50], [0, 1]], [[1, -50], [0, 1]])
+    >>> fixed = tg.schedules.Sequence(tg.rules.Canonicalize(), tg.rules.Merge(tg.selectors.projectors))
+    >>> a, b = np.linalg.svd(tg.run(fixed, net).network.tensor(0), compute_uv=False)
+    >>> round(float(a / b), 1)
+    1.0
+    """
+
+    def prepare(self, network: Network, match: Match) -> Match | None:
+        """Return None, which skips the match, if the two Gram matrices of its bond nearly agree already."""
+        if (found := super().prepare(network, match)) is None:
+            return None
+        grams = []
+        for ends in (found.wires, [far_end(network, *end) for end in found.wires]):
+            tensor, axes = in_double(network.tensor(ends[0][0])[None]), [end[1] for end in ends]
+            side = _by_bonds(tensor / largest(tensor), [axes])[0]
+            grams.append(side.conj().T @ side / (np.vdot(side, side) + TINY))
+        return found if np.linalg.norm(grams[0] - grams[1].T) > CANONICAL else None
+
+    def rewrite_batch(self, batch: Batch) -> Replacement:
+        layout, bonds = batch.layout, zip(*batch.layout.wires, strict=True)
+        sides = (
+            side_factor(batch.tensors[layout.group(i)], layout.legs[layout.group(i)], own)
+            for i, own in enumerate(bonds, 1)
+        )
+        return Replacement(inserted(layout, *gauge(*sides)))
 
 
 class RoundedBalance(Balance):

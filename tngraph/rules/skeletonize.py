@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from ..errors import finite_number
 from ..linalg.decompose import Truncation
 from ..linalg.einsum import Array, Legs, slicing
+from ..linalg.fit import fit_edge
 from ..linalg.skeleton import skeletonize
 from ..network import Network
 from ..rewrite.batch import Batch, Piece, Replacement
@@ -61,7 +62,7 @@ class Skeletonize(TruncatingRule):
         ── C ═══ D ──        ── C ─── D ──
 
     A cell is any small set of vertices: a plaquette, a hexagon, a cube, or one tensor with a self-loop. Each inner edge
-    in turn gets the thin insertion X Yᵀ that changes the cell least, which regularised alternating least squares finds.
+    in turn gets the thin insertion X Yᵀ that changes the cell least, which alternating least squares finds.
     Parallel edges become one edge, and otherwise the graph stays as it is.
 
     Parameters
@@ -124,6 +125,10 @@ class Skeletonize(TruncatingRule):
         """Return the limits on bond dimension and error for the matches that have these connections and shapes."""
         return self.truncation
 
+    def insertion(self, truncation: Truncation, gram: Array) -> tuple[Array, Array, Array] | None:
+        """Return the X and Y for an edge with the environment `gram`, and their error; or None to leave the edge."""
+        return fit_edge(gram, truncation, self.gain)
+
     def rewrite_batch(self, batch: Batch) -> Replacement:
         corners, dims = corners_of(batch.layout), batch.layout.dims
 
@@ -134,7 +139,8 @@ class Skeletonize(TruncatingRule):
         tensors = sorted_axes(batch.tensors)
         weighed = sorted_axes(self.weighed(batch)) if batch.messages else tensors
         truncation = self._truncation_of(batch.layout)
-        tensors, error = skeletonize(tensors, [c.inner for c in corners], truncation, self.gain, weighed)
+        insertion = partial(self.insertion, truncation)
+        tensors, error = skeletonize(tensors, [c.inner for c in corners], weighed, truncation.spares, insertion)
         pieces = [
             Piece(t.reshape(len(t), *(dims[leg] for leg in c.outer), *t.shape[2:]), c.outer + c.inner, member)
             for member, (t, c) in enumerate(zip(tensors, corners, strict=True))

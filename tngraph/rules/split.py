@@ -36,11 +36,11 @@ def _heading(network: Network, name: Hashable, away: Collection[int]) -> Array:
 class Split(TruncatingRule):
     """Factor a tensor by a truncated singular value decomposition.
 
-        form "usv":  ═ U ─ S ─ V ═          form "ur":  ═ U ─ R ═
+        form "usv":  ═ U ─ S ─ V ═          form "ur":  ═ U ─ R ═          form "uv":  ═ U√S ─ √S V ═
 
     The marked edges of the match go to U, and by default they are the first half of the vertex's edges. U takes over
-    the vertex's name and position in the form "usv", and R does in the form "ur". The other pieces are placed beside
-    it, unless the match has two `places`, one for the marked side and one for the other.
+    the vertex's name and position, except that R does in the form "ur". The other pieces are placed beside it,
+    unless the match has two `places`, one for the marked side and one for the other.
 
     Parameters
     ----------
@@ -51,8 +51,8 @@ class Split(TruncatingRule):
         The largest number of singular values to keep.
     tol : float, optional
         The relative error that the truncation may make.
-    form : {"usv", "ur"}
-        Whether the singular values get a vertex of their own, or go into R.
+    form : {"usv", "ur", "uv"}
+        Whether the singular values get a vertex of their own, go into R, or are shared equally between U and V.
     weight : float
         In the form "usv", the middle vertex holds S to this power, and U and V take equal parts of the rest. So 1 is
         the plain SVD, 0 is the split of TRG, and -1/2 is that of bond-weighted TRG.
@@ -78,7 +78,7 @@ class Split(TruncatingRule):
         weight: float = 1.0,
     ) -> None:
         super().__init__(where or (lambda net: [(v,) for v in net.vertices if len(net.edges_of(v)) > 1]), chi, tol)
-        self.form = one_of("form", form, ("usv", "ur"))
+        self.form = one_of("form", form, ("usv", "ur", "uv"))
         self.weight = finite_number("weight", weight)
 
     def prepare(self, network: Network, match: Match) -> Match:
@@ -91,11 +91,13 @@ class Split(TruncatingRule):
             if len(match.places) != 2:
                 raise RuleError(f"rule Split needs two places, one for each side, not {match.places!r}")
             left, right = match.places
-            return match._replace(places=(right, left) if self.form == "ur" else (left, here, right))
+            return match._replace(
+                places={"usv": (left, here, right), "ur": (right, left), "uv": (left, right)}[self.form]
+            )
         if here is None or len(match.vertices) > 1:
             return match
         step = STEP * _heading(network, name, [axis for _, axis in match.marked])
-        beside = [-1] if self.form == "ur" else [1, 2]
+        beside = {"usv": [1, 2], "ur": [-1], "uv": [1]}[self.form]
         return match._replace(places=(None, *(tuple((here + count * step).tolist()) for count in beside)))
 
     def rewrite_batch(self, batch: Batch) -> Replacement:
@@ -110,6 +112,12 @@ class Split(TruncatingRule):
             rest = (s[:, :, None] * vh).reshape(right_shape)
             pieces = [Piece(rest, (a, *right)), Piece(u.reshape(left_shape), (*left, a), kind="isometry")]
             return Replacement(pieces, error)
+        if self.form == "uv":
+            first, second = (
+                (u * np.sqrt(s)[:, None]).reshape(left_shape),
+                (np.sqrt(s)[:, :, None] * vh).reshape(right_shape),
+            )
+            return Replacement([Piece(first, (*left, a)), Piece(second, (a, *right))], error)
         # With `weight` below 1, the middle vertex gets the singular values divided by the largest. A power of their
         # absolute size would swing up and down from one coarse-graining level to the next.
         top = np.where(s[:, :1] > 0, s[:, :1], 1.0) if self.weight < 1 else 1.0

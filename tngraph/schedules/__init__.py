@@ -7,11 +7,15 @@ from .combinators import Choose, FirstOf, Fixpoint, Repeat, Sequence, Unroll, is
 from .ctmrg import ctmrg
 from .greedy import Greedy
 from .hotrg import hotrg
+from .loop_tnr import loop_tnr
 from .simplify import simplify
+from .srg import srg
+from .tefr import tefr
+from .tnr import tnr
 from .tns import tns, tns_full
-from .trg import btrg, trg
+from .trg import btrg, by_turns, trg
 
 __all__ = [
-    "Choose", "FirstOf", "Fixpoint", "Greedy", "Repeat", "Sequence", "Unroll", "boundary", "bp", "btrg", "cartesian",
-    "ctmrg", "hotrg", "is_small", "simplify", "tns", "tns_full", "trg",
+    "Choose", "FirstOf", "Fixpoint", "Greedy", "Repeat", "Sequence", "Unroll", "boundary", "bp", "btrg", "by_turns",
+    "cartesian", "ctmrg", "hotrg", "is_small", "loop_tnr", "simplify", "srg", "tefr", "tnr", "tns", "tns_full", "trg",
 ]  # fmt: skip

@@ -182,6 +182,8 @@ class Fixpoint(Repeat):
         What each round runs.
     until : function, optional
         It gets the network before each round, and ends the loop early by returning True.
+    times : int, optional
+        The largest number of rounds.
 
     Raises
     ------
@@ -198,8 +200,8 @@ class Fixpoint(Repeat):
 
     needs_end = False
 
-    def __init__(self, schedule: Schedule, until: Callable[[Network], bool] | None = None) -> None:
-        super().__init__(schedule, until=until)
+    def __init__(self, schedule: Schedule, until: Callable[[Network], bool] | None = None, times: int | None = None) -> None:
+        super().__init__(schedule, times, until)
 
     def _begin(self, run: Run, round: int, outer_level: int) -> None:
         """Start a round.
@@ -233,6 +235,8 @@ class Unroll(Rearrange):
         for a selector that is marked `on_lattice`. By default the whole lattice is written out.
     margin : int
         With `axes`, how many equal columns to store beside an open boundary, or at the ends of a side of odd length.
+    period : int
+        With `axes`, the columns are to be taken in groups of this many instead of in pairs.
 
     Examples
     --------
@@ -241,8 +245,9 @@ class Unroll(Rearrange):
     (4, 8)
     """
 
-    def __init__(self, axes: Collection[int] | None = None, margin: int = MARGIN) -> None:
-        super().__init__("Unroll", unroll if axes is None else View(axes, margin).restore)
+    def __init__(self, axes: Collection[int] | None = None, margin: int = MARGIN, period: int = 2) -> None:
+        view = View(axes, margin, whole_number("period", period))
+        super().__init__("Unroll", unroll if axes is None else view.restore)
 
 
 def is_small(entries: float) -> Callable[[Network], bool]:

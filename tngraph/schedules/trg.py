@@ -12,17 +12,19 @@ from ..errors import whole_number
 from ..network import Network
 from ..network.placement import pad_to_even
 from ..rewrite.engine import Schedule
-from ..rules import Merge, Split
+from ..rules import Canonicalize, Merge, Split
 from ..rules.split import HalveBond
-from ..selectors import Grid, diagonals, layers, projectors
+from ..selectors import Grid, diagonals, doubled_bonds, layers, projectors
 from ..selectors.blocks import is_last_pair
 from ..selectors.irregular import weights
 from .cartesian import cartesian, straighten
-from .combinators import Choose, IfNeeded, Rearrange, Repeat, Sequence, Unroll, is_small
+from .combinators import Choose, Fixpoint, IfNeeded, Rearrange, Repeat, Sequence, Unroll, is_small
 
 # In bond-weighted TRG a bond holds its singular values to this power. With this exponent, the singular values of a
 # scale-invariant lattice reproduce themselves from one coarse-graining level to the next.
 BOND_WEIGHT = -0.5
+# The gauge is fixed by at most this many sweeps of `Canonicalize`. A random gauge needs about half as many.
+GAUGE_SWEEPS = 30
 
 
 def absorb_weights() -> Schedule:
@@ -37,18 +39,55 @@ def _even_sides(network: Network) -> Schedule:
     return Sequence(absorb_weights(), Rearrange("Pad", pad_to_even), straighten())
 
 
-def _trg(chi: int, weight: float, shift: bool) -> Schedule:
-    """Build TRG with the singular values to the power `weight` on the bonds, which is 0 for plain TRG."""
+def by_turns(first: Schedule, second: Schedule, chi: int, shift: bool = False, canonical: bool = True) -> Schedule:
+    """Coarse-grain a 2D lattice by turns of 45 degrees, as TRG and its relatives do, until the rest is small.
+
+    The lattice is made Cartesian, and each level pads its sides to even lengths and then makes two turns.
+
+    Parameters
+    ----------
+    first, second : Schedule
+        What splits the vertices in the two turns of a level. Each must leave the pieces on the faces that
+        `tg.selectors.diagonals` names, where they are then merged.
+    chi : int
+        The bond dimension. The run ends once the rest can be contracted with tensors of chi^4 entries.
+    shift : bool
+        Whether to move the lattice by one site first, so that the run truncates in other places.
+    canonical : bool
+        Whether to start with some sweeps of `Canonicalize`, so that the gauge of the network hardly matters.
+
+    Returns
+    -------
+    Schedule
+        A schedule for `tg.run`. It raises an `InputError` if the lattice is not 2D.
+
+    Raises
+    ------
+    InputError
+        If chi is below 1.
+
+    Examples
+    --------
+    >>> split = tg.rules.Split(tg.selectors.diagonals, 8, form="uv")
+    >>> net = tg.models.Ising(tg.lattices.square(2**15)).network(beta=0.5)
+    >>> round(tg.run(tg.schedules.by_turns(split, split, 8), net).network.log_scale / 2**30, 3)
+    1.026
+    """
     whole_number("chi", chi)
 
     def is_finished(network: Network) -> bool:
         grid = Grid(network)
         return all(is_last_pair(grid, axis) for axis in range(len(grid.shape))) or is_small(float(chi) ** 4)(network)
 
-    # Split every vertex along a diagonal, and merge the halves on every other face. That turns the lattice by 45°.
-    turn = Sequence(Split(diagonals, chi, weight=weight), Merge(layers))
-    level = Sequence(Unroll([0, 1]), Choose(_even_sides), turn, turn)
-    return Sequence(cartesian(shift), Repeat(level, until=is_finished))
+    gauge = Fixpoint(Sequence(Canonicalize(doubled_bonds([])), Merge(projectors)), times=GAUGE_SWEEPS if canonical else 0)
+    level = Sequence(Unroll([0, 1]), Choose(_even_sides), first, Merge(layers), second, Merge(layers))
+    return Sequence(cartesian(shift), IfNeeded(gauge), Repeat(level, until=is_finished))
+
+
+def _trg(chi: int, weight: float, shift: bool) -> Schedule:
+    """Build TRG with the singular values to the power `weight` on the bonds, which is 0 for plain TRG."""
+    split = Split(diagonals, chi, weight=weight)
+    return by_turns(split, split, chi, shift, canonical=False)
 
 
 def trg(chi: int, shift: bool = False) -> Schedule:

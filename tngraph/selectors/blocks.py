@@ -4,12 +4,9 @@ A *block* is the group of sites that a level merges into one vertex. A *cell* he
 """
 
 import itertools
-import math
-import operator
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 
-from ..errors import InputError
-from ..network import Network, Shift, by_site, minus, plus, records, unit
+from ..network import Network, Shift, minus, unit
 from ..rewrite.match import End, Match, Selector
 from ..rewrite.visibility import on_lattice
 from .graph import attached
@@ -206,70 +203,3 @@ def cell_edges(parity: int | Sequence[int]) -> Selector:
                     yield Match((), ((u,), (v,)), bundle)
 
     return select
-
-
-@on_lattice([0, 1])
-def diagonals(network: Network) -> Iterator[Match]:
-    """Select every vertex of a plane for the diagonal `Split` of TRG, which sends its halves to every other face.
-
-    Merging the four halves that then meet on each such face, as `layers` selects them, turns the lattice by 45 degrees.
-    That leaves a grid with every other point empty, and the next split sends the halves to those empty points.
-
-    Parameters
-    ----------
-    network : Network
-        A 2D lattice with even sides.
-
-    Returns
-    -------
-    iterator of Match
-        One match for each vertex, with the marked edges and the places of both halves.
-
-    Raises
-    ------
-    InputError
-        If the network is no 2D grid with even sides.
-    """
-    grid = Grid(network)
-    if len(grid.shape) != 2 or grid.shape[0] % 2 or grid.shape[1] % 2:
-        raise InputError(f"TRG needs a 2D lattice with even sides, and this grid is {grid.shape}; use tns or hotrg")
-    is_turned = len(grid.at) < math.prod(grid.shape)
-    for name, (x, y) in grid.index.items():
-        if is_turned:
-            dx, dy = (0.0, 1.0) if x % 2 else (1.0, 0.0)
-        else:
-            dx, dy = (0.5, -0.5) if (x + y) % 2 else (0.5, 0.5)
-        ahead = [axis for axis, step in grid.steps(name).items() if sum(map(operator.mul, step, (dx, dy))) > 0]
-        places = grid.position((x + dx, y + dy)), grid.position((x - dx, y - dy))
-        yield Match((name,), marked=tuple((name, axis) for axis in ahead), places=places)
-
-
-@on_lattice(margin=0)
-def layers(network: Network) -> Iterator[Match]:
-    """Select the vertices that share a position, for `Merge`, together with the bond weights between them.
-
-    Parameters
-    ----------
-    network : Network
-        Any network with positions.
-
-    Returns
-    -------
-    iterator of Match
-        One match for each position that has several vertices.
-
-    Examples
-    --------
-    >>> site = tg.Network(repeats=[8])
-    >>> site.add("ket", [1, 2], ["s"])
-    >>> tg.run(tg.rules.Merge(tg.selectors.layers), tg.join(site, site)).network.tensor("ket")
-    array(5.)
-    """
-    weights = {name for name, vertex in records(network).items() if vertex.kind == "weight"}
-    for position, own in by_site(network, [name for name in network.vertices if name not in weights]).items():
-        members: dict[Hashable, Shift] = dict.fromkeys(own)
-        for other, _, cell in [end for name in own for end in network.across(name).values() if end[0] in weights]:
-            if all(u in own and not plus(cell, step) for u, _, step in network.across(other).values()):
-                members[other] = cell
-        if len(members) > 1:
-            yield Match(tuple(members), shifts=tuple(members.values()), position=position)

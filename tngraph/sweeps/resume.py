@@ -117,9 +117,9 @@ def _has_same_method(rows: list[Row], jobs: dict[str, Job]) -> bool:
 def _has_same_first_release_source(rows: list[Row], job: Job, spellings: list[Options]) -> bool:
     """Say whether tngraph's first release wrote these rows, for this job's source of models and the same options.
 
-    `spellings` has the forms in which the options may have been hashed: with Python's own types, and as given. That
-    release had one hash for the options and the whole source. Where the hash may not tell this source from others, the
-    last finished row is solved again, and must agree within twice the estimated error.
+    `spellings` has both forms in which the options may have been hashed: with NumPy's numbers turned into Python's,
+    and unchanged. That release had one hash for the options and the whole source. Where the hash may not tell this
+    source from others, the last finished row is solved again, and must agree within twice the estimated error.
     """
     with collected():
         described, is_trusted = identity.of_first_release_source(job.source)

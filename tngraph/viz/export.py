@@ -177,7 +177,7 @@ def to_dot(
     for i, (line, colour, width) in enumerate(drawing.strokes(scale)):
         ends, points = [f"v{numbers[name]}" for name in line.ends] + [f"end{i}"], line.points * scale
         rows += [f"end{i} [{pos(points[-1])}, shape=point, style=invis];"] * (len(line.ends) == 1)
-        # A line is a spline of cubic pieces. A straight piece has each of its ends twice.
+        # Graphviz draws cubic Bézier curves. A straight piece from a to b has the control points a, a, b, b.
         spline, dashes = np.repeat(points, 3, axis=0)[1:-1], ", style=dashed" * (line.style == "stub")
         rows.append(f'{ends[0]} -- {ends[1]} [{pos(spline)}, color="{colour}", penwidth={width:.2f}{dashes}];')
     for i, own in enumerate(texts):

@@ -23,7 +23,7 @@ from ..network.unroll import enlarge
 from .layout import Points, cell_offset, is_hierarchy, layout
 
 # An edge that wraps around a periodic boundary is drawn as a short line at each end. That line reaches this fraction of
-# the way to the far end, or less if the edge is unusually long.
+# the way to the nearest periodic image of the other vertex, or less if the edge is unusually long.
 STUB = 0.38
 # A boundary edge (an open leg) or a self-loop sticks out this far, relative to the length of a typical interior edge.
 LEG = 0.55

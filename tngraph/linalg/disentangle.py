@@ -1,0 +1,123 @@
+"""Find the disentangler and the isometries of TNR for a ring of four tensors.
+
+           │      │
+        ── A ──── B ──            The ring is a lower *pair* of tensors A and B, and an upper pair. A unitary U acts on
+          ╲└─ U* ─┘╱              the two bonds between the pairs. An isometry then joins each of its outputs with the
+           v      w               outer leg beside it, and keeps chi states of the two. U and the isometries are chosen
+                                  so that both pairs keep as much of their norm as possible.
+           v      w
+          ╱┌─ U ──┐╲              In the formulas, i and j are the inputs of U, and k and m its outputs. The outer legs
+        ── A ──── B ──            are l and r, and the isometries v and w turn them into L and R.
+           │      │
+
+A has the axes [item, i, l, leg away from the ring, bond to B], and B has [item, j, r, leg away, bond to A].
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..progress import tick
+from .decompose import LEAST_ERROR, TINY, largest, svd
+from .einsum import Array, einsum
+from .fit import RESOLUTION
+
+# While U and the isometries are sought, each tensor is cut down along its diagonal to this many times chi states. That
+# makes a round cost chi^6 instead of chi^8.
+SKETCH = 1.5
+# The search ends with the first round that lowers the squared error by less than this fraction, or after so many.
+GAIN, MOST_ROUNDS = 0.01, 400
+# In the first rounds, the first states of an isometry count more than the later ones. U then removes the correlations
+# that circle the ring even where chi has room for them, so that they do not pile up from level to level.
+TILTED_ROUNDS = 20
+TILT = 0.02
+MOMENTUM = 0.9
+# Rounding decides the states whose weight is below this fraction of the largest.
+UNSEEN = 1e-12
+
+
+def _polar(environment: Array, last: Array, rows: int) -> Array:
+    """Return the isometry from `rows` states whose contraction with an environment is largest.
+
+    On the states that the environment does not see, the isometry stays as the `last` was. An arbitrary choice there
+    would break the symmetries of the tensors. For that reason too, a column that is zero stays zero.
+    """
+    old, environment = last.reshape(len(last), rows, -1), environment.reshape(len(last), rows, -1)
+    u, _, vh = svd(environment + UNSEEN * largest(environment) * old.conj())
+    return np.asarray(((u @ vh).conj() * old.any(axis=1, keepdims=True)).reshape(last.shape))
+
+
+class _Pair:
+    """One pair of tensors, in the reduced form that the search needs, with its two isometries."""
+
+    def __init__(self, tensors: Sequence[Array], chi: int) -> None:
+        self.outer, self.isometries, inner = [], [], []
+        for tensor in tensors:
+            items, bond, side, away, middle = tensor.shape
+            u, s, vh = svd(tensor.reshape(items, bond * side, -1))
+            u, rank = u * (s > UNSEEN * s[:, :1])[:, None], round(SKETCH * chi)
+            self.outer.append(u[:, :, :rank].reshape(items, bond, side, -1))
+            self.isometries.append(u[:, :, :chi].conj().reshape(items, bond, side, -1))
+            inner.append((s[:, :, None] * vh)[:, :rank].reshape(items, -1, away, middle))
+        gram = einsum("sac,Sad,tbc,Tbd->stST", inner[0], inner[0].conj(), inner[1], inner[1].conj())
+        self.gram = gram / (np.einsum("zstst->z", gram).real + TINY).reshape(-1, 1, 1, 1, 1)
+
+    def _seen(self, kept: Array, tilt: float) -> Array:
+        """Return the derivative of the weighed squared norm by the projected outer parts `kept`, [s, L, t, R]."""
+        seen, weights = einsum("stST,sLtR->SLTR", self.gram, kept).conj(), []
+        for formula in ("sLtR,sMtR->LM", "sLtR,sLtM->RM") if tilt else ():
+            u, probabilities, uh = svd(einsum(formula, seen, kept))
+            weights.append(u * probabilities[:, None] ** tilt @ uh)
+        return einsum("ML,sLtR,NR->sMtN", weights[0], seen, weights[1]) if tilt else seen
+
+    def improve(self, unitary: Array, tilt: float) -> tuple[Array, Array]:
+        """Update both isometries. Return the environment of the unitary, and the fraction of the squared norm kept.
+
+        Each state of an isometry counts with its probability to the power `tilt`.
+        """
+        (a, b), (v, w) = self.outer, self.isometries
+        x, y = einsum("ils,klL->iksL", a, v), einsum("jrt,mrR->jmtR", b, w)
+        rest = einsum("ijkm,jmtR->iktR", unitary, y)
+        seen = self._seen(einsum("iksL,iktR->sLtR", x, rest), tilt)
+        v = _polar(einsum("sLtR,iktR,ils->klL", seen, rest, a), v, v.shape[1] * v.shape[2])
+        rest = einsum("ijkm,iksL->jmsL", unitary, x := einsum("ils,klL->iksL", a, v))
+        kept = einsum("jmsL,jmtR->sLtR", rest, y)
+        seen = self._seen(kept, tilt)
+        self.isometries = [v, w := _polar(einsum("sLtR,jmsL,jrt->mrR", seen, rest, b), w, w.shape[1] * w.shape[2])]
+        environment = einsum("iksL,sLtR,jmtR->ijkm", x, seen, einsum("jrt,mrR->jmtR", b, w))
+        return environment, einsum("sLtR,sLtR->", kept, seen).real
+
+
+def _projected(tensors: Sequence[Array], unitary: Array, v: Array, w: Array) -> tuple[Array, Array]:
+    """Apply the unitary and the isometries to a pair. Return the result [away, away, L, R] and its squared error."""
+    a, b = tensors
+    core = einsum("ilac,klL,ijkm,jrbc,mrR->abLR", a, v, unitary, b, w)
+    whole = einsum("ilac,ilad,jrbc,jrbd->", a, a.conj(), b, b.conj()).real
+    return core, np.maximum(np.abs(whole - einsum("abLR,abLR->", core, core.conj()).real) / (whole + TINY), LEAST_ERROR)
+
+
+def disentangle(pairs: Sequence[Sequence[Array]], chi: int, is_on: bool) -> tuple[list[list[Array]], Array]:
+    """Return for both pairs the projected pair and the conjugates of its two isometries, and the relative error.
+
+    Unless `is_on`, the unitary stays the identity.
+    """
+    lower, upper = (_Pair(own, chi) for own in pairs)
+    items, first, second = len(lower.gram), pairs[0][0].shape[1], pairs[0][1].shape[1]
+    unitary = np.tile(np.eye(first * second), (items, 1, 1)).reshape(items, first, second, first, second)
+    cost, pull = np.zeros(items), np.zeros(unitary.shape)
+    truncates = any(tensor.shape[1] * tensor.shape[2] > chi for pair in pairs for tensor in pair)
+    for tilt in np.maximum(0, TILT * (1 - np.arange(MOST_ROUNDS * truncates) / TILTED_ROUNDS)):
+        (below, kept_below), (above, kept_above) = lower.improve(unitary, tilt), upper.improve(unitary.conj(), tilt)
+        before, cost = cost, np.abs(2 - kept_below - kept_above)
+        tick()
+        if not tilt and (0 <= before.sum() - cost.sum() < GAIN * cost.sum() or cost.max() <= RESOLUTION**2):
+            break
+        previous, pull = pull, below + above.conj()
+        if is_on:
+            unitary = _polar(pull + MOMENTUM * np.reshape(cost < before, (-1, 1, 1, 1, 1)) * (pull - previous), unitary, first * second)
+    found, squares = [], np.zeros(items)
+    for tensors, own, pair in zip(pairs, (unitary, unitary.conj()), (lower, upper), strict=True):
+        core, square = _projected(tensors, own, *pair.isometries)
+        found.append([core, *(isometry.conj() for isometry in pair.isometries)])
+        squares += square
+    return found, np.sqrt(squares) * truncates

@@ -1,0 +1,168 @@
+"""The rules that split all the tensors of a ring together: those of loop-TNR and of TNR.
+
+A match lists the vertices of a ring in turn, as `tg.selectors.rings` does. It marks the edges on each vertex's half
+towards the next vertex, and has two places for each vertex: for that half, and for the other.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import whole_number
+from ..linalg.decompose import Truncation, normalized
+from ..linalg.disentangle import disentangle
+from ..linalg.einsum import Array, Legs, fuse
+from ..linalg.ring import split_ring
+from ..network import Network
+from ..rewrite.batch import Batch, Piece, Replacement
+from ..rewrite.match import Layout, Match, Selector
+from ..rewrite.rule import StackedRule
+
+
+class Link(NamedTuple):
+    """The legs of one tensor of a ring, in four groups."""
+
+    before: Legs  # the bond to the previous tensor
+    behind: Legs  # the other legs of the half that is not marked
+    ahead: Legs  # the other legs of the marked half
+    after: Legs  # the bond to the next tensor
+
+
+def _links(layout: Layout) -> list[Link]:
+    """Group the legs of each tensor of a ring. Two tensors that are not joined count as having a bond of one state."""
+    legs, is_ring = layout.legs, len(layout.legs) > 2
+    bonds = [tuple(leg for leg in own if is_ring and leg in legs[i - 1]) for i, own in enumerate(legs)]
+    links = []
+    for own, before, after in zip(legs, bonds, bonds[1:] + bonds[:1], strict=True):
+        outer = [leg for leg in own if leg not in before + after]
+        ahead = tuple(leg for leg in outer if leg in layout.marked)
+        links.append(Link(before, tuple(leg for leg in outer if leg not in ahead), ahead, after))
+    return links
+
+
+def _piece(layout: Layout, tensor: Array, *groups: Legs | int) -> Piece:
+    """Make a new vertex from a stack of tensors. Each axis is a group of the match's legs, or a new leg's number."""
+    dims = layout.dims | {leg: dim for leg, dim in zip(groups, tensor.shape[1:], strict=True) if isinstance(leg, int)}
+    legs = tuple(leg for group in groups for leg in ([group] if isinstance(group, int) else group))
+    return Piece(tensor.reshape(len(tensor), *(dims[leg] for leg in legs)), legs)
+
+
+class SplitRing(StackedRule):
+    """Split every tensor of a ring in two, and fit the new ring to the old one as a whole, as loop-TNR does.
+
+           │     │                 │     │
+        ── A ─── B ──           ─ a╲a ─ b╱b ─
+           │     │      ->        │       │
+        ── D ─── C ──           ─ d╱d ─ c╲c ─
+           │     │                 │     │
+
+    The fit also removes the correlations that only circle the ring. A match of one vertex is split by a plain SVD.
+
+    Parameters
+    ----------
+    where : function
+        A selector such as `tg.selectors.rings`.
+    chi : int
+        The largest dimension of the bond between the two halves of a tensor.
+
+    Raises
+    ------
+    InputError
+        If chi is below 1.
+
+    Examples
+    --------
+    >>> net = tg.models.Ising(tg.lattices.square(4), "gaussian").network(0.4)
+    >>> len(tg.run(tg.rules.SplitRing(tg.selectors.rings, chi=2), net).network.vertices)
+    32
+    """
+
+    def __init__(self, where: Selector, chi: int) -> None:
+        super().__init__(where)
+        self.chi = whole_number("chi", chi)
+
+    def entries(self, layout: Layout) -> tuple[int, int]:
+        # The largest arrays have four bonds, and a sweep of the fit keeps one for each half.
+        bond, (largest, kept) = max(layout.size(link.after) for link in _links(layout)), super().entries(layout)
+        return max(largest, 2 * len(layout.legs) * max(bond, min(bond**2, self.chi)) ** 4), kept
+
+    def rewrite_batch(self, batch: Batch) -> Replacement:
+        links = _links(batch.layout)
+        ring, scales = zip(*map(normalized, map(fuse, batch.tensors, batch.layout.legs, links)), strict=True)
+        return Replacement(*self.split(batch.layout, links, ring), log_scale=np.sum(scales, axis=0))
+
+    def split(self, layout: Layout, links: Sequence[Link], ring: Sequence[Array]) -> tuple[list[Piece], Array]:
+        """Return the new vertices and their error. `ring` has the tensors, with one axis for each group of `links`."""
+        halves, error = split_ring(ring, Truncation(self.chi))
+        pieces = []
+        for i, link in enumerate(links):
+            pieces.append(_piece(layout, halves[2 * i + 1], layout.unused_leg + i, link.ahead, link.after))
+            pieces.append(_piece(layout, halves[2 * i], link.before, link.behind, layout.unused_leg + i))
+        return pieces, error
+
+
+class Disentangle(SplitRing):
+    """Put a disentangler and its inverse between two pairs of tensors, and project with four isometries, as TNR does.
+
+           │     │                 │ │
+        ── D ─── C ──              D C
+           │     │                ╱   ╲          The first two vertices of the ring are one pair, and the last two the
+           │     │      ->    ── v     w ──      other. Each pair absorbs one of the two unitaries, and the conjugates
+           │     │               │     │         of its two isometries v and w. The isometries themselves take over
+        ── A ─── B ──         ── v     w ──      the bonds between the pairs, and the outer legs beside those.
+           │     │                ╲   ╱
+                                   A B
+                                   │ │
+
+    No symmetry is assumed. A match that is no ring of four is split as by `SplitRing`.
+
+    Parameters
+    ----------
+    where : function
+        A selector such as `tg.selectors.rings`.
+    chi : int
+        The largest number of states that an isometry keeps.
+    optimise : bool
+        With False the disentangler stays the identity.
+
+    Raises
+    ------
+    InputError
+        If chi is below 1.
+
+    Examples
+    --------
+    >>> net = tg.models.Ising(tg.lattices.square(4), "gaussian").network(0.4)
+    >>> len(tg.run(tg.rules.Disentangle(tg.selectors.rings, chi=2), net).network.vertices)
+    24
+    """
+
+    def __init__(self, where: Selector, chi: int, optimise: bool = True) -> None:
+        super().__init__(where, chi)
+        self.optimise = optimise
+
+    def prepare(self, network: Network, match: Match) -> Match:
+        """Give a place to each pair, and to its isometries beside the bonds between the pairs."""
+        if len(match.vertices) != 4 or not match.places:
+            return match
+        lower, right, upper, left = match.places[::2]
+        return match._replace(places=(lower, left, right, upper, left, right))
+
+    def split(self, layout: Layout, links: Sequence[Link], ring: Sequence[Array]) -> tuple[list[Piece], Array]:
+        if len(ring) != 4:
+            return super().split(layout, links, ring)
+        # Each tensor's groups are to start with its bond to the other pair, so two tensors are read backwards.
+        a, b, c, d = (own.transpose(0, 4, 3, 2, 1) if i % 2 else own for i, own in enumerate(ring))
+        found, error = disentangle([(a, b), (d, c)], self.chi, self.optimise)
+        pieces = []
+        for i, (first, second), (core, v, w) in zip(
+            (0, 2), ((links[0], links[1][::-1]), (links[3][::-1], links[2])), found, strict=True
+        ):
+            left, right = layout.unused_leg + i, layout.unused_leg + i + 1
+            pieces += [
+                _piece(layout, core, first[2], second[2], left, right),
+                _piece(layout, v, *first[:2], left),
+                _piece(layout, w, *second[:2], right),
+            ]
+        return pieces, error

@@ -1,0 +1,44 @@
+"""Tensor network renormalization (TNR) of Evenbly and Vidal, arXiv:1412.0732.
+
+Each level does this:
+
+1. Between each block of 2 x 2 sites and the block above it, insert a disentangler and its inverse.
+2. Project each corner of a block to chi states by an isometry.
+3. Merge each block, and each ring of the four isometries between four blocks. That turns the lattice by 45 degrees.
+4. Turn it back as SRG does. A ring of isometries has no preferred states, so only its surroundings can truncate it.
+"""
+
+from ..rewrite.engine import Schedule
+from ..rules import Disentangle
+from ..selectors import rings
+from .srg import weighed_split
+from .trg import by_turns
+
+
+def tnr(chi: int, shift: bool = False, disentangle: bool = True) -> Schedule:
+    """Coarse-grain a 2D lattice by tensor network renormalization, with disentanglers and isometries.
+
+    Parameters
+    ----------
+    chi, shift
+        As for `trg`.
+    disentangle : bool
+        With False the disentanglers stay the identity, which shows what they gain.
+
+    Returns
+    -------
+    Schedule
+        A schedule for `tg.run`. It raises an `InputError` if the lattice is not 2D.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of its range.
+
+    Examples
+    --------
+    >>> net = tg.models.Ising(tg.lattices.square(2**15)).network(beta=0.5)
+    >>> round(tg.run(tg.schedules.tnr(chi=6), net).network.log_scale / 2**30, 4)
+    1.0258
+    """
+    return by_turns(Disentangle(rings, chi, disentangle), weighed_split(chi), chi, shift)
