@@ -10,7 +10,7 @@ import numpy as np
 from .errors import InputError, Overtime, announce, collected, one_of, positive_number
 from .lattices import Lattice
 from .limits import memory_limit
-from .methods import choose
+from .methods import LOOP_TNR, choose
 from .methods.belief import LAST_RESORT
 from .methods.custom import MethodLike
 from .methods.truncating import CoarseGraining
@@ -18,7 +18,7 @@ from .models.model import Model, checked_beta
 from .models.quantum import Quantum
 from .network import Network, is_infinite
 from .observables.correlation_length import correlation_length, infinite_limit
-from .observables.criticality import measure_conformal_data, measure_critical_temperature
+from .observables.criticality import CONFORMAL_CHI, measure_conformal_data, measure_critical_temperature
 from .observables.measure import measure_averages
 from .observables.moments import MOMENTS
 from .observables.thermodynamics import difference_runs
@@ -128,9 +128,12 @@ def _averages(
 
 
 def _observe(
-    answer: Answer, stop: float, model: Model, beta: Any, network: Network, names: list[str]
+    answer: Answer, stop: float, model: Model, beta: Any, network: Network, names: list[str], is_open: bool
 ) -> dict[str, float]:
-    """Put the named observables into the result, and return their errors. The clock ends the work at `stop`."""
+    """Put the named observables into the result, and return their errors. The clock ends the work at `stop`.
+
+    `is_open` says that the user has given no method, chi, tolerance or time.
+    """
     result, setting, estimate = answer.result, answer.setting, answer.result.error is not None
     if names and not result.sign:
         raise InputError("Z is zero, so the model has no observables; is the evidence possible?")
@@ -149,7 +152,8 @@ def _observe(
         try:
             with deadline(stop), bar("the critical point", parts=2):
                 if "cft" in names:
-                    errors |= measure_conformal_data(result, network, setting)
+                    best = choose(network, LOOP_TNR, CONFORMAL_CHI) if is_open else setting
+                    errors |= measure_conformal_data(result, network, best)
                 if "critical_temperature" in names:
                     errors |= measure_critical_temperature(result, model, setting, 1 / positive_number("beta", beta))
         except Overtime:
@@ -230,7 +234,9 @@ def solve(
         )
         result, result.pairs = answer.result, numbered
         _describe(result, model, beta, names)
-        errors = _observe(answer, stop, model, beta, network, names)
+        errors = _observe(
+            answer, stop, model, beta, network, names, accuracy == Accuracy("auto", None, None, estimate, None)
+        )
     # An infinite lattice numbers its sites on a huge torus. Those numbers mean nothing to the user, so the pairs are
     # reported as they were given.
     if numbered and pairs is not None and is_infinite(network):

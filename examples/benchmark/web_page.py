@@ -38,9 +38,7 @@ def seconds(function, *arguments):
     return min(end - start for start, end in zip(starts, starts[1:], strict=False))
 
 
-print(
-    "| run | steps | MB | time to write, over that of the run | opens in | median step | slowest step |"
-)
+print("| run | steps | MB | time to write, over that of the run | opens in | median step | slowest step |")
 print("|---|---|---|---|---|---|---|")
 with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
     path, schedule = Path(folder) / "run.html", tg.schedules.tns(4)

@@ -33,6 +33,8 @@ UNSETTLED = 1e-2
 # When messages are copied between a unit cell and its truncated version, those on legs whose dimension differs cannot
 # be copied. They get this many rounds to adapt to the copied messages.
 ADAPTING_ROUNDS = 20
+# The largest box extends along this many axes, however many the lattice has.
+CUBE = 3
 
 
 def _beside(cell: Cell, point: Point, steps: Point) -> Point:
@@ -104,8 +106,11 @@ def _log_z_by_boxes(cell: Cell, factors: Factors, sent: Array) -> float:
     """
     incoming = factors.incoming(sent)
     received = {point: factors.of_tensor(incoming, i) for i, point in enumerate(cell)}
-    boxes = [(corner, sides) for corner in cell for sides in itertools.product((1, 2), repeat=len(corner))]
-    total = sum((-1) ** sides.count(1) * _log_of_box(cell, received, corner, sides) for corner, sides in boxes)
+    total = 0.0
+    for sides in itertools.product((1, 2), repeat=len(max(cell))):
+        # A box counts once, less what the larger boxes that hold it have counted. In 3D that is +1 or -1.
+        count = sum(math.comb(sides.count(1), more) * (-2) ** more for more in range(CUBE + 1 - sides.count(2)))
+        total += count and count * sum(_log_of_box(cell, received, corner, sides) for corner in cell)
     return float(total / len(cell))
 
 

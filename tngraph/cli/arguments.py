@@ -15,7 +15,7 @@ from ..solver import OBSERVABLES
 from ..sweeps.sweep import MAX_JOBS
 from ..sweeps.table import parsed_size
 
-LATTICES = ("square", "cubic", "triangular", "honeycomb", "kagome")
+LATTICES = ("square", "cubic", "hypercubic", "triangular", "honeycomb", "kagome")
 
 
 class _Parser(argparse.ArgumentParser):

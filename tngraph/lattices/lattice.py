@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, LimitError, finite_number
+from ..errors import InputError, LimitError, finite_number, whole_number
 from ..limits import require_sites
 from ..network import Axis, Position, RepeatedColumn, repeating
 from .sites import Sites
@@ -358,6 +358,37 @@ def cubic(size: Size, periodic: Periodic = True) -> Lattice:
     64
     """
     return _hypercubic(3, size, periodic)
+
+
+def hypercubic(size: Size, periodic: Periodic = True) -> Lattice:
+    """Build a simple hypercubic lattice, of four dimensions or of any other number.
+
+    Parameters
+    ----------
+    size : int or sequence of int
+        One number gives four axes of that many cells. A sequence gives an axis for each of its values. `math.inf` makes
+        an axis infinite.
+    periodic : bool or sequence of bool
+        Whether the boundary is periodic or open, for every axis or for each axis in turn.
+
+    Returns
+    -------
+    Lattice
+        Its cell has one site, and a bond along each axis.
+
+    Raises
+    ------
+    InputError
+        If a size is no positive whole number, or `periodic` does not have one value for each axis.
+    LimitError
+        If a finite side has more than 2^40 cells.
+
+    Examples
+    --------
+    >>> tg.lattices.hypercubic(3).sites, tg.lattices.hypercubic((2, 2, 2, 2, 3)).bonds.shape
+    (81, (240, 2))
+    """
+    return _hypercubic(whole_number("the number of axes", np.size(size)) if np.ndim(size) else 4, size, periodic)
 
 
 def triangular(size: Size, periodic: Periodic = True) -> Lattice:

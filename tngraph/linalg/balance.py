@@ -1,6 +1,6 @@
-"""Diagonal gauges that give each state of a bond the same weight at both ends of the bond.
+"""Gauges that give each state of a bond the same weight at both ends of the bond.
 
-    A ── d ── 1/d ── B        d is a positive number for each state of the bond
+    A ── d ── 1/d ── B        d is a positive number for each state of the bond, or a whole matrix
 
 The *weight* of a state at one end is the fraction of that tensor's squared norm which lies on the state. The end that
 gets d is called near, and the end that gets 1/d far.
@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..progress import tick
-from .decompose import largest
+from .decompose import dagger, largest
 from .einsum import Array
 
 # If a state of a bond has at most this fraction of the squared norm of the tensor at either end, that fraction may have
@@ -20,6 +20,8 @@ FAINTEST = 1e-280
 # The total gauge factor on a state of a bond stays between 1 / this and this, since one tensor must absorb such a
 # factor on each of its bonds without overflow.
 MOST_SCALE = 1e30
+# `canonical_step` takes every eigenvalue of a Gram matrix to be at least this, so that its gauge loses few digits.
+FAINTEST_STATE = 1e-8
 
 
 def state_weights(stack: Array) -> list[Array]:
@@ -47,6 +49,28 @@ def balancing_factors(near: Array, far: Array, degree: Array | int) -> Array:
     # change at once and would then overshoot, so a tensor with more legs takes a higher root.
     root = 1 / (2 * np.maximum(2, degree))
     return np.where(seen, far, 1) ** root / np.where(seen, near, 1) ** root  # type: ignore[no-any-return]
+
+
+def bond_gram(stack: Array) -> Array:
+    """Return the Gram matrix on a bond, with unit trace, for a stack with the axes [item, all other legs, bond]."""
+    stack = stack / largest(stack)
+    gram = dagger(stack) @ stack
+    return np.asarray(gram / np.maximum(np.einsum("zii->z", gram).real, 1)[:, None, None])
+
+
+def canonical_step(near: Array, far: Array, degree: int) -> tuple[Array, Array]:
+    """Return the matrices P and Q with P Qᵀ = 1 that bring the Gram matrices at the two ends of a bond closer.
+
+    This is `balancing_factors` for whole matrices, and takes the same root.
+    """
+
+    def to_power(gram: Array, exponent: float) -> Array:
+        values, vectors = np.linalg.eigh(gram)
+        return np.asarray(vectors * np.maximum(values, FAINTEST_STATE)[:, None] ** exponent @ dagger(vectors))
+
+    root = 1 / (2 * max(2, degree))
+    p = to_power(near, -root) @ to_power(far.conj(), root)
+    return p, np.linalg.inv(p).swapaxes(1, 2)
 
 
 def repeated_factors(stacks: Sequence[Array], states: Sequence[Sequence[Array]], degrees: Array, sweeps: int) -> Array:

@@ -114,7 +114,11 @@ def disentangle(pairs: Sequence[Sequence[Array]], chi: int, is_on: bool) -> tupl
             break
         previous, pull = pull, below + above.conj()
         if is_on:
-            unitary = _polar(pull + MOMENTUM * np.reshape(cost < before, (-1, 1, 1, 1, 1)) * (pull - previous), unitary, first * second)
+            unitary = _polar(
+                pull + MOMENTUM * np.reshape(cost < before, (-1, 1, 1, 1, 1)) * (pull - previous),
+                unitary,
+                first * second,
+            )
     found, squares = [], np.zeros(items)
     for tensors, own, pair in zip(pairs, (unitary, unitary.conj()), (lower, upper), strict=True):
         core, square = _projected(tensors, own, *pair.isometries)

@@ -12,13 +12,13 @@ from .cost import affordable_chi, seconds
 from .custom import Custom, MethodLike
 from .exact import Doubling, Exact
 from .method import DefaultChi, Method, Problem, Setting
-from .truncating import TNS_CHI, Boundary, Renormalization, Skeletonization
+from .truncating import TNS_CHI, Boundary, HigherOrder, Renormalization, Skeletonization
 
 TRG_CHI = DefaultChi(plane=20)
 
 EXACT = (StripTransfer("exact"), Doubling("exact"), Exact("exact"))
 TNS = Skeletonization("tns", TNS_CHI, parities=[1])
-HOTRG = Renormalization("hotrg", DefaultChi(plane=12, space=5, graph=8), hotrg)
+HOTRG = HigherOrder("hotrg", DefaultChi(plane=12, space=5, graph=8), hotrg)
 LOOP_TNR = Renormalization("loop_tnr", DefaultChi(plane=12), loop_tnr)
 CTMRG = CornerTransfer("ctmrg", DefaultChi(plane=32))
 

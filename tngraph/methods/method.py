@@ -33,7 +33,7 @@ from ..selectors.graph import widest_bond
 # The seconds that `auto`, `minimize` and `sample` aim at, unless the user gives `max_seconds`.
 BUDGET = 60.0
 # A relative error below this is taken for rounding and not for truncation, except at strong coupling, where smaller
-# errors count too. In the conformal data, eigenvalues below this fraction of the largest are dropped as noise.
+# errors count too.
 NEGLIGIBLE = 1e-14
 # A lattice needs this many cells for the errors of its many truncations to average out, so that the error of ln Z can
 # be predicted without a run at a larger chi.
@@ -157,7 +157,7 @@ class DefaultChi(NamedTuple):
     """
 
     plane: int
-    space: int = 0  # in 3D; 0 means the same as in a plane
+    space: int = 0  # in 3D, and one less for each further axis; 0 means the same as in a plane
     graph: int = 0
 
 
@@ -199,7 +199,8 @@ class Method:
         """Return the default chi on a lattice of this dimension, where 0 stands for a graph."""
         if (chis := self.default_chis) is None:
             return None
-        return (chis.space if dimension > 2 else chis.plane if dimension else chis.graph) or chis.plane
+        of_space = chis.space and max(2, chis.space + 3 - dimension)
+        return (of_space if dimension > 2 else chis.plane if dimension else chis.graph) or chis.plane
 
     def operations(self, problem: Problem, chi: int) -> float:
         """Estimate the operations of one run for ln Z from the shapes of its tensors.

@@ -10,8 +10,11 @@ from ..progress import bar
 from ..rewrite.engine import Run, Schedule
 from ..rewrite.trace import Loss
 from ..schedules.boundary import absorb, boundary, into_rows, rows_of
+from ..schedules.cartesian import cartesian
 from ..schedules.coarsen import CUBE_ROOM
+from ..schedules.combinators import Repeat, Sequence, is_small
 from ..schedules.coupling import sweep_coupling
+from ..schedules.hotrg import hotrg_level
 from ..schedules.tns import skeletonization
 from ..schedules.widths import MEASURING, WHOLE_BLOCK, Options, Purpose, intermediate_bond
 from .cost import BOOKKEEPING, SVD_COST
@@ -55,6 +58,17 @@ class Renormalization(CoarseGraining):
         return self.build(setting.bond, shift=setting.shift)
 
 
+class HigherOrder(Renormalization):
+    """HOTRG, whose cost grows so steeply beyond three dimensions that its error estimate must be made cheaper."""
+
+    def schedule(self, setting: Setting, purpose: Purpose) -> Schedule:
+        """Build the schedule. In 4D the comparison run for ln Z widens only two levels, which make 99.6% of the error."""
+        if setting.dimension <= 3 or setting.factor <= 1 or purpose != "value":
+            return super().schedule(setting, purpose)
+        level, is_done = hotrg_level(setting.dimension, setting.bond, setting.coupling), is_small(setting.bond**8)
+        return Sequence(cartesian(setting.shift), Repeat(level, 2, is_done), self.build(setting.chi))
+
+
 class Skeletonization(CoarseGraining):
     """Tensor network skeletonization (TNS), which removes short-range correlations from plaquettes or cubes.
 
@@ -72,12 +86,12 @@ class Skeletonization(CoarseGraining):
     def operations(self, problem: Problem, chi: int) -> float:
         """Estimate the operations of one run: an overhead for each tensor, and the arithmetic for each merged block.
 
-        A block costs D^6 in a plane and D^12 in 3D, where D is the bond dimension before skeletonization cuts it to
+        A block costs D^6 in a plane and D^(4 d) in d dimensions, where D is the bond dimension before skeletonization cuts it to
         chi.
         """
         network, dimension = problem.on_lattice, max(problem.dimension, 2)
         is_uniform, width = is_repeated(network), intermediate_bond(chi, dimension, is_repeated(network))
-        of_block = width**6 if dimension == 2 else min(width, chi + CUBE_ROOM) ** 12
+        of_block = width**6 if dimension == 2 else min(width, chi + CUBE_ROOM) ** (4 * dimension)
         if not problem.dimension:
             return len(edge_ends(problem.network)) * (GRAPH_STEPS * BOOKKEEPING + of_block)
         # A uniform lattice computes one block on each coarse-graining level, so only the number of levels grows with

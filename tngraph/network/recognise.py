@@ -14,6 +14,8 @@ from ..linalg.einsum import Array
 # A graph whose vertices are numbered row by row needs this many bonds per site and per axis to count as a grid with
 # missing bonds. A sparser graph could fit some grid by accident.
 MIN_FILL = 0.25
+# A grid is sought with up to this many axes, since the ways to pair a vertex's neighbours into axes multiply quickly.
+MOST_AXES = 4
 
 
 class Layout(NamedTuple):
@@ -45,7 +47,7 @@ class Layout(NamedTuple):
 
         The vertices that lay on top of each other then share a point. Any other grid is returned as it is.
         """
-        if len(self.shape) < 3 or min(self.shape) > 2:
+        if len(self.shape) != 3 or min(self.shape) > 2:
             return self
         thin = self.shape.index(min(self.shape))
         return Layout(self.shape[:thin] + self.shape[thin + 1 :], np.delete(self.points, thin, axis=1))
@@ -54,15 +56,14 @@ class Layout(NamedTuple):
 def _row_major(count: int, edges: Array) -> Iterator[Layout]:
     """Yield the grids that a graph may be if its vertices are numbered row by row. Some bonds may be missing.
 
-    The commonest differences between the numbers of two neighbours are tried as the lengths of a row and of a plane.
+    The commonest differences between the numbers of two neighbours are tried as the lengths of a row, a plane, etc.
     """
     gaps, firsts, uses = np.unique(np.abs(edges[:, 0] - edges[:, 1]), return_index=True, return_counts=True)
-    commonest = gaps[np.lexsort([firsts, -uses])[:6]].tolist()
+    commonest = gaps[np.lexsort([firsts, -uses])[: 2 * MOST_AXES]].tolist()
     strides = [gap for gap in commonest if 1 < gap < count and count % gap == 0]
-    shapes: list[tuple[int, ...]] = [(a, count // a) for a in strides]
-    shapes += [(a, b // a, count // b) for a in strides for b in strides if b > a and b % a == 0]
-    for shape in shapes:
-        if len(edges) >= MIN_FILL * len(shape) * count:
+    for chosen in itertools.chain(*(itertools.permutations(strides, n) for n in range(1, MOST_AXES))):
+        shape = tuple(b // a for a, b in itertools.pairwise((1, *chosen, count)))
+        if math.prod(shape) == count and len(edges) >= MIN_FILL * len(shape) * count:
             yield Layout(shape, np.stack(np.unravel_index(np.arange(count), shape, order="F"), axis=1))
 
 
@@ -125,7 +126,7 @@ def _any_numbering(count: int, edges: Array) -> Iterator[Layout]:
     pairs = pairs[np.diff(pairs, prepend=-1) > 0]
     starts, targets = np.searchsorted(pairs, count * np.arange(count + 1)), (pairs % count).astype(np.int32)
     del pairs
-    if np.diff(starts).max() > 6:
+    if np.diff(starts).max() > 2 * MOST_AXES:
         return
 
     def near(vertex: int) -> set[int]:
@@ -133,7 +134,7 @@ def _any_numbering(count: int, edges: Array) -> Iterator[Layout]:
 
     origin = int(np.diff(starts).argmin())
     for axes in sorted(_pairings(sorted(near(origin))), key=len):
-        if len(axes) not in (2, 3):
+        if not 2 <= len(axes) <= MOST_AXES:
             continue
         try:
             lines = [_line(near, origin, axis[0], sorted(near(origin) - set(axis)), count) for axis in axes]
@@ -147,7 +148,7 @@ def _any_numbering(count: int, edges: Array) -> Iterator[Layout]:
 
 
 def find_layout(count: int, edges: Array) -> Layout | None:
-    """Find coordinates in 2D or 3D at which every edge joins nearest neighbours, or return None if none are found.
+    """Find coordinates on a grid at which every edge joins nearest neighbours, or return None if none are found.
 
     The graph has `count` vertices, numbered from 0, and `edges` has one row for each edge.
     """

@@ -14,21 +14,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, announce
-from ..linalg.einsum import Array
-from ..methods.method import NEGLIGIBLE, Setting
+from ..infinite.spectrum import log_spectrum
+from ..methods.method import Setting
 from ..models.model import Model
 from ..network import Axis, Network
-from ..partition.estimate import WIDER, Reading, distance, spread, widened
+from ..partition.estimate import NARROWER, WIDER, Reading, distance, spread, widened
 from ..partition.result import Result
 from ..progress import bar
 from ..rewrite.engine import run, steps
 from ..schedules.trg import absorb_weights
 
-# The conformal data are read after this many coarse-graining levels. Blocks of 32 x 32 cells are large enough to forget
-# the lattice, and truncation has not yet driven their tensor away from the fixed point.
-LEVEL = 5
+# The conformal data are read on one of these coarse-graining levels. Earlier blocks still remember the lattice, and on
+# later levels truncation has driven them away from the fixed point.
+FIRST_LEVEL, LAST_LEVEL = 4, 8
 # At most this many scaling dimensions are reported.
 DIMENSIONS = 8
+# So many further eigenvalues are computed, so that the iteration misses none of a degenerate set among the wanted.
+SPARE_STATES = 5
 # The renormalization flow is followed for at most this many coarse-graining levels.
 DEEPEST = 20
 # The renormalization flow has reached an ordered phase once its first scaling dimension is at most this on two
@@ -46,17 +48,20 @@ MOST_BRACKETS = 6
 NEARBY = 0.85
 # Without the error estimate, a critical temperature gets a warning if a larger chi moves it by more than this factor.
 CLOSE = 0.98
-# Truncation alone changes the aspect ratio of a coarse-grained block, as measured from its transfer matrices, by up to
-# this fraction. Within that fraction, the ratio that the lattice vectors give is used.
+# Truncation alone changes the shape of a coarse-grained block, as measured from its transfer matrices, by up to
+# this fraction. Within that fraction, the shape that the lattice vectors give is used.
 ISOTROPIC = 0.01
 # The conformal data get a warning that they are not those of a critical fixed point if the central charge changes by
 # more than this from one coarse-graining level to the next, or is less than three times this.
 DRIFT = 0.03
-# The relative uncertainty of a coarse-grained block's aspect ratio exceeds this only if unequal couplings stretch the
+# The relative uncertainty of a coarse-grained block's shape exceeds this only if unequal couplings stretch the
 # block more than twofold. All scaling dimensions but the first may then be spurious, and get a warning.
 STRETCHED = 2 * ISOTROPIC
 # The bisection for the critical temperature ends at this relative width.
 PRECISION = 3e-5
+
+# If the user leaves the method open, the conformal data come from loop-TNR at this chi, which takes half a minute.
+CONFORMAL_CHI = 16
 
 
 class Conformal(NamedTuple):
@@ -64,112 +69,121 @@ class Conformal(NamedTuple):
 
     central_charge: float
     scaling_dimensions: list[float]
-    skew: float  # the relative uncertainty of the block's aspect ratio, which scales all the data
+    conformal_spins: list[float]
+    skew: float  # the relative uncertainty of the block's shape, which scales all the data
 
 
-def flow(network: Network, setting: Setting) -> Iterator[Array]:
-    """Coarse-grain the infinite lattice of a network's cell, and yield the tensor of one block after each level.
+def flow(network: Network, setting: Setting) -> Iterator[Network]:
+    """Coarse-grain the infinite lattice of a network's cell, and yield the block that each level makes of 2 x 2 blocks.
 
-    Each tensor has the axes [left, right, down, up].
+    A block is the cell of a uniform plane. It has one vertex, or two if the method never merges those.
     """
     if len(network.axes) != 2 or min(network.repeats) == 1:
         raise InputError("conformal data and the critical temperature need a uniform, periodic 2D lattice")
     infinite = network.copy()
     infinite.axes = tuple(Axis(axis.length, 2 ** (DEEPEST + 2)) for axis in network.axes)
-    block, level = None, 1
+    block, level, fewest = None, 1, 2
     for step in steps(setting.schedule(), infinite):
         if step.level > level:
             if block is None or block.repeats != (2 ** (DEEPEST + 2 - level),) * 2:
                 break
-            yield _block(block)
+            yield run(absorb_weights(), block).network
             level = step.level
         assert step.network is not None
-        if sum(step.network.kind(name) != "weight" for name in step.network.vertices) == 1:
-            block = step.network
+        count = sum(step.network.kind(name) != "weight" for name in step.network.vertices)
+        if step.level and count <= fewest:
+            block, fewest = step.network, count
         if level > DEEPEST:
             return
-    need = "conformal data and the critical temperature need levels, each of which merges 2 x 2 cells into one vertex"
+    need = "conformal data and the critical temperature need levels, each of which merges 2 x 2 cells into one or two vertices"
     raise InputError(f"{need}; level {level} of {setting.method.name} does not")
 
 
-def _block(network: Network) -> Array:
-    """Return the one tensor of a uniform square lattice, with its bond weights absorbed, as [left, right, down, up]."""
-    network = run(absorb_weights(), network).network
-    (name,) = network.vertices
-    tensor = network.tensor(name)
-    ways: dict[object, list[tuple[int, int]]] = {(1, 0): [], (0, 1): []}
-    for axis, (_, far, shift) in network.across(name).items():
-        ways.get(shift, []).append((far, axis))
-    sides = [[pair[end] for pair in pairs] for pairs in ways.values() for end in (0, 1)]
-    return tensor.transpose(sum(sides, [])).reshape([math.prod(tensor.shape[a] for a in side) for side in sides])
+def _gap(block: Network, period: tuple[int, int]) -> float:
+    """Return the log of the ratio between the two largest eigenvalues of a cylinder's transfer matrix."""
+    logs = log_spectrum(block, period, 2).real
+    return float(logs[0] - logs[1]) if len(logs) > 1 else math.inf
 
 
-def _spectrum(tensor: Array) -> Array:
-    """Return ln |eigenvalue|, the largest first, for the transfer matrix of a periodic row of one such tensor."""
-    return _log_eigenvalues(np.einsum("aadu->du", tensor))
+def _felt_shape(block: Network) -> complex | None:
+    """Measure the shape of a block in the units in which the critical correlations are isotropic.
 
-
-def _log_eigenvalues(matrix: Array) -> Array:
-    """Return ln |eigenvalue| for a matrix, from the largest eigenvalue down, without those that are rounding noise."""
-    values = np.sort(np.abs(np.linalg.eigvals(matrix)))[::-1]
-    return np.log(values[values > NEGLIGIBLE * values[0]])
-
-
-def _felt_aspect(tensor: Array) -> float | None:
-    """Measure the height of a block over its width in the units in which the critical correlations are isotropic.
-
-    Unequal couplings stretch and shear a block in those units. The gap of the transfer matrix of a ring is proportional
-    to 1 / length^2, so rings along both sides and both diagonals give the shape. Return None if their gaps fit no
-    shape.
+    A *shape* is the block's second side as a complex number, if its first side is 1. Unequal couplings stretch and shear
+    a block. The gap of the transfer matrix of a cylinder is proportional to 1 / circumference^2, so cylinders along both
+    sides and both diagonals give the shape. Return None if their gaps fit no shape.
     """
-    size = tensor.shape[0] * tensor.shape[2]
-    diagonals = [tensor.transpose(order).reshape(size, size) for order in ((0, 2, 1, 3), (0, 3, 1, 2))]
-    spectra = list(map(_log_eigenvalues, (np.einsum("aadu->du", tensor), np.einsum("lraa->lr", tensor), *diagonals)))
-    if not all(len(logs) > 1 and logs[0] > logs[1] for logs in spectra):
+    gaps = [_gap(block, period) for period in ((1, 0), (0, 1), (1, 1), (1, -1))]
+    if not all(0 < gap < math.inf for gap in gaps):
         return None
-    width, height, falling, rising = (1 / (logs[0] - logs[1]) for logs in spectra)  # each is a length squared
-    area = width * height - ((rising - falling) / 4) ** 2
-    return math.sqrt(area) / width if area > 0 else None
+    width, height, rising, falling = (1 / gap for gap in gaps)  # each is a length squared
+    area = width * height - (shear := (rising - falling) / 4) ** 2
+    return complex(shear, math.sqrt(area)) / width if area > 0 else None
 
 
-def _aspect(network: Network) -> float:
-    """Return the height of a block over its width, from the lattice vectors alone."""
-    vectors = np.array(network.vectors or np.eye(2)) * [[axis.length] for axis in network.axes]
-    return float(abs(np.linalg.det(vectors)) / (vectors[0] @ vectors[0]))
+def _drawn_shape(network: Network) -> complex:
+    """Return the shape of a block, as `_felt_shape` defines it, from the lattice vectors alone."""
+    first, second = (
+        complex(*own) * axis.length for own, axis in zip(network.vectors or np.eye(2), network.axes, strict=True)
+    )
+    return complex((second / first).real, abs((second / first).imag))
+
+
+def _data(block: Network, shape: complex, skew: float) -> Conformal:
+    """Read the conformal data off the transfer matrices of a block.
+
+    If one step along a cylinder is tau times its circumference, as complex numbers, the state with the scaling dimension
+    x and the spin s has  ln(eigenvalue) = constant - 2 pi Im(tau) (x - c / 12) + 2 pi i Re(tau) s.  The constant is the
+    same for all cylinders, so two of them give c. The phase tells the spins from -2 to 2 apart, since Re(tau) = 3/5 for
+    a square block.
+    """
+    narrow, wide = shape / (1 + shape), (1 + shape) / (2 + shape)
+    logs = log_spectrum(block, (2, 1), DIMENSIONS + SPARE_STATES)
+    charge = 6 * (log_spectrum(block, (1, 1), 2)[0] - logs[0]).real / (math.pi * (narrow - wide).imag)
+    turns, spins = (logs[1 : DIMENSIONS + 1] - logs[0]) / (2 * math.pi), np.array([0, 1, -1, 2, -2])
+    misses = ((turns.imag[:, None] - wide.real * spins + 0.5) % 1 - 0.5) / wide.real
+    found = [float(spins[best] + own[best]) for own, best in zip(misses, np.abs(misses).argmin(axis=1), strict=True)]
+    return Conformal(float(charge), (-turns.real / wide.imag).tolist(), found, skew)
+
+
+def _levels(network: Network, setting: Setting) -> Iterator[Conformal]:
+    """Yield the conformal data of the coarse-graining levels from the level before `FIRST_LEVEL` on."""
+    drawn = _drawn_shape(network)
+    for block in itertools.islice(flow(network, setting), FIRST_LEVEL - 2, LAST_LEVEL + 1):
+        # The measured shape differs from the geometric shape through unequal couplings, and a little through truncation.
+        shape = _felt_shape(block) or drawn
+        skew, stretch = abs(shape - drawn) / drawn.imag, max(shape.imag / drawn.imag, drawn.imag / shape.imag)
+        yield _data(block, shape if skew > ISOTROPIC else drawn, min(skew, ISOTROPIC * stretch))
 
 
 def conformal(network: Network, setting: Setting) -> list[Conformal]:
-    """Return the conformal data after `LEVEL` coarse-graining levels, and then after one level fewer and one more."""
-    before, middle, after = itertools.islice(flow(network, setting), LEVEL - 2, LEVEL + 1)
-    drawn = _aspect(network)
-    aspects = [_felt_aspect(tensor) or drawn for tensor in (middle, before, after)]
-    # The measured aspect ratio differs from the geometric one through unequal couplings and through truncation. Of the
-    # three coarse-graining levels, the one that differs least is taken to have the least truncation error.
-    skew = min(abs(aspect / drawn - 1) for aspect in aspects)
-    found = []
-    for tensor, aspect in zip((middle, before, after), aspects if skew > ISOTROPIC else [drawn] * 3, strict=True):
-        # For the transfer matrix of a periodic row of `width` blocks, with turn = 2 pi * aspect ratio, ln(eigenvalue) =
-        # constant * width - turn * (dimension - c / 12) / width.
-        two_blocks = np.einsum("abdu,baev->deuv", tensor, tensor, optimize=True).reshape(tensor.shape[2] ** 2, -1)
-        narrow, wide, turn = _spectrum(tensor), _log_eigenvalues(two_blocks), 2 * math.pi * aspect
-        dimensions = 2 * (wide[0] - wide[1 : DIMENSIONS + 1]) / turn
-        charge = float(16 * (narrow[0] - wide[0] / 2) / turn)
-        own_skew = min(skew, ISOTROPIC * max(aspect / drawn, drawn / aspect))
-        found.append(Conformal(charge, dimensions.tolist(), float(own_skew)))
-    return found
+    """Return the conformal data of the level that lies nearest to the fixed point, and those of its two neighbours.
+
+    The flow approaches the fixed point until truncation drives it away. So the level is the first on which the central
+    charge and the first two scaling dimensions change less than on the next.
+    """
+
+    def drift(three: list[Conformal]) -> float:
+        first, middle, last = ([own.central_charge, *own.scaling_dimensions[:2]] for own in three)
+        return distance(first, middle) + distance(middle, last)
+
+    levels = _levels(network, setting)
+    found = list(itertools.islice(levels, 3))
+    for data in levels:
+        if drift([*found[1:], data]) >= drift(found):
+            break
+        found = [*found[1:], data]
+    return [found[1], found[0], found[2]]
 
 
 def _is_ordered(network: Network, setting: Setting) -> bool:
     """Say whether coarse-graining ends in order, where the largest transfer-matrix eigenvalue is degenerate."""
-    turn = 2 * math.pi * _aspect(network)
     # The transfer matrix of a small block may be degenerate by accident, so order needs a degeneracy on two
     # coarse-graining levels in a row.
     was_degenerate = False
-    for tensor in itertools.islice(flow(network, setting), 1, None):
-        logs = _spectrum(tensor)
-        gap = (logs[0] - logs[1]) / turn if len(logs) > 1 else math.inf
+    for block in itertools.islice(flow(network, setting), 1, None):
+        gap = _gap(block, (1, 0)) / (2 * math.pi * _drawn_shape(network).imag)
         if gap >= DISORDERED_ABOVE or (was_degenerate and gap <= ORDERED_BELOW):
-            return bool(gap <= ORDERED_BELOW)
+            return gap <= ORDERED_BELOW
         was_degenerate = gap <= ORDERED_BELOW
     return False
 
@@ -208,7 +222,7 @@ def critical_temperature(model: Model, setting: Setting, guess: float) -> float:
 
 
 def measure_conformal_data(result: Result, network: Network, setting: Setting) -> dict[str, float]:
-    """Put the central charge and the scaling dimensions into the result, and return their errors."""
+    """Put the central charge, the scaling dimensions and their spins into the result, and return their errors."""
 
     def reading(data: Conformal) -> Reading:
         return Reading({"central_charge": data.central_charge, "scaling_dimensions": data.scaling_dimensions})
@@ -219,10 +233,13 @@ def measure_conformal_data(result: Result, network: Network, setting: Setting) -
     if errors["central_charge"] > 2 * DRIFT or found.central_charge < 3 * DRIFT:
         announce(["The flow is not at a critical fixed point, so the conformal data mean little."])
     # All coarse-graining levels of one run may share an error, which their differences do not show. So compare with a
-    # run at a larger chi too.
+    # run at a smaller chi too.
     if result.error is not None and setting.chi:
-        of_chi = spread(reading(found), reading(conformal(network, widened(setting))[0]))
+        of_chi = spread(reading(found), narrower=reading(conformal(network, replace(setting, factor=NARROWER))[0]))
         errors = {name: error + of_chi[name] for name, error in errors.items()}
+    # A conformal spin is a whole number, so its distance from the nearest is its error.
+    result.conformal_spins = found.conformal_spins
+    errors["conformal_spins"] = max((abs(spin - round(spin)) for spin in found.conformal_spins), default=0.0)
     is_stretched = found.skew > STRETCHED
     errors["central_charge"] += found.skew * abs(found.central_charge)
     errors["scaling_dimensions"] += (1 if is_stretched else found.skew) * max(found.scaling_dimensions, default=0.0)

@@ -6,10 +6,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from ..limits import require_entries
-from ..linalg.balance import balancing_factors, repeated_factors, state_weights
-from ..linalg.decompose import TINY, largest
+from ..linalg.balance import balancing_factors, bond_gram, canonical_step, repeated_factors, state_weights
 from ..linalg.einsum import Array, Legs, fuse
-from ..linalg.projectors import gauge, side_factor
 from ..network import Network, far_end, in_double, records
 from ..rewrite.batch import Batch, Replacement, Surroundings
 from ..rewrite.compute import BATCH_ENTRIES
@@ -21,7 +19,7 @@ from .project import inserted, joining
 # `RoundedBalance` rounds its gauge factors to integer powers of 2^(1 / this number). With coarser rounding, a cold
 # triangular antiferromagnet loses a digit of accuracy.
 BALANCE_STEPS = 4
-# `Canonicalize` leaves a bond as it is if its two Gram matrices, each of unit trace, are this close in the Frobenius norm.
+# `Canonicalize` leaves a bond as it is if its two Gram matrices, each of unit trace, are this close in norm.
 CANONICAL = 1e-2
 
 
@@ -103,8 +101,8 @@ class Canonicalize(Balance):
     Examples
     --------
     >>> net = tg.from_einsum("ab,bc->ac", [[1, 50], [0, 1]], [[1, -50], [0, 1]])
-    >>> fixed = tg.schedules.Sequence(tg.rules.Canonicalize(), tg.rules.Merge(tg.selectors.projectors))
-    >>> a, b = np.linalg.svd(tg.run(fixed, net).network.tensor(0), compute_uv=False)
+    >>> sweep = tg.schedules.Sequence(tg.rules.Canonicalize(), tg.rules.Merge(tg.selectors.projectors))
+    >>> a, b = np.linalg.svd(tg.run(tg.schedules.Fixpoint(sweep), net).network.tensor(0), compute_uv=False)
     >>> round(float(a / b), 1)
     1.0
     """
@@ -113,20 +111,16 @@ class Canonicalize(Balance):
         """Return None, which skips the match, if the two Gram matrices of its bond nearly agree already."""
         if (found := super().prepare(network, match)) is None:
             return None
-        grams = []
-        for ends in (found.wires, [far_end(network, *end) for end in found.wires]):
-            tensor, axes = in_double(network.tensor(ends[0][0])[None]), [end[1] for end in ends]
-            side = _by_bonds(tensor / largest(tensor), [axes])[0]
-            grams.append(side.conj().T @ side / (np.vdot(side, side) + TINY))
-        return found if np.linalg.norm(grams[0] - grams[1].T) > CANONICAL else None
+        ends = found.wires, [far_end(network, *end) for end in found.wires]
+        stacks = (in_double(network.tensor(own[0][0]))[None] for own in ends)
+        near, far = (bond_gram(_by_bonds(t, [[end[1] for end in own]])) for t, own in zip(stacks, ends, strict=True))
+        return found if np.linalg.norm(near - far.conj()) > CANONICAL else None
 
     def rewrite_batch(self, batch: Batch) -> Replacement:
-        layout, bonds = batch.layout, zip(*batch.layout.wires, strict=True)
-        sides = (
-            side_factor(batch.tensors[layout.group(i)], layout.legs[layout.group(i)], own)
-            for i, own in enumerate(bonds, 1)
-        )
-        return Replacement(inserted(layout, *gauge(*sides)))
+        layout = batch.layout
+        sides = zip(batch.tensors, layout.legs, zip(*layout.wires, strict=True), strict=True)
+        near, far = (bond_gram(_by_bonds(stack, [list(map(legs.index, bond))])) for stack, legs, bond in sides)
+        return Replacement(inserted(layout, *canonical_step(near, far, max(map(len, layout.legs)))))
 
 
 class RoundedBalance(Balance):

@@ -82,6 +82,13 @@ def skeletonize(parities: list[int], bonds: Bonds, is_uniform: bool) -> Schedule
     return Sequence(_project_rare(edges, bonds, width), absorb, Project(edges, width), absorb, fit)
 
 
+def skeletonize_plaquettes(dimension: int, bonds: Bonds, is_uniform: bool) -> Schedule:
+    """Narrow all edges of a lattice to chi, by skeletonizing a checkerboard of plaquettes in the planes 01, 23, ..."""
+    planes = [{axis, (axis + 1) % dimension} for axis in range(0, dimension, 2)]
+    parities = ([parity if i in plane else None for i in range(dimension)] for plane in planes for parity in (1, 0))
+    return Sequence(*(_fit(cells(own), bonds, is_uniform) for own in parities))
+
+
 def cells_at_once(network: Network, bonds: Bonds) -> int | None:
     """Return how many plaquettes of a disordered plane should be merged and skeletonized at one time, to save memory.
 

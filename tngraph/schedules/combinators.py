@@ -200,7 +200,9 @@ class Fixpoint(Repeat):
 
     needs_end = False
 
-    def __init__(self, schedule: Schedule, until: Callable[[Network], bool] | None = None, times: int | None = None) -> None:
+    def __init__(
+        self, schedule: Schedule, until: Callable[[Network], bool] | None = None, times: int | None = None
+    ) -> None:
         super().__init__(schedule, times, until)
 
     def _begin(self, run: Run, round: int, outer_level: int) -> None:

@@ -29,8 +29,8 @@ LARGEST_CORRECTION = 3.0
 
 
 def _is_uniform_space(network: Network) -> bool:
-    """Say whether a network repeats along each of three axes."""
-    return len(network.axes) == 3 and all(axis.is_repeated for axis in network.axes)
+    """Say whether a network has three or more axes, and repeats along each."""
+    return len(network.axes) > 2 and all(axis.is_repeated for axis in network.axes)
 
 
 def needs_correction(options: Options, start: Network, network: Network) -> bool:
@@ -46,15 +46,16 @@ def needs_correction(options: Options, start: Network, network: Network) -> bool
 
 
 def _cell(network: Network) -> Cell | None:
-    """Return each tensor with its legs as (-x, +x, -y, +y, -z, +z), or None if some leg is not one of these six."""
+    """Return each tensor with its legs as (-x, +x, -y, +y, ...), or None if some leg is none of these."""
     grid, cell = Grid(network), {}
-    ways = [tuple(step * (i == axis) for i in range(3)) for axis in range(3) for step in (-1, 1)]
+    axes = range(len(network.axes))
+    ways = [tuple(step * (i == axis) for i in axes) for axis in axes for step in (-1, 1)]
     for name, point in grid.index.items():
-        tensor, axes = network.tensor(name), {step: axis for axis, step in grid.steps(name).items()}
-        order = [axes[way] for way in ways if way in axes]
+        tensor, legs = network.tensor(name), {step: axis for axis, step in grid.steps(name).items()}
+        order = [legs[way] for way in ways if way in legs]
         if len(order) != tensor.ndim:
             return None
-        cell[point] = tensor.transpose(order).reshape([tensor.shape[axes[way]] if way in axes else 1 for way in ways])
+        cell[point] = tensor.transpose(order).reshape([tensor.shape[legs[way]] if way in legs else 1 for way in ways])
     return cell
 
 

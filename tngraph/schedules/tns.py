@@ -6,7 +6,10 @@ Each level halves the lattice in every direction:
 2. Merge each block into one vertex.
 3. At strong coupling, change the gauge of each bond so that each state weighs the same at both ends.
 4. Skeletonize every other plaquette or cube, which narrows its edges to chi.
-5. On a uniform 3D lattice, correct ln Z for the loops that step 4 has cut.
+5. On a uniform lattice of three or more dimensions, correct ln Z for the loops that step 4 has cut.
+
+Beyond three dimensions a whole cell is too large to fit. A level then halves one axis at a time, and after each axis it
+skeletonizes enough plaquettes to narrow every edge.
 
 At very strong coupling with disorder, step 4 would lose weights that matter, so the level only projects and merges.
 """
@@ -15,7 +18,15 @@ from ..network import Network, is_repeated
 from ..rewrite.engine import Schedule
 from ..rules.simplify import Twins
 from .cartesian import find_lattice, straighten
-from .coarsen import cells_at_once, merge_and_skeletonize, project, project_and_merge, skeletonize
+from .coarsen import (
+    cells_at_once,
+    halve,
+    merge_and_skeletonize,
+    project,
+    project_and_merge,
+    skeletonize,
+    skeletonize_plaquettes,
+)
 from .combinators import Choose, Fixpoint, Repeat, Sequence, is_small
 from .correction import CorrectForCutLoops, needs_correction
 from .coupling import Coupling, balance
@@ -37,15 +48,17 @@ def _lattice_levels(start: Network, options: Options, parities: list[int], coupl
         if coupling.is_strong:
             return hotrg_level(dimension, unfitted_bond(options, start), coupling)
         bonds = level_bonds(options, start, network)
+        corrected = CorrectForCutLoops if needs_correction(options, start, network) else Sequence
+        if dimension > 3:
+            narrow = Sequence(balance(coupling.sweeps), corrected(skeletonize_plaquettes(dimension, bonds, is_uniform)))
+            return Sequence(*(Sequence(halve([axis], bonds.intermediate), narrow) for axis in range(dimension)))
         is_plain_plane = dimension == 2 and not is_uniform and not coupling.sweeps and parities == [1]
         # Project, merge and skeletonize as usual, but a few plaquettes at a time, which takes less memory.
         if is_plain_plane and (at_once := cells_at_once(network, bonds)):
             return Sequence(project([0, 1], bonds, is_uniform), merge_and_skeletonize(bonds, at_once))
         fits = [skeletonize([parity] * dimension, bonds, is_uniform) for parity in parities]
         return Sequence(
-            project_and_merge(dimension, bonds, is_uniform),
-            balance(coupling.sweeps),
-            *(map(CorrectForCutLoops, fits) if needs_correction(options, start, network) else fits),
+            project_and_merge(dimension, bonds, is_uniform), balance(coupling.sweeps), *map(corrected, fits)
         )
 
     return Repeat(Choose(level), until=is_small(largest_at_end(options, start)))

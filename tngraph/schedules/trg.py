@@ -24,7 +24,7 @@ from .combinators import Choose, Fixpoint, IfNeeded, Rearrange, Repeat, Sequence
 # scale-invariant lattice reproduce themselves from one coarse-graining level to the next.
 BOND_WEIGHT = -0.5
 # The gauge is fixed by at most this many sweeps of `Canonicalize`. A random gauge needs about half as many.
-GAUGE_SWEEPS = 30
+GAUGE_SWEEPS = 50
 
 
 def absorb_weights() -> Schedule:
@@ -79,7 +79,9 @@ def by_turns(first: Schedule, second: Schedule, chi: int, shift: bool = False, c
         grid = Grid(network)
         return all(is_last_pair(grid, axis) for axis in range(len(grid.shape))) or is_small(float(chi) ** 4)(network)
 
-    gauge = Fixpoint(Sequence(Canonicalize(doubled_bonds([])), Merge(projectors)), times=GAUGE_SWEEPS if canonical else 0)
+    gauge = Fixpoint(
+        Sequence(Canonicalize(doubled_bonds([])), Merge(projectors)), times=GAUGE_SWEEPS if canonical else 0
+    )
     level = Sequence(Unroll([0, 1]), Choose(_even_sides), first, Merge(layers), second, Merge(layers))
     return Sequence(cartesian(shift), IfNeeded(gauge), Repeat(level, until=is_finished))
 

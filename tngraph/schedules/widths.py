@@ -81,6 +81,8 @@ def intermediate_bond(chi: int, dimension: int, is_uniform: bool) -> int:
     A uniform lattice has longer correlations than a disordered one, and computes each replacement only once, so it
     both needs and affords a wider bond. `dimension` is that of the lattice, and 0 for a graph.
     """
+    if dimension > 3:
+        return min(chi + 2, chi**2)
     if dimension > 2:
         return chi + 6 if is_uniform else min(3 * chi - 1, chi + 6)
     if not dimension:
@@ -201,5 +203,5 @@ def largest_at_end(options: Options, start: Network) -> float:
     That contraction makes only a few tensors, so they may be four times as large as those of a level.
     """
     if len(start.axes) > 2:
-        return 4 * widest_intermediate(options, start) ** 6
+        return 4 * widest_intermediate(options, start) ** (2 * len(start.axes))
     return 4 * (min(options.chi, 4) * options.chi) ** 4

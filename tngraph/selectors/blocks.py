@@ -12,6 +12,8 @@ from ..rewrite.visibility import on_lattice
 from .graph import attached
 from .grid import Grid
 
+Parity = int | Sequence[int | None]
+
 
 def _spans(grid: Grid, axes: Collection[int]) -> list[list[range]]:
     """Return, for each axis of the grid, the ranges of grid indices that divide it into blocks of sites to merge.
@@ -126,7 +128,7 @@ def doubled_bonds(axes: Collection[int], spare: Collection[int] = ()) -> Selecto
     return select
 
 
-def _cells(grid: Grid, parity: int | Sequence[int], side: int = 1) -> Iterator[Match]:
+def _cells(grid: Grid, parity: Parity, side: int = 1) -> Iterator[Match]:
     """Yield the plaquettes or cubes of a grid whose first corner has even (`parity` 0) or odd (1) coordinates.
 
     With a `side` of 2, yield the plaquettes or cubes that there will be once every block of two sites a side has been
@@ -135,9 +137,9 @@ def _cells(grid: Grid, parity: int | Sequence[int], side: int = 1) -> Iterator[M
     shape, spans = [-(-n // side) for n in grid.shape], list[list[tuple[int, ...]]]()
     for axis, n in enumerate(shape):
         end = n if n % 2 == 0 and grid.wraps(axis) else n - 1
-        first = (parity if isinstance(parity, int) else parity[axis]) % 2
+        first = parity if isinstance(parity, int) else parity[axis]
         is_last = n <= 2 and not grid.network.axes[axis].is_repeated
-        pairs = [] if is_last else [(i, i + 1) for i in range(first, end, 2)]
+        pairs = [] if is_last or first is None else [(i, i + 1) for i in range(first % 2, end, 2)]
         paired = {i % n for pair in pairs for i in pair}
         spans.append([*pairs, *((i,) for i in range(n) if i not in paired)])
     for cell in itertools.product(*spans):
@@ -154,7 +156,7 @@ def coming_cells(network: Network, parity: int) -> list[Match]:
     return list(_cells(Grid(network), parity, side=2))
 
 
-def cells(parity: int | Sequence[int] = 1) -> Selector:
+def cells(parity: Parity = 1) -> Selector:
     """Select every other plaquette or cube of a grid, for `Skeletonize`. No two of them share a vertex.
 
     At an open boundary, or on a side of odd length, a cube may be cut down to a face. What has fewer than four vertices
@@ -163,7 +165,8 @@ def cells(parity: int | Sequence[int] = 1) -> Selector:
     Parameters
     ----------
     parity : int or sequence of int
-        Whether the first corner of a cell has even (0) or odd (1) coordinates, for all axes or for each.
+        Whether the first corner of a cell has even (0) or odd (1) coordinates, for all axes or for each. A cell does not
+        extend along an axis with None, so (1, 1, None) selects plaquettes of a cubic lattice.
 
     Returns
     -------
@@ -182,14 +185,14 @@ def cells(parity: int | Sequence[int] = 1) -> Selector:
     [(5, 9, 6, 10)]
     """
 
-    @on_lattice(None)
+    @on_lattice(None if isinstance(parity, int) else [axis for axis, own in enumerate(parity) if own is not None])
     def select(network: Network) -> Iterator[Match]:
         return _cells(Grid(network), parity)
 
     return select
 
 
-def cell_edges(parity: int | Sequence[int]) -> Selector:
+def cell_edges(parity: Parity) -> Selector:
     """Select the edges of the plaquettes or cubes that `cells(parity)` selects, for `Project`.
 
     Each match cuts the edges between two corners, and reads those two vertices without replacing them.

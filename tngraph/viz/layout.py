@@ -34,10 +34,12 @@ def is_hierarchy(network: Network) -> bool:
 def projection(network: Network, dimension: int) -> Array:
     """Return the matrix, of shape (dimension, 2), that takes a network's coordinates to points on the page.
 
-    The first axis points right, the last points up, and any between them recede. The layers of a ground state are drawn
+    The first axis points right, the last points up, and any between them recede, each at its own angle. The layers of a ground state are drawn
     further apart.
     """
-    matrix = np.array([(1.0, 0.0), *[DEPTH] * (dimension - 2), (0.0, 1.0)])[:dimension]
+    matrix = np.array(
+        [(1.0, 0.0), *(np.multiply(DEPTH, ((-0.55) ** i, 0.6**i)) for i in range(dimension - 2)), (0.0, 1.0)]
+    )[:dimension]
     if is_hierarchy(network):
         matrix[1:-1] *= (1.0, 2.6)  # this leaves room for the physical legs that hang below the bottom layer
         matrix[-1] *= max(2.0, max(axis.length for axis in network.axes[:-1]) / (8 if dimension == 2 else 0.9))

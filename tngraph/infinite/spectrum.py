@@ -1,0 +1,66 @@
+"""The spectrum of the transfer matrix of a plane that is rolled into a thin cylinder.
+
+The cylinder identifies cells that lie a *period* (p, q) apart, where p and q have no common factor. One step of the
+transfer matrix then adds one cell. With the period (2, 1), for example, the cells wind around the cylinder as a helix:
+
+    ── 2 ─ 1 ─ 0 ──          Each number is the step at which that cell is added. An edge between steps that lie d
+       │   │   │             apart is carried through d states of the transfer matrix, so here a state has three legs:
+    ── 0 ─ · ─ · ──          one for a horizontal edge, and two for vertical edges.
+"""
+
+import math
+import statistics
+
+import numpy as np
+
+from ..linalg.einsum import Array, contract
+from ..network import Network, Shift, in_double
+from ..progress import tick
+
+# A transfer matrix with up to this many rows is diagonalised whole, and a larger one by Arnoldi's iteration.
+DENSE_UP_TO = 700
+# Arnoldi's iteration ends when each eigenvalue has this relative accuracy.
+ACCURACY = 1e-9
+# An eigenvalue below this fraction of the largest is rounding noise.
+NOISE = 1e-14
+
+
+def log_spectrum(cell: Network, period: tuple[int, int], count: int) -> Array:
+    """Return the complex logs of up to `count` eigenvalues of a cylinder's transfer matrix, the largest first.
+
+    `cell` is a uniform plane with one or two vertices in its cell. Its `log_scale` is left out.
+    """
+
+    def steps(shift: Shift) -> int:
+        return period[0] * shift[1] - period[1] * shift[0] if shift else 0
+
+    # The copy of the second vertex that is added with the first is chosen so that the states have the fewest legs.
+    first, *others = cell.vertices
+    ends = cell.across(first).values()
+    lag = {v: statistics.median_low([steps(s) for u, _, s in ends if u == v] or [0]) for v in others} | {first: 0}
+    legs = {name: [0] * cell.tensor(name).ndim for name in cell.vertices}
+    entering, shape, number = list[int](), list[int](), 0
+    for name in cell.vertices:
+        for axis, (other, far_axis, shift) in cell.across(name).items():
+            delay = steps(shift) - lag[other] + lag[name]
+            if (delay, name == first, axis) > (0, other == first, far_axis):  # this takes each edge from one end only
+                legs[name][axis], legs[other][far_axis] = number, number + delay
+                entering += range(number + 1, number + delay + 1)
+                shape += [cell.tensor(name).shape[axis]] * delay
+                number += delay + 1
+    tensors, size = [in_double(cell.tensor(name))[None] for name in legs], math.prod(shape)
+
+    def apply(states: Array) -> Array:
+        tick()
+        all_legs, leaving = [*map(tuple, legs.values()), (*entering, -1)], (*(leg - 1 for leg in entering), -1)
+        return contract([*tensors, states.reshape(1, *shape, -1)], all_legs, leaving).reshape(size, -1)
+
+    if size <= DENSE_UP_TO:
+        values = np.linalg.eigvals(apply(np.eye(size)))
+    else:
+        from scipy.sparse.linalg import LinearOperator, eigs
+
+        matrix = LinearOperator((size, size), apply, dtype=np.result_type(*tensors))
+        values = eigs(matrix, count, v0=np.random.default_rng(0).normal(size=size), tol=ACCURACY)[0]
+    values = values[np.argsort(-np.abs(values))][:count]
+    return np.log(values[np.abs(values) > NOISE * np.abs(values[0])] + 0j)
