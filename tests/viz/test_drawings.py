@@ -55,6 +55,11 @@ def test_categories_get_a_legend_and_numbers_a_colour_bar():
     assert ax.get_legend() is None and len(ax.figure.axes) == 1
 
 
+def test_a_named_colour_or_shape_keeps_its_meaning_beside_categories():
+    drawn = shapes(tg.draw(peps(2), color={(0, 0): "bleu", (0, 1): "red"}, shape={(0, 0): "star", (0, 1): "circle"}))
+    assert drawn[0, 1] == (28, "#ff0000") and drawn[0, 0][0] != 28
+
+
 def test_the_users_positions_replace_the_networks_own():
     net = peps(2)
     assert set(shapes(tg.draw(net, positions=lambda v: (3 * v[0] + v[1], v[1])))) == {(0, 0), (1, 1), (3, 0), (4, 1)}
@@ -102,6 +107,7 @@ def test_parallel_edges_self_loops_and_layers_are_drawn_apart():
         ({"color": [1, 2, 3]}, "dict or a function"),
         ({"color": lambda v: np.nan}, "not finite"),
         ({"color": lambda v: 1.0, "cmap": "nope"}, "colormap"),
+        ({"highlight": "net.tex"}, "list of vertices"),
         ({"shape": str}, "9 categories"),
         ({"positions": {(0, 0): "here"}}, "finite numbers"),
     ],

@@ -91,7 +91,7 @@ def test_every_step_and_every_match_agrees_with_the_trace(show, tmp_path, case):
             assert not any(name.startswith("match") for name in picture)
             if groups:
                 assert int(fact(page, r"(\d+) (match|replacement)")) == len(groups)
-                assert fact(page, r"widest bond (\d+ → \d+)") == f"{step.bond_before} → {step.bond_after}"
+                assert fact(page, r"up to (\d+ → \d+)") == f"{step.bond_before} → {step.bond_after}"
                 assert_is_shown(fact(page, r"largest error (\S+)"), step.error)
             # A match that replaces only edges shades those, and none of the vertices that it reads.
             is_read = (step.rule, when) == ("Project", "before")
@@ -115,6 +115,7 @@ def test_each_match_is_shaded_where_it_lies_and_coloured_by_its_error(show, tmp_
     assert np.abs(true @ np.linalg.lstsq(true, drawn, rcond=None)[0] - drawn).max() < 0.1
     greens = [int(shaded[i][0].get("colour")[3:5], 16) for i in np.argsort(step.errors)]
     assert greens == sorted(greens, reverse=True) and len(set(greens)) > 4  # the scale runs from yellow to dark red
+    assert f"error of a match: {step.error:.1e}".replace("e-0", "e-") in page.evaluate(SAVE)
     page.click("#worst")
     assert page.inner_text("#inspector h2") in map(str, step.matched[step.errors.argmax()])
     assert_is_shown(row(page, "in this step").split()[-1], step.error)
@@ -257,6 +258,23 @@ def test_the_warnings_of_a_run_are_headed_as_such(show, tmp_path):
     with pytest.warns(UserWarning, match="Mind this"):
         tg.player(Warned(Merge()), tg.from_einsum("ab,bc->ac", np.eye(2), np.eye(2)), tmp_path / "page.html")
     assert show().inner_text("#warnings").split("\n") == ["Warnings", "", "<b>Mind this.</b>"]
+
+
+def test_a_chain_keeps_its_layout_when_it_is_compressed(show, tmp_path):
+    tensors = [np.random.default_rng(0).normal(size=(2,) * n) for n in (2, 3, 3, 2)]
+    chain = tg.from_einsum("ai,ibj,jck,kd->abcd", *tensors)
+    tg.player(tg.rules.Compress(lambda network: [(0, 1, 2, 3)], 1), chain, tmp_path / "page.html")
+    page = show()
+    before = np.ptp(centres(marks(page)["vertex"]), axis=0)
+    page.keyboard.press("End")
+    assert np.ptp(centres(marks(page)["vertex"]), axis=0) == pytest.approx(before, rel=0.2, abs=1)
+
+
+def test_a_page_does_not_overwrite_a_saved_network(tmp_path):
+    tg.save(net := glass(tg.lattices.square(2)), tmp_path / "net.tng")
+    with pytest.raises(tg.InputError, match=r"\.html"):
+        tg.explore(net, tmp_path / "net.tng")
+    assert len(tg.load(tmp_path / "net.tng").vertices) == 4
 
 
 def test_the_command_line_writes_both_pages(show, tmp_path):

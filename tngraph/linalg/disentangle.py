@@ -26,11 +26,15 @@ from .fit import RESOLUTION
 # makes a round cost chi^6 instead of chi^8.
 SKETCH = 1.5
 # The search ends with the first round that lowers the squared error by less than this fraction, or after so many.
-GAIN, MOST_ROUNDS = 0.01, 400
-# In the first rounds, the first states of an isometry count more than the later ones. U then removes the correlations
-# that circle the ring even where chi has room for them, so that they do not pile up from level to level.
-TILTED_ROUNDS = 20
+GAIN = 0.01
+MOST_ROUNDS = 400
+# In the first rounds, each state counts with its probability to a power, which falls from `TILT` to 0. U then removes
+# the correlations that circle the ring even where chi has room for them, so that they do not pile up from level to
+# level.
 TILT = 0.02
+TILTED_ROUNDS = 20
+# The environment of U is extrapolated by this fraction of its last change. That makes the error ten times smaller in
+# the same number of rounds.
 MOMENTUM = 0.9
 # Rounding decides the states whose weight is below this fraction of the largest.
 UNSEEN = 1e-12

@@ -11,13 +11,12 @@ over f of conj(T[a, b, f]) T[a', b', f].
 
 import numpy as np
 
-from .decompose import TINY, Truncation, dagger, gram_root, svd
+from .decompose import NOISE, TINY, Truncation, dagger, gram_root, svd
 from .einsum import Array
 from .projectors import two_sided
 
 # A fit ends after this many sweeps of alternating least squares at the latest.
 MAX_SWEEPS = 30
-DAMP = 1e-14
 # A least-squares fit minimizes a squared error, which rounding blurs by some 1e-14. So it cannot resolve a relative
 # error below this, and would only add noise there. A starting guess that is already this good is kept as it is.
 RESOLUTION = 1e-7
@@ -32,7 +31,7 @@ def proximal_step(normal: Array, rhs: Array, last: Array) -> Array:
     overwritten.
     """
     residual, diagonal = rhs - normal @ last, np.einsum("zii->zi", normal)
-    diagonal += DAMP * diagonal.real.sum(axis=1, keepdims=True) + TINY
+    diagonal += NOISE * diagonal.real.sum(axis=1, keepdims=True) + TINY
     return np.asarray(last + np.linalg.solve(normal, residual))
 
 
@@ -55,8 +54,8 @@ def _half_step(gram: Array, target: Array, last: Array, other: Array) -> tuple[A
 def _alternate(gram: Array, x: Array, y: Array, before: Array, gain: float) -> tuple[Array, Array]:
     """Fit X Yᵀ to the identity on an edge by alternating least squares, and return X and Y.
 
-    `gram` is the edge's environment, and the fit starts from `x` and `y`, whose squared error is `before`. Each fit of the
-    batch stops once a sweep lowers its squared error by less than `gain` times the error that is left, or once that
+    `gram` is the edge's environment, and the fit starts from `x` and `y`, whose squared error is `before`. Each fit of
+    the batch stops once a sweep lowers its squared error by less than `gain` times the error that is left, or once that
     error is too small to resolve. All stop after `MAX_SWEEPS`.
     """
     swapped = np.ascontiguousarray(gram.transpose(0, 2, 1, 4, 3))
@@ -89,9 +88,9 @@ def _fit_rank(gram: Array, rank: int, gain: float) -> tuple[Array, Array, Array]
     """Fit X Yᵀ of this `rank` to the identity on an edge of a cluster of tensors. Return X, Y and the relative error.
 
     `gram` is the edge's environment G[a, b, a', b']: the cluster, cut open at that edge, contracted with its conjugate,
-    and scaled so that the cluster has norm 1. The fit starts from the SVD projectors that treat the two ends of the edge as unconnected, and keeps those if it
-    finds nothing better. It ends with the first sweep that lowers the squared error by less than the fraction `gain`,
-    or after `MAX_SWEEPS`.
+    and scaled so that the cluster has norm 1. The fit starts from the SVD projectors that treat the two ends of the
+    edge as unconnected, and keeps those if it finds nothing better. It ends with the first sweep that lowers the
+    squared error by less than the fraction `gain`, or after `MAX_SWEEPS`.
     """
     left, right = gram_root(np.einsum("zabcb->zac", gram)), gram_root(np.einsum("zabad->zbd", gram))
     x, y, _ = two_sided(left, right, Truncation(rank))

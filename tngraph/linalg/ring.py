@@ -22,7 +22,8 @@ from .fit import RESOLUTION, proximal_step
 # The Gram matrices of a ring's bonds are carried around it this many times, which nearly reaches their fixed point.
 TURNS = 3
 # The fit ends with the first sweep that lowers the squared error by less than this fraction, or after so many sweeps.
-GAIN, MOST_SWEEPS = 0.02, 100
+GAIN = 0.02
+MOST_SWEEPS = 100
 
 
 def _weights(ring: Sequence[Array]) -> list[Array]:

@@ -81,8 +81,8 @@ def skeletonize(
 
     Return the new corners, and the root of the fits' summed squared errors. A corner has the axes [batch, all edges
     that leave the cluster, inner edges ...], and `legs` labels its inner edges with numbers from 0 up. The fits are
-    computed from the `weighed` corners, which are the corners themselves unless their outer edges carry weights. An edge
-    is left as it is if `spares` returns True for its dimension, and otherwise gets what `insertion` returns.
+    computed from the `weighed` corners, which are the corners themselves unless their outer edges carry weights. An
+    edge is left as it is if `spares` returns True for its dimension, and otherwise gets what `insertion` returns.
     """
     corners = list(corners)
     grams = list(map(_corner_gram, weighed))

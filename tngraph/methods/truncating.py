@@ -62,7 +62,7 @@ class HigherOrder(Renormalization):
     """HOTRG, whose cost grows so steeply beyond three dimensions that its error estimate must be made cheaper."""
 
     def schedule(self, setting: Setting, purpose: Purpose) -> Schedule:
-        """Build the schedule. In 4D the comparison run for ln Z widens only two levels, which make 99.6% of the error."""
+        """Build the schedule. The comparison run for ln Z widens only the first two levels, where most errors arise."""
         if setting.dimension <= 3 or setting.factor <= 1 or purpose != "value":
             return super().schedule(setting, purpose)
         level, is_done = hotrg_level(setting.dimension, setting.bond, setting.coupling), is_small(setting.bond**8)
@@ -86,8 +86,8 @@ class Skeletonization(CoarseGraining):
     def operations(self, problem: Problem, chi: int) -> float:
         """Estimate the operations of one run: an overhead for each tensor, and the arithmetic for each merged block.
 
-        A block costs D^6 in a plane and D^(4 d) in d dimensions, where D is the bond dimension before skeletonization cuts it to
-        chi.
+        A block costs D^6 in a plane and D^(4 d) in d dimensions, where D is the bond dimension before skeletonization
+        cuts it to chi.
         """
         network, dimension = problem.on_lattice, max(problem.dimension, 2)
         is_uniform, width = is_repeated(network), intermediate_bond(chi, dimension, is_repeated(network))

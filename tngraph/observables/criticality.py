@@ -95,7 +95,7 @@ def flow(network: Network, setting: Setting) -> Iterator[Network]:
             block, fewest = step.network, count
         if level > DEEPEST:
             return
-    need = "conformal data and the critical temperature need levels, each of which merges 2 x 2 cells into one or two vertices"
+    need = "conformal data and the critical temperature need levels that merge 2 x 2 cells into one or two vertices"
     raise InputError(f"{need}; level {level} of {setting.method.name} does not")
 
 
@@ -108,9 +108,9 @@ def _gap(block: Network, period: tuple[int, int]) -> float:
 def _felt_shape(block: Network) -> complex | None:
     """Measure the shape of a block in the units in which the critical correlations are isotropic.
 
-    A *shape* is the block's second side as a complex number, if its first side is 1. Unequal couplings stretch and shear
-    a block. The gap of the transfer matrix of a cylinder is proportional to 1 / circumference^2, so cylinders along both
-    sides and both diagonals give the shape. Return None if their gaps fit no shape.
+    A *shape* is the block's second side as a complex number, if its first side is 1. Unequal couplings stretch and
+    shear a block. The gap of the transfer matrix of a cylinder is proportional to 1 / circumference^2, so cylinders
+    along both sides and both diagonals give the shape. Return None if their gaps fit no shape.
     """
     gaps = [_gap(block, period) for period in ((1, 0), (0, 1), (1, 1), (1, -1))]
     if not all(0 < gap < math.inf for gap in gaps):
@@ -122,19 +122,17 @@ def _felt_shape(block: Network) -> complex | None:
 
 def _drawn_shape(network: Network) -> complex:
     """Return the shape of a block, as `_felt_shape` defines it, from the lattice vectors alone."""
-    first, second = (
-        complex(*own) * axis.length for own, axis in zip(network.vectors or np.eye(2), network.axes, strict=True)
-    )
+    first, second = np.array(network.vectors or np.eye(2)) @ [1, 1j] * [axis.length for axis in network.axes]
     return complex((second / first).real, abs((second / first).imag))
 
 
 def _data(block: Network, shape: complex, skew: float) -> Conformal:
     """Read the conformal data off the transfer matrices of a block.
 
-    If one step along a cylinder is tau times its circumference, as complex numbers, the state with the scaling dimension
-    x and the spin s has  ln(eigenvalue) = constant - 2 pi Im(tau) (x - c / 12) + 2 pi i Re(tau) s.  The constant is the
-    same for all cylinders, so two of them give c. The phase tells the spins from -2 to 2 apart, since Re(tau) = 3/5 for
-    a square block.
+    If one step along a cylinder is tau times its circumference, as complex numbers, the state with the scaling
+    dimension x and the spin s has  ln(eigenvalue) = constant - 2 pi Im(tau) (x - c / 12) + 2 pi i Re(tau) s.  The
+    constant is the same for all cylinders, so two of them give c. The phase tells the spins from -2 to 2 apart, since
+    Re(tau) = 3/5 for a square block.
     """
     narrow, wide = shape / (1 + shape), (1 + shape) / (2 + shape)
     logs = log_spectrum(block, (2, 1), DIMENSIONS + SPARE_STATES)
@@ -149,7 +147,8 @@ def _levels(network: Network, setting: Setting) -> Iterator[Conformal]:
     """Yield the conformal data of the coarse-graining levels from the level before `FIRST_LEVEL` on."""
     drawn = _drawn_shape(network)
     for block in itertools.islice(flow(network, setting), FIRST_LEVEL - 2, LAST_LEVEL + 1):
-        # The measured shape differs from the geometric shape through unequal couplings, and a little through truncation.
+        # The measured shape differs from the geometric shape through unequal couplings, and a little through
+        # truncation.
         shape = _felt_shape(block) or drawn
         skew, stretch = abs(shape - drawn) / drawn.imag, max(shape.imag / drawn.imag, drawn.imag / shape.imag)
         yield _data(block, shape if skew > ISOTROPIC else drawn, min(skew, ISOTROPIC * stretch))

@@ -111,9 +111,9 @@ class Canonicalize(Balance):
         """Return None, which skips the match, if the two Gram matrices of its bond nearly agree already."""
         if (found := super().prepare(network, match)) is None:
             return None
-        ends = found.wires, [far_end(network, *end) for end in found.wires]
+        ends = found.wires, [far_end(network, *end)[:2] for end in found.wires]
         stacks = (in_double(network.tensor(own[0][0]))[None] for own in ends)
-        near, far = (bond_gram(_by_bonds(t, [[end[1] for end in own]])) for t, own in zip(stacks, ends, strict=True))
+        near, far = (bond_gram(_by_bonds(t, [[axis for _, axis in own]])) for t, own in zip(stacks, ends, strict=True))
         return found if np.linalg.norm(near - far.conj()) > CANONICAL else None
 
     def rewrite_batch(self, batch: Batch) -> Replacement:

@@ -165,8 +165,8 @@ def cells(parity: Parity = 1) -> Selector:
     Parameters
     ----------
     parity : int or sequence of int
-        Whether the first corner of a cell has even (0) or odd (1) coordinates, for all axes or for each. A cell does not
-        extend along an axis with None, so (1, 1, None) selects plaquettes of a cubic lattice.
+        Whether the first corner of a cell has even (0) or odd (1) coordinates, for all axes or for each. A cell does
+        not extend along an axis with None, so (1, 1, None) selects plaquettes of a cubic lattice.
 
     Returns
     -------

@@ -105,7 +105,7 @@ def drawing_of(
     cmap: Any = "viridis",
 ) -> Drawing:
     """Apply the options of `draw` to a scene."""
-    if not isinstance(highlight, Iterable):
+    if isinstance(highlight, str) or not isinstance(highlight, Iterable):
         raise InputError(f"highlight must be a list of vertices, not {highlight!r}")
     lit = list((highlight.vertices or highlight.members) if isinstance(highlight, Match) else highlight)
     for name in lit:

@@ -22,6 +22,7 @@ ROW, SWATCH = 14.0, 4.5
 TEX = {c: "\\" + c for c in "#$%&_{}"} | {
     "\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$", "|": "$|$", "\n": r"\\{}",
     "∞": r"$\infty$", "×": r"$\times$", "…": r"\dots{}", "−": "$-$", "†": r"\dag{}",
+    "′": r"\ensuremath{'}", "⊗": r"\ensuremath{\otimes}", "⟨": r"\ensuremath{\langle}", "⟩": r"\ensuremath{\rangle}",
 }  # fmt: skip
 # The Greek letters that LaTeX has. It has capitals only for those that differ from a Latin letter.
 GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
@@ -178,7 +179,7 @@ def to_dot(
         ends, points = [f"v{numbers[name]}" for name in line.ends] + [f"end{i}"], line.points * scale
         rows += [f"end{i} [{pos(points[-1])}, shape=point, style=invis];"] * (len(line.ends) == 1)
         # Graphviz draws cubic Bézier curves. A straight piece from a to b has the control points a, a, b, b.
-        spline, dashes = np.repeat(points, 3, axis=0)[1:-1], ", style=dashed" * (line.style == "stub")
+        spline, dashes = np.repeat(points, 3, axis=0)[1:-1], ", style=dotted" * (line.style == "stub")
         rows.append(f'{ends[0]} -- {ends[1]} [{pos(spline)}, color="{colour}", penwidth={width:.2f}{dashes}];')
     for i, own in enumerate(texts):
         text = re.sub(r'(["\\])', r"\\\1", own.text).replace("&", "&amp;").replace("\n", r"\n")

@@ -34,8 +34,8 @@ def is_hierarchy(network: Network) -> bool:
 def projection(network: Network, dimension: int) -> Array:
     """Return the matrix, of shape (dimension, 2), that takes a network's coordinates to points on the page.
 
-    The first axis points right, the last points up, and any between them recede, each at its own angle. The layers of a ground state are drawn
-    further apart.
+    The first axis points right, the last points up, and any between them recede, each at its own angle. The layers of a
+    ground state are drawn further apart.
     """
     matrix = np.array(
         [(1.0, 0.0), *(np.multiply(DEPTH, ((-0.55) ** i, 0.6**i)) for i in range(dimension - 2)), (0.0, 1.0)]

@@ -22,7 +22,7 @@ KINDS = {
     "wire": (BLACK, 0.1, "circle"),
 }
 # The colours of categories, which people with the common kinds of colour blindness can tell apart (Okabe and Ito).
-CATEGORIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999")
+CATEGORIES = ("#009e73", "#d55e00", "#e69f00", "#cc79a7", "#56b4e9", "#f0e442", "#999999", "#0072b2")
 # Each shape is a regular polygon. These are its number of corners, the angle in degrees from the top to its first
 # corner, the distance of its corners in radii, and its marker in matplotlib, which users may also give as its name.
 SHAPES = {
@@ -85,12 +85,16 @@ def tinted(colour: str, is_faint: bool) -> str:
     return "#" + bytes(round(255 - FAINT * (255 - c)) for c in bytes.fromhex(colour[1:])).hex() if is_faint else colour
 
 
-def _categories(what: str, values: dict[Hashable, Any], choices: list[str]) -> dict[str, str]:
-    """Give each distinct value, as text, one of the choices of a colour or a shape. `what` names the option."""
+def _categories(what: str, values: dict[Hashable, Any], choices: list[str], named: Mapping[str, Any]) -> dict[str, str]:
+    """Give each distinct value, as text, one of the choices of a colour or a shape. `what` names the option.
+
+    A value such as "red" or "square" gets what `named` has for it, and not another colour or shape.
+    """
     names = list(dict.fromkeys(map(str, values.values())))
     if len(names) > len(choices):
         raise InputError(f"{what} has {len(names)} categories, and only {len(choices)} can be told apart")
-    return dict(zip(names, choices, strict=False))
+    free = (choice for choice in choices if choice not in names)
+    return {name: named.get(name) or next(free) for name in names}
 
 
 def looks_of(picture: Scene, highlight: Iterable[Hashable], color: Option, shape: Option, cmap: Any) -> Looks:
@@ -110,13 +114,13 @@ def looks_of(picture: Scene, highlight: Iterable[Hashable], color: Option, shape
         scale = ScalarMappable(colors.Normalize(float(min(values)), float(max(values))), cmap)
         colours = dict(zip(colours, scale.to_rgba(np.array(values, float)), strict=True))
     elif not all(map(colors.is_color_like, values)):
-        palette = _categories("color", colours, list(CATEGORIES))
+        palette = _categories("color", colours, list(CATEGORIES), colors.CSS4_COLORS)
         legend, colours = (
             {x: {"colour": own} for x, own in palette.items()},
             {v: palette[str(x)] for v, x in colours.items()},
         )
     if not all(str(x) in SHAPES or str(x) in markers for x in shapes.values()):
-        markers = _categories("shape", shapes, list(SHAPES))
+        markers = _categories("shape", shapes, list(SHAPES), {own: own for own in SHAPES})
         legend |= {x: legend.get(x, {}) | {"shape": own} for x, own in markers.items()}
 
     found, lit = {}, set(highlight)

@@ -9,14 +9,16 @@ import json
 import re
 import zlib
 from importlib import resources
+from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import announce
+from ..errors import InputError, announce
 from ..io.files import PathLike, require_writable, write_bytes
 from ..network import Network
 from ..partition.evaluate import steps_with_progress
 from ..rewrite.engine import Schedule, no_collection, require_schedule
 from ..schedules import Sequence
+from .files import PICTURES
 from .looks import KINDS
 from .recorder import LONGEST_TEXT, Recorder
 
@@ -64,6 +66,8 @@ def _script(name: str, included: set[str]) -> str:
 def _page(schedule: Schedule | None, network: Network, path: PathLike | None) -> Page:
     """Run a schedule, or none for the page of a single network, and build the page. Write it if there is a `path`."""
     if path is not None:
+        if Path(path).suffix.lower() in (".tng", *PICTURES):
+            raise InputError(f"a web page needs a file that ends in .html, and not {Path(path).name}")
         require_writable(path)
     with no_collection():
         run = Recorder(network)

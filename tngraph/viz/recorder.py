@@ -176,6 +176,7 @@ class Recorder(Run):
         created = [[self.numbers[name] for name in group if name in self.numbers] for group in step.created]
         errors = jsonable([float(f"{error:.4g}") for error in (step.error, *step.errors.tolist())])
         # A step that no rule has made, such as that of belief propagation, replaces all the vertices that it lists.
+        self.data["about"].setdefault(step.rule, "Compute the value of the whole network, which then takes its place.")
         wiring, self.wiring = self.wiring or [(True, [], [])] * len(matched), []
         matches = [(*own, *edges) for *own, edges in zip(matched, created, errors[1:], wiring, strict=False)]
         after, bonds = len(self.data["moments"]) - 1, (step.bond_before, step.bond_after)

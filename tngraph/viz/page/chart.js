@@ -118,8 +118,8 @@ export function drawChart(chart, steps, current) {
         stroke: "var(--ink)",
       }),
     );
-  text(logs.length ? "bars: largest error of each step" : "no step has an error", SIDE, 11, "start", "error");
-  text(width > 480 ? "line: bond dimension after it" : "line: bond", width - SIDE, 11, "end", "bond");
+  text(logs.length ? "bars: largest error of a step (log)" : "no step has an error", SIDE, 11, "start", "error");
+  text(width > 480 ? "line: widest bond that it makes" : "line: bond", width - SIDE, 11, "end", "bond");
   if (written > 0) text("level", SIDE - 4, floor + 12, "end");
   for (const [log, y] of logs.length
     ? [

@@ -19,6 +19,8 @@ const CATEGORIES = ["#009e73", "#d55e00", "#0072b2", "#e69f00", "#cc79a7", "#56b
 // Neighbouring matches get different colours from the first list, and their replacements from the second.
 const MATCHED = ["#f59e0b", "#ef5a4c", "#d6c400", "#b5793c"],
   REPLACED = ["#d946b5", "#8b6cf0", "#f48fb1", "#26b5c9"];
+/** @type {Record<string, string>} What the legend calls some kinds of vertex. */
+const MEANINGS = { copy: "copy tensor: a spin or a variable", weight: "weight on a bond" };
 // The scale of errors, from the least to the largest.
 const RAMP = ["#fbeaa0", "#fbbf4d", "#f5852f", "#dc4731", "#9c1550"];
 // The scale of errors reaches at most this many powers of ten below the largest error.
@@ -171,7 +173,12 @@ export function colouringOf(way, run, frame, scene, theme) {
   const ofNode = (/** @type {SceneNode} */ { vertex, layer }) => {
     const index =
       way === "layer" && vertex.kind !== "projector" ? layer : values.length ? values.indexOf(valueOf(vertex)) : -1;
-    const meaning = index < 0 ? vertex.kind : way === "layer" ? `layer ${index + 1}` : `${key} ${values[index]}`;
+    const meaning =
+      index < 0
+        ? (MEANINGS[vertex.kind] ?? vertex.kind)
+        : way === "layer"
+          ? `layer ${index + 1}`
+          : `${key} ${values[index]}`;
     const known = legend.get(meaning);
     if (known) return known;
     const own = index < 0 ? (run.kinds[vertex.kind] ?? run.kinds.tensor)[0] : CATEGORIES[index % CATEGORIES.length];
@@ -181,7 +188,12 @@ export function colouringOf(way, run, frame, scene, theme) {
   const ofMatch = (/** @type {Match} */ match) => shades[numberOf(match)];
   /** @type {[string, string][]} */
   const ofMatches = frame.step?.matches.length
-    ? [[shades[0], `each shaded patch is one ${frame.isAfter ? "replacement" : "match"}`]]
+    ? [
+        [
+          shades[0],
+          `each shaded patch, of any colour, is one ${frame.isAfter ? "replacement" : "match: a place where the rule applies"}`,
+        ],
+      ]
     : [];
   return {
     ofNode,

@@ -56,6 +56,7 @@ function edgeOf(run, scene, vertex, axis, choose) {
   return element(
     "div",
     "edge",
+    "Edge ",
     element("b", "", run.labels[edge]),
     ` of dimension ${vertex.shape[axis]}, `,
     ...(other ? ["to", link(other.name, () => choose(other))] : ["a boundary edge"]),

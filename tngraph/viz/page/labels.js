@@ -68,8 +68,9 @@ export function labelsOf({ run, scene, lens, theme, chosen }, spots, strokes, wi
     radius,
     colour,
   } of new Set([...spots.filter((spot) => spot.node.vertex === chosen && !spot.node.isFaint), ...named])) {
-    // The names that the engine makes up begin with "#", and say nothing. A vertex with data shows that instead.
-    const text = vertex.data.length ? vertex.data.map(([, value]) => value).join(" ") : vertex.name;
+    // Numbers, and the names that the engine makes up, which begin with "#", say little. Such a vertex shows its data.
+    const showsData = vertex.data.length && /^(#|\d+$)/.test(vertex.name);
+    const text = showsData ? vertex.data.map(([, value]) => value).join(" ") : vertex.name;
     if (text.startsWith("#") && vertex !== chosen) continue;
     const isLight =
       [1, 3, 5].reduce((sum, i, k) => sum + [0.3, 0.6, 0.1][k] * parseInt(colour.slice(i, i + 2), 16), 0) > 150;

@@ -28,5 +28,5 @@ export function explain(legend, { key, ramp }, { nodes, vertices, hasWraps, hasL
     legend.append(entry("━", "a wider line is a larger dimension"));
   if (hasWraps) legend.append(entry("╍", "an edge that wraps around, or leads to further cells"));
   if (hasLegs) legend.append(entry("─○", "a boundary edge"));
-  if (nodes.some((node) => node.isFaint)) legend.append(entry("", "pale vertices repeat"));
+  if (nodes.some((node) => node.isFaint)) legend.append(entry("●", "pale vertices repeat", "#b9cbe4"));
 }

@@ -96,7 +96,7 @@ function update() {
   // The buttons stay enabled, since a disabled button would lose the keyboard's focus.
   part("back").ariaDisabled = String(frame.number === 0);
   part("next").ariaDisabled = String(frame.number === lastFrame);
-  part("worst").ariaDisabled = String(!frame.step?.matches.length);
+  part("worst").ariaDisabled = String(!frame.step?.error);
   part("turn").hidden = !isSolid(scene);
   part("inspector").hidden = !chosen;
   if (chosen) inspect(part("inspector"), { run, frame, scene }, chosen, choose);
@@ -154,7 +154,7 @@ function choose(vertex, number = frame.number) {
 
 /** Go to the match with the largest error in this step. */
 function chooseWorst() {
-  if (!frame.step?.matches.length) return;
+  if (!frame.step?.error) return;
   const worst = frame.step.matches.reduce((most, match) => (match.error > most.error ? match : most));
   choose((frame.isAfter ? worst.created : worst.members)[0] ?? null);
 }
@@ -172,7 +172,13 @@ function chooseNext(places) {
 function save() {
   const { lists, labels, width, height } = picture(true),
     anchor = document.createElement("a");
-  const text = svgText(lists, labels, { width, height, paper: themeNow().paper, title: titleOf(run, frame) });
+  const text = svgText(lists, labels, {
+    width,
+    height,
+    paper: themeNow().paper,
+    title: titleOf(run, frame),
+    colouring,
+  });
   anchor.href = URL.createObjectURL(new Blob([text], { type: "image/svg+xml" }));
   anchor.download = frame.step ? `step-${frame.step.number}-${frame.isAfter ? "after" : "before"}.svg` : "network.svg";
   anchor.click();

@@ -1,6 +1,7 @@
 // Turn a scene into *marks*: lists of lines and shapes in pixels, which `paint.js` puts on the canvas or into an SVG file.
 // Marks that look alike are gathered in one list, and what lies outside the view is left out.
 
+import { isSolid } from "./camera.js";
 import { mixed } from "./colours.js";
 import { plus } from "./place.js";
 import { cellAcross } from "./run.js";
@@ -216,7 +217,13 @@ function addStrokes(sheet, strokes, matches, usual) {
       sheet.list(VERTEX, depth, isFaint, "ring", ink, Math.min(width, 1.5), "tip").push(curve[6], curve[7], usual / 5);
     for (const match of matches.get(link.edge) ?? []) {
       const isCut = !match.replaces && !frame.isAfter,
-        shaded = sheet.shade(match, depth, isFaint, "line", Math.max(1.5, (isCut ? 1.4 : 2.1) * usual));
+        shaded = sheet.shade(
+          match,
+          depth,
+          isFaint,
+          "line",
+          Math.max(1.5, (isSolid(scene) ? 0.9 : isCut ? 1.4 : 2.1) * usual),
+        );
       shaded.push(...curve);
       if (!isCut) continue;
       // A bar across the edges that one match cuts shows that they belong together.

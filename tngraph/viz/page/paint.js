@@ -2,6 +2,7 @@
 
 import { svgElement } from "./dom.js";
 import { FONT_SIZE } from "./labels.js";
+/** @import { Colouring } from "./colours.js" */
 /** @import { Label } from "./labels.js" */
 /** @import { Marks } from "./marks.js" */
 
@@ -12,6 +13,8 @@ export const FONT = `${FONT_SIZE}px sans-serif`;
 const TINY = 2;
 // The corners of a diamond lie this many radii from its middle.
 const DIAMOND = 1.3;
+// A row of the legend in an SVG file is this many pixels high.
+const ROW = 18;
 
 const isLine = (/** @type {Marks} */ { form }) => form === "line" || form === "dashes";
 const dashesOf = (/** @type {Marks} */ { form, width }) => (form === "dashes" ? [width + 2, 2] : []);
@@ -112,13 +115,21 @@ export function paintCanvas(context, lists, labels) {
  * Return the text of an SVG file.
  * @param {Marks[]} lists
  * @param {Label[]} labels
- * @param {{width: number, height: number, paper: string, title: string}} page
+ * @param {{width: number, height: number, paper: string, title: string, colouring: Colouring}} page
  */
-export function svgText(lists, labels, { width, height, paper, title }) {
+export function svgText(lists, labels, { width, height, paper, title, colouring }) {
+  const { key, ramp } = colouring;
+  const scale = ramp
+    ? [
+        [ramp.colours[0], `${ramp.of}: ${ramp.from}`],
+        [ramp.colours[ramp.colours.length - 1], `${ramp.of}: ${ramp.to}`],
+      ]
+    : [];
+  const rows = [[paper, title], ...scale, ...key];
   const root = svgElement("svg", {
     width,
-    height,
-    viewBox: `0 0 ${width} ${height}`,
+    height: height + rows.length * ROW,
+    viewBox: `0 0 ${width} ${height + rows.length * ROW}`,
     "font-family": "sans-serif",
     "font-size": FONT_SIZE,
   });
@@ -158,5 +169,12 @@ export function svgText(lists, labels, { width, height, paper, title }) {
       ),
     );
   }
+  // The title and the legend stand below the picture, and cover whatever reaches beyond it.
+  root.append(svgElement("rect", { y: height, width, height: rows.length * ROW, fill: paper }));
+  rows.forEach(([colour, meaning], i) => {
+    const y = height + (i + 0.5) * ROW;
+    root.append(svgElement("circle", { cx: ROW / 2, cy: y, r: ROW / 4, fill: colour }));
+    root.append(svgElement("text", { x: ROW, y: y + 0.35 * FONT_SIZE, fill: "#808080" }, meaning));
+  });
   return new XMLSerializer().serializeToString(root);
 }

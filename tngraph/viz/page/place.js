@@ -111,9 +111,12 @@ export function place(run) {
     for (const vertex of newAt(run, now)) {
       const { position, suggested, former, match } = vertex,
         known = position ?? suggested;
+      // A rule that only changes the tensors of its match leaves each vertex where it was.
+      const isAlike = match?.replaces && match.created.length === match.members.length;
+      const before = former ?? (isAlike ? match.members.find((member) => member.name === vertex.name) : null);
       alive.add(vertex);
       if (known) vertex.point = inSpace(known, moment);
-      else if (former && !moment.axes.length) vertex.point = former.point;
+      else if (before && !moment.axes.length) vertex.point = before.point;
       else {
         vertex.point = meanOf((match?.members ?? []).map((member) => member.point));
         if (match?.created.length !== 1 || moment.axes.length) loose.push(vertex);

@@ -7,7 +7,11 @@ import { element, link } from "./dom.js";
 // The list under the search box shows at most this many vertices.
 const MOST_FOUND = 12;
 
-const plain = (/** @type {string} */ text) => text.toLowerCase().replace(/[\s'"()]/g, "");
+const plain = (/** @type {string} */ text) =>
+  text
+    .toLowerCase()
+    .replace(/(\d)\s+(?=\d)/g, "$1,")
+    .replace(/[\s'"()]/g, "");
 
 /**
  * Return the vertices that fit a text, the best first. Of those with one name, the nearest in time to a moment stands.
@@ -67,7 +71,7 @@ export function connectSearch(box, list, run, momentNow, choose) {
         ? `and ${found.length - MOST_FOUND} more`
         : found.length
           ? ""
-          : "No vertex has that name, position or data.";
+          : "No vertex has that name, position or data. Of a uniform lattice, only the stored part is searched.";
     list.replaceChildren(...found.slice(0, MOST_FOUND).map(entry), element("small", "", rest));
     list.hidden = !box.value.trim();
   };

@@ -51,14 +51,14 @@ export function aboutStep(run, { step }) {
  * Describe the lattice of a scene, or return nothing if the network lies on none.
  * @param {Scene} scene
  */
-function latticeOf({ moment: { axes }, hasWraps, vertices }) {
+function latticeOf({ moment: { axes }, hasWraps, vertices }, isStart = true) {
   if (!axes.length) return [];
   const times = (/** @type {(axis: typeof axes[0]) => number} */ count) =>
     axes.map((axis) => (axis.isInfinite ? "∞" : Math.round(count(axis)))).join(" × ");
   const size = times(
     (axis) => axis.repeats * axis.columns.reduce((sum, [, width, count]) => sum + width * (count - 1), axis.length),
   );
-  const words = [`${hasWraps ? "periodic" : "open"} lattice of size ${size}`];
+  const words = [`${isStart ? "" : "stands for the "}${hasWraps ? "periodic" : "open"} lattice of size ${size}`];
   if (axes.some((axis) => axis.repeats > 1)) {
     words.push(
       `one cell of ${counted(vertices.length, "vertex", "vertices")} is stored, and repeats ${times((axis) => axis.repeats)} times`,
@@ -79,7 +79,7 @@ export function factsOf({ step, isAfter }, scene) {
     facts.push(
       isAfter ? counted(step.matches.length, "replacement") : counted(step.matches.length, "match", "matches"),
     );
-    facts.push(`widest bond ${step.bonds.join(" → ")}`, `largest error ${shownError(step.error)}`);
+    facts.push(`bonds of the matches up to ${step.bonds.join(" → ")}`, `largest error ${shownError(step.error)}`);
   }
   facts.push(counted(vertices.length, "vertex", "vertices"));
   if (!step && vertices.length) {
@@ -89,8 +89,10 @@ export function factsOf({ step, isAfter }, scene) {
       return sorted.length > 1 ? `${sorted[0]} to ${sorted.at(-1)}` : `${sorted[0]}`;
     };
     const dimensions = links.size ? ` of dimension ${range(vertices.flatMap((vertex) => vertex.shape))}` : "";
-    facts.push(`each with ${range(vertices.map((vertex) => vertex.edges.length))} edges${dimensions}`);
+    facts.push(
+      `${vertices.length > 1 ? "each " : ""}with ${range(vertices.map((vertex) => vertex.edges.length))} edges${dimensions}`,
+    );
     facts.push(open ? counted(open, "boundary edge") : "no boundary edge");
   }
-  return [...facts, ...latticeOf(scene)];
+  return [...facts, ...latticeOf(scene, !step)];
 }
