@@ -35,7 +35,8 @@ def towards_faces(network):
     for vertex, (x, y) in grid.index.items():
         way = np.array((1 - x % 2, x % 2) if is_turned else (0.5, 0.5 - (x + y) % 2))
         ahead = tuple((vertex, axis) for axis, step in grid.steps(vertex).items() if way @ step > 0)
-        yield tg.Match((vertex,), marked=ahead, places=(grid.position((x, y) + way), grid.position((x, y) - way)))
+        corners = np.floor([(x, y) + way, (x, y) - way])  # a face takes the place of its lower left corner
+        yield tg.Match((vertex,), marked=ahead, places=tuple(map(grid.position, corners)))
 
 
 def trg(chi):

@@ -10,7 +10,7 @@ import numpy as np
 from .errors import InputError, Overtime, announce, collected, one_of, positive_number
 from .lattices import Lattice
 from .limits import memory_limit
-from .methods import LOOP_TNR, choose
+from .methods import AUTO, LOOP_TNR, candidates, choose
 from .methods.belief import LAST_RESORT
 from .methods.custom import MethodLike
 from .methods.truncating import CoarseGraining
@@ -234,9 +234,8 @@ def solve(
         )
         result, result.pairs = answer.result, numbered
         _describe(result, model, beta, names)
-        errors = _observe(
-            answer, stop, model, beta, network, names, accuracy == Accuracy("auto", None, None, estimate, None)
-        )
+        is_open = candidates(method) is AUTO and not (chi or tol or max_seconds)
+        errors = _observe(answer, stop, model, beta, network, names, is_open)
     # An infinite lattice numbers its sites on a huge torus. Those numbers mean nothing to the user, so the pairs are
     # reported as they were given.
     if numbered and pairs is not None and is_infinite(network):

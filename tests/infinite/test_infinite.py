@@ -304,7 +304,7 @@ def test_observables_of_models_without_spins():
 def test_conformal_data_with_unequal_couplings():
     beta = brentq(lambda beta: math.sinh(2 * beta) * math.sinh(8 * beta) - 1, 0.01, 1)
     with pytest.warns(tg.AccuracyWarning, match="all but the first"):
-        result = tg.solve(Ising(square(2**15), [4, 1]), beta, "cft")
+        result = tg.solve(Ising(square(2**15), [4, 1]), beta, "cft", "tns")
     assert meets(result, "central_charge", 0.5, 0.01) and result.scaling_dimensions[0] == pytest.approx(
         1 / 8, abs=0.005
     )

@@ -47,7 +47,8 @@ def test_the_corners_of_a_ring_give_the_gram_tensor_of_its_edge(phase):
     legs = ((-1, 0), (0, 1), (1, 2), (2, -2))
     ring = np.einsum("zpai,zqij,zrjk,zskb->zpqrsab", *corners)
     found = skeleton._edge_gram(list(map(skeleton._corner_gram, corners)), legs)
-    np.testing.assert_allclose(found, np.einsum("zpqrsab,zpqrscd->zabcd", ring.conj(), ring), atol=1e-9)
+    ring /= np.linalg.norm(np.einsum("zpqrsaa->zpqrs", ring).reshape(2, -1), axis=1).reshape(-1, *[1] * 6)
+    np.testing.assert_allclose(found, np.einsum("zpqrsab,zpqrscd->zabcd", ring.conj(), ring), atol=1e-12)
 
 
 def test_two_sided_projectors_give_the_best_product_of_their_rank():

@@ -207,7 +207,7 @@ def test_its_energy_on_a_huge_lattice_comes_without_writing_that_out():
 def test_conformal_data_come_from_any_schedule_that_halves_the_lattice():
     model, beta = Ising(square(64)), math.log(1 + math.sqrt(2)) / 2
     assert tg.solve(model, beta, "cft", my_tns, 4, estimate=False).central_charge == pytest.approx(0.5, abs=0.02)
-    with pytest.raises(tg.InputError, match="merges 2 x 2 cells"):
+    with pytest.raises(tg.InputError, match="merge 2 x 2 cells"):
         tg.solve(Ising(square(4)), beta, "cft", Merge(blocks([0])))
 
 

@@ -11,7 +11,7 @@ over f of conj(T[a, b, f]) T[a', b', f].
 
 import numpy as np
 
-from .decompose import NOISE, TINY, Truncation, dagger, gram_root, svd
+from .decompose import TINY, Truncation, dagger, gram_root, svd
 from .einsum import Array
 from .projectors import two_sided
 
@@ -31,7 +31,7 @@ def proximal_step(normal: Array, rhs: Array, last: Array) -> Array:
     overwritten.
     """
     residual, diagonal = rhs - normal @ last, np.einsum("zii->zi", normal)
-    diagonal += NOISE * diagonal.real.sum(axis=1, keepdims=True) + TINY
+    diagonal += RESOLUTION**2 * diagonal.real.sum(axis=1, keepdims=True) + TINY
     return np.asarray(last + np.linalg.solve(normal, residual))
 
 

@@ -79,8 +79,9 @@ def log_partition(
     network : Network
         A network without boundary edges.
     method : str, function or Schedule
-        One of "auto", "exact", "tns", "tns-full", "ctmrg", "boundary", "bp", "hotrg", "trg" and "btrg". It may also be
-        your own function from chi to a schedule, or one schedule or rule. What that leaves is contracted exactly.
+        One of "auto", "exact", "tns", "tns-full", "ctmrg", "boundary", "bp", "hotrg", "trg", "btrg", "srg", "tefr",
+        "tnr" and "loop_tnr". It may also be your own function from chi to a schedule, or one schedule or rule. What
+        that leaves is contracted exactly.
     chi : int, optional
         The bond dimension that the method truncates to. Each method has a default.
     tol : float, optional

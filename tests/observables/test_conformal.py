@@ -1,0 +1,44 @@
+"""Conformal data, against the exact values of the Ising and three-state Potts models."""
+
+import math
+
+import pytest
+
+import tngraph as tg
+from tngraph.lattices import square, triangular
+from tngraph.models import Ising, Potts
+
+CRITICAL = math.log(1 + math.sqrt(2)) / 2
+ISING = [1 / 8, 1, 9 / 8, 9 / 8, 2, 2, 2, 2]
+
+
+def has_ising_spins(result, accuracy):
+    spins = result.conformal_spins
+    found = [*spins[:2], *sorted(spins[2:4]), *sorted(spins[4:])]
+    return found == pytest.approx([0, 0, -1, 1, -2, -1, 1, 2], abs=accuracy)
+
+
+def test_the_default_method_gives_five_digits():
+    result = tg.solve(Ising(square(2**15)), CRITICAL, "cft", estimate=False)
+    assert result.central_charge == pytest.approx(0.5, abs=3e-5) and has_ising_spins(result, 1e-3)
+    for found, exact, limit in zip(result.scaling_dimensions, ISING, [2e-5, 1e-4, *[1e-2] * 6], strict=True):
+        assert found == pytest.approx(exact, abs=limit)
+    assert result.to_dict()["conformal_spins"] == result.conformal_spins
+
+
+def test_the_default_method_knows_the_potts_model():
+    result = tg.solve(Potts(square(2**15), 3), math.log(1 + math.sqrt(3)), "cft", estimate=False)
+    assert [result.central_charge, *result.scaling_dimensions[:2]] == pytest.approx([4 / 5, 2 / 15, 2 / 15], abs=2e-3)
+
+
+@pytest.mark.parametrize("method", ["srg", "tefr", "tnr", "loop_tnr", "btrg"])
+def test_every_method_gives_conformal_data_within_its_error_bars(method):
+    result = tg.solve(Ising(square(32)), CRITICAL, "cft", method, 8)
+    errors = result.observable_errors
+    assert abs(result.central_charge - 0.5) < errors["central_charge"] < 0.2 and has_ising_spins(result, 0.2)
+    assert result.scaling_dimensions == pytest.approx(ISING, abs=min(0.2, errors["scaling_dimensions"]))
+
+
+def test_the_spins_are_right_on_a_sheared_lattice():
+    result = tg.solve(Ising(triangular(32)), math.log(3) / 4, "cft", "loop_tnr", 10, estimate=False)
+    assert has_ising_spins(result, 0.05) and result.scaling_dimensions == pytest.approx(ISING, abs=0.05)
