@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 import tngraph as tg
@@ -35,7 +36,8 @@ def test_the_default_method_knows_the_potts_model():
 def test_every_method_gives_conformal_data_within_its_error_bars(method):
     result = tg.solve(Ising(square(32)), CRITICAL, "cft", method, 8)
     errors = result.observable_errors
-    assert abs(result.central_charge - 0.5) < errors["central_charge"] < 0.2 and has_ising_spins(result, 0.2)
+    assert abs(result.central_charge - 0.5) < errors["central_charge"] < 0.2
+    assert np.abs(result.conformal_spins[:4]) == pytest.approx([0, 0, 1, 1], abs=0.1)
     assert result.scaling_dimensions == pytest.approx(ISING, abs=min(0.2, errors["scaling_dimensions"]))
 
 

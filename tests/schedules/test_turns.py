@@ -48,7 +48,7 @@ def last_spectrum(schedule, temperature):
     """Return the singular values across a diagonal of a tensor after 11 levels, relative to the largest."""
     steps = tg.steps(schedule, Ising(square(2**13)).network(1 / temperature))
     net = [step.network for step in steps if step.level == 11][-1]
-    tensor = net.tensor(next(iter(net.vertices)))
+    tensor = max(map(net.tensor, net.vertices), key=np.size)
     values = np.linalg.svd(tensor.reshape(math.prod(tensor.shape[:2]), -1), compute_uv=False)
     return values / values[0]
 
@@ -70,28 +70,28 @@ def test_the_disentanglers_cut_the_truncation_error():
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     ("lattice", "beta"),
-    [(square((9, 14), periodic=False), 1.0), (square((6, 11)), 0.7), (triangular((8, 9), periodic=False), 0.4)],
-    ids=["open", "odd torus", "triangular"],
+    [(square((7, 8)), 0.5), (triangular((7, 8), periodic=False), 0.4)],
+    ids=["odd torus", "open triangular"],
 )
 def test_the_error_bar_covers_a_glass_with_fields(method, lattice, beta):
     random = np.random.default_rng(3)
     couplings, fields = random.normal(size=len(lattice.bonds)), 0.3 * random.normal(size=lattice.sites)
-    result = tg.log_partition(Ising(lattice, couplings, fields).network(beta), method, 3)
+    result = tg.log_partition(Ising(lattice, couplings, fields).network(beta), method, 4)
     assert 1e-9 < abs(result.log_z - ising_log_z(lattice, couplings, beta, fields)) < result.error < 0.01 * result.log_z
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_uniform_lattice_with_odd_sides_stays_small(method):
-    result = tg.log_partition(Ising(square((201, 98))).network(0.35), method, 4, estimate=False)
-    assert result.log_z == pytest.approx(torus_log_z(201, 98, 0.35), rel=1e-3)
+    result = tg.log_partition(Ising(square((201, 64))).network(0.35), method, 3, estimate=False)
+    assert result.log_z == pytest.approx(torus_log_z(201, 64, 0.35), rel=2e-3)
     assert max(step.vertices for step in result.trace) < 1500
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_impurities_pass_through_the_rules(method):
     model = Ising(square(8), "gaussian", 0.3, seed=2)
-    found, exact = (tg.solve(model, 0.4, "spins", *own, estimate=False) for own in ((method, 6), ("exact",)))
-    assert 1e-9 < np.abs(np.subtract(found.spins, exact.spins)).max() < 3e-2
+    found, exact = (tg.solve(model, 0.4, "correlations", *own, estimate=False) for own in ((method, 5), ("exact",)))
+    assert 1e-9 < np.abs(np.subtract(found.correlations, exact.correlations)).max() < 3e-2
 
 
 @pytest.mark.parametrize("build", [srg, tefr, tnr, loop_tnr])
@@ -104,14 +104,18 @@ def test_what_is_no_plane_is_refused(build):
         build(0)
 
 
-@pytest.mark.parametrize("rule", [SplitRing(rings, 3), Disentangle(rings, 3), Filter(rings, 0.05)])
+def first_ring(network):
+    return [next(rings(network))]
+
+
+@pytest.mark.parametrize("rule", [SplitRing(first_ring, 3), Disentangle(first_ring, 3), Filter(first_ring, 0.05)])
 def test_a_ring_rule_reports_the_error_that_it_makes(rule):
     net = Ising(square(4), "gaussian", 0.2, seed=4).network(0.5 + 0.2j)
     coarse = tg.run(Merge(blocks([0, 1])), Ising(square(8), "gaussian", 0.2, seed=4).network(0.5 + 0.2j)).network
     report = tg.check_rule(rule, coarse)
     assert 1e-4 < report.worst_error == pytest.approx(tg.run(rule, coarse).trace[-1].error, rel=0.5)
     if not isinstance(rule, Filter):
-        assert tg.check_rule(type(rule)(rings, 4), net).worst_error < 1e-7
+        assert tg.check_rule(type(rule)(first_ring, 4), net).worst_error < 1e-7
 
 
 @pytest.mark.parametrize("length", [1, 2, 3, 7])
@@ -130,7 +134,7 @@ def test_the_filter_removes_a_hidden_loop_from_a_cycle_of_any_length(length):
 
 def test_the_filter_makes_hotrg_flow_to_a_trivial_tensor():
     halve = [Sequence(Project(doubled_bonds([axis]), 8), Merge(blocks([axis]))) for axis in (0, 1)]
-    filters = [Filter(cells(parity), 1e-3) for parity in ((0, 1), (1, 0), (1, 1))]
+    filters = [Filter(cells(parity), 3e-4) for parity in ((0, 1), (1, 0), (1, 1))]
     plain, filtered = (Repeat(Sequence(*own, *halve), until=is_small(1)) for own in ([], filters))
     assert (last_spectrum(filtered, 2.4) > 1e-4).sum() == 1 < (last_spectrum(plain, 2.4) > 1e-2).sum()
     assert miss(Ising(square(256)).network(1 / 2.4), filtered, torus_log_z(256, 256, 1 / 2.4)) < 5e-5

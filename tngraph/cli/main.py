@@ -22,7 +22,7 @@ from ..io.files import is_same_file, require_writable, write_bytes
 from ..io.formats.uai import format_marginals
 from ..io.store import is_saved_network, load, save
 from ..limits import memory_limit
-from ..methods import AUTO, candidates, choose
+from ..methods import AUTO, METHODS, candidates, choose
 from ..models import Heisenberg, Ising, Model, Quantum, TransverseIsing
 from ..network import Network
 from ..network.exact import plan
@@ -224,7 +224,7 @@ def _draw(args: Namespace) -> None:
         raise InputError("draw can only observe spins, and only into a picture")
     subject: Any = _saved_network(args)
     notes: Sequence[str] = ()
-    is_still = subject is not None and args.method == "auto" and args.chi is None and args.tol is None
+    is_still = subject is not None and METHODS.get(args.method) is AUTO and not (args.chi or args.tol)
     if subject is None:
         model = model_of(args)
         beta = beta_of(args, model, default=0.4)

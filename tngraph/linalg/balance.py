@@ -20,8 +20,8 @@ FAINTEST = 1e-280
 # The total gauge factor on a state of a bond stays between 1 / this and this, since one tensor must absorb such a
 # factor on each of its bonds without overflow.
 MOST_SCALE = 1e30
-# `canonical_step` takes every eigenvalue of a Gram matrix to be at least this, so that its gauge loses few digits.
-FAINTEST_STATE = 1e-8
+# `canonical_step` adds this to every eigenvalue of a Gram matrix, so that its gauge loses few digits.
+FAINTEST_STATE = 1e-5
 
 
 def state_weights(stack: Array) -> list[Array]:
@@ -61,15 +61,17 @@ def bond_gram(stack: Array) -> Array:
 def canonical_step(near: Array, far: Array, degree: int) -> tuple[Array, Array]:
     """Return the matrices P and Q with P Qᵀ = 1 that bring the Gram matrices at the two ends of a bond closer.
 
-    This is `balancing_factors` for whole matrices, and takes the same root.
+    This is `balancing_factors` for whole matrices. For this bond alone, P P† would be the geometric mean of the far
+    matrix and the inverse of the near matrix. P takes a higher root of that mean, since all bonds change at once.
     """
 
     def to_power(gram: Array, exponent: float) -> Array:
         values, vectors = np.linalg.eigh(gram)
-        return np.asarray(vectors * np.maximum(values, FAINTEST_STATE)[:, None] ** exponent @ dagger(vectors))
+        return np.asarray(vectors * np.abs(values)[:, None] ** exponent @ dagger(vectors))
 
-    root = 1 / (2 * max(2, degree))
-    p = to_power(near, -root) @ to_power(far.conj(), root)
+    near, far = (gram + FAINTEST_STATE * np.eye(gram.shape[1]) for gram in (near, far.conj()))
+    root, inverse = to_power(near, 0.5), to_power(near, -0.5)
+    p = to_power(inverse @ to_power(root @ far @ root, 0.5) @ inverse, 1 / max(2, degree))
     return p, np.linalg.inv(p).swapaxes(1, 2)
 
 

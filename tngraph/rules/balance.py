@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from ..errors import positive_number
 from ..limits import require_entries
 from ..linalg.balance import balancing_factors, bond_gram, canonical_step, repeated_factors, state_weights
 from ..linalg.einsum import Array, Legs, fuse
@@ -19,8 +20,6 @@ from .project import inserted, joining
 # `RoundedBalance` rounds its gauge factors to integer powers of 2^(1 / this number). With coarser rounding, a cold
 # triangular antiferromagnet loses a digit of accuracy.
 BALANCE_STEPS = 4
-# `Canonicalize` leaves a bond as it is if its two Gram matrices, each of unit trace, are this close in norm.
-CANONICAL = 1e-2
 
 
 def _by_bonds(stack: Array, bonds: Sequence[Sequence[int]]) -> Array:
@@ -97,6 +96,13 @@ class Canonicalize(Balance):
     ----------
     where : function, optional
         A selector of pairs of neighbours. By default every adjacent pair is matched.
+    tol : float
+        A bond is left as it is if its two Gram matrices, each of unit trace, are this close in the Frobenius norm.
+
+    Raises
+    ------
+    InputError
+        If `tol` is not positive.
 
     Examples
     --------
@@ -107,6 +113,10 @@ class Canonicalize(Balance):
     1.0
     """
 
+    def __init__(self, where: Selector | None = None, tol: float = 0.002) -> None:
+        super().__init__(where)
+        self.tol = positive_number("tol", tol)
+
     def prepare(self, network: Network, match: Match) -> Match | None:
         """Return None, which skips the match, if the two Gram matrices of its bond nearly agree already."""
         if (found := super().prepare(network, match)) is None:
@@ -114,7 +124,7 @@ class Canonicalize(Balance):
         ends = found.wires, [far_end(network, *end)[:2] for end in found.wires]
         stacks = (in_double(network.tensor(own[0][0]))[None] for own in ends)
         near, far = (bond_gram(_by_bonds(t, [[axis for _, axis in own]])) for t, own in zip(stacks, ends, strict=True))
-        return found if np.linalg.norm(near - far.conj()) > CANONICAL else None
+        return found if np.linalg.norm(near - far.conj()) > self.tol else None
 
     def rewrite_batch(self, batch: Batch) -> Replacement:
         layout = batch.layout

@@ -25,6 +25,9 @@ from .combinators import Choose, Fixpoint, IfNeeded, Rearrange, Repeat, Sequence
 BOND_WEIGHT = -0.5
 # The gauge is fixed by at most this many sweeps of `Canonicalize`. A random gauge needs about half as many.
 GAUGE_SWEEPS = 50
+# On a lattice that is not uniform, the gauge is fixed only to this tolerance. Its sweeps cost far more, and the errors
+# that a rough gauge causes differ from site to site, so they mostly cancel.
+ROUGH_GAUGE = 0.05
 
 
 def absorb_weights() -> Schedule:
@@ -37,6 +40,13 @@ def _even_sides(network: Network) -> Schedule:
     if all(n % 2 == 0 for n in Grid(network).shape):
         return Sequence()
     return Sequence(absorb_weights(), Rearrange("Pad", pad_to_even), straighten())
+
+
+def _canonical_gauge(network: Network) -> Schedule:
+    """Build the steps that bring a Cartesian lattice near its minimal canonical form."""
+    bonds = doubled_bonds([])
+    rule = Canonicalize(bonds) if min(network.repeats) > 1 else Canonicalize(bonds, ROUGH_GAUGE)
+    return IfNeeded(Fixpoint(Sequence(rule, Merge(projectors)), times=GAUGE_SWEEPS))
 
 
 def by_turns(first: Schedule, second: Schedule, chi: int, shift: bool = False, canonical: bool = True) -> Schedule:
@@ -79,11 +89,10 @@ def by_turns(first: Schedule, second: Schedule, chi: int, shift: bool = False, c
         grid = Grid(network)
         return all(is_last_pair(grid, axis) for axis in range(len(grid.shape))) or is_small(float(chi) ** 4)(network)
 
-    gauge = Fixpoint(
-        Sequence(Canonicalize(doubled_bonds([])), Merge(projectors)), times=GAUGE_SWEEPS if canonical else 0
-    )
     level = Sequence(Unroll([0, 1]), Choose(_even_sides), first, Merge(layers), second, Merge(layers))
-    return Sequence(cartesian(shift), IfNeeded(gauge), Repeat(level, until=is_finished))
+    return Sequence(
+        cartesian(shift), Choose(_canonical_gauge) if canonical else Sequence(), Repeat(level, until=is_finished)
+    )
 
 
 def _trg(chi: int, weight: float, shift: bool) -> Schedule:
