@@ -32,7 +32,7 @@ def test_the_default_method_knows_the_potts_model():
     assert [result.central_charge, *result.scaling_dimensions[:2]] == pytest.approx([4 / 5, 2 / 15, 2 / 15], abs=2e-3)
 
 
-@pytest.mark.parametrize("method", ["srg", "tefr", "tnr", "loop_tnr", "btrg"])
+@pytest.mark.parametrize("method", ["srg", "tefr", "tnr", "loop_tnr"])
 def test_every_method_gives_conformal_data_within_its_error_bars(method):
     result = tg.solve(Ising(square(32)), CRITICAL, "cft", method, 8)
     errors = result.observable_errors

@@ -70,7 +70,7 @@ def test_the_disentanglers_cut_the_truncation_error():
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     ("lattice", "beta"),
-    [(square((7, 8)), 0.5), (triangular((7, 8), periodic=False), 0.4)],
+    [(square((7, 8)), 0.5), (triangular((8, 9), periodic=False), 0.4)],
     ids=["odd torus", "open triangular"],
 )
 def test_the_error_bar_covers_a_glass_with_fields(method, lattice, beta):
@@ -82,8 +82,8 @@ def test_the_error_bar_covers_a_glass_with_fields(method, lattice, beta):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_uniform_lattice_with_odd_sides_stays_small(method):
-    result = tg.log_partition(Ising(square((201, 64))).network(0.35), method, 3, estimate=False)
-    assert result.log_z == pytest.approx(torus_log_z(201, 64, 0.35), rel=2e-3)
+    result = tg.log_partition(Ising(square((201, 64))).network(0.35), method, 4, estimate=False)
+    assert result.log_z == pytest.approx(torus_log_z(201, 64, 0.35), rel=1e-3)
     assert max(step.vertices for step in result.trace) < 1500
 
 

@@ -122,15 +122,15 @@ def test_each_match_is_shaded_where_it_lies_and_coloured_by_its_error(show, tmp_
 
 
 def test_a_vertex_shows_all_the_matches_that_read_it(show, tmp_path):
-    net = glass(tg.lattices.square(16))
-    steps = list(tg.steps(readme_tns(2), net))
-    tg.player(readme_tns(2), net, tmp_path / "page.html")
-    page, step = show(), steps[3]
-    page.select_option("#steps", "4")
+    net, rule = glass(tg.lattices.square(8)), Project(doubled_bonds([0, 1]), 2)
+    (step,) = tg.steps(rule, net)
+    tg.player(rule, net, tmp_path / "page.html")
+    page = show()
+    page.click("#next")
     page.click("#worst")
     name = page.inner_text("#inspector h2")
     errors = [error for group, error in zip(step.matched, step.errors, strict=True) if name in map(str, group)]
-    assert step.rule == "Project" and len(errors) > 1
+    assert len(errors) == 2
     for text, error in zip(row(page, "in this step").split("error ")[1].split(", "), errors, strict=True):
         assert_is_shown(text, error)
 

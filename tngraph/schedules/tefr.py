@@ -16,6 +16,8 @@ from .trg import by_turns
 
 # By default the filter's threshold is this over chi^4. The filter then errs about as much as the splits do.
 THRESHOLD = 2.0
+# At a small chi the default threshold is held at this, since a larger one would remove more than loops.
+LARGEST_THRESHOLD = 1e-3
 
 
 def tefr(chi: int, shift: bool = False, tol: float | None = None) -> Schedule:
@@ -26,7 +28,7 @@ def tefr(chi: int, shift: bool = False, tol: float | None = None) -> Schedule:
     chi, shift
         As for `trg`.
     tol : float, optional
-        The threshold of `Filter`. By default it is 2 / chi^4, but at most 0.01.
+        The threshold of `Filter`. By default it is 2 / chi^4, but at most 0.001.
 
     Returns
     -------
@@ -44,6 +46,6 @@ def tefr(chi: int, shift: bool = False, tol: float | None = None) -> Schedule:
     >>> round(tg.run(tg.schedules.tefr(chi=8), net).network.log_scale / 2**30, 4)
     1.0258
     """
-    threshold = min(THRESHOLD / whole_number("chi", chi) ** 4, 0.01) if tol is None else tol
+    threshold = min(THRESHOLD / whole_number("chi", chi) ** 4, LARGEST_THRESHOLD) if tol is None else tol
     turn = Sequence(Filter(rings, threshold), Split(diagonals, chi, form="uv"))
     return by_turns(turn, Sequence(Unroll([0, 1], period=4), turn), chi, shift)

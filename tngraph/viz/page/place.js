@@ -45,7 +45,7 @@ export function inSpace(position, { vectors }) {
     : position;
   const up = rest.pop() ?? 0,
     aslant = rest.slice(1).reduce((sum, own, i) => sum + own / 3 ** (i + 1), 0);
-  return [x + aslant, up + aslant / 2, -(rest[0] ?? 0) - aslant / 3];
+  return [x - aslant / 2, up + aslant, -(rest[0] ?? 0) - aslant / 3];
 }
 
 /**
