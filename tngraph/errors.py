@@ -115,6 +115,13 @@ def quote(name: object) -> str:
     return f'"{name}"' if isinstance(name, str) else repr(name)
 
 
+def truth(name: str, value: object) -> bool:
+    """Check that the argument `name` is True or False. Text such as "no" would otherwise count as True."""
+    if value not in (True, False, None):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def whole_number(name: str, value: object, least: int = 1) -> int:
     """Return `value` as an int.
 

@@ -1,6 +1,6 @@
 """How often the error estimate covers the true error, on random cases that truncate and have an exact answer.
 
-python examples/benchmark/coverage_of_errors.py [CASES] [SEED] [--wide | --tensors | --turns]
+python examples/benchmark/coverage_of_errors.py [CASES] [SEED] [--wide | --tensors]
 """
 
 import cmath
@@ -13,7 +13,7 @@ from multiprocessing import Pool
 from typing import NamedTuple
 
 import numpy as np
-from cases import FAMILIES, draw, open_glass, peps, signed, torus_glass, uniform, wide
+from cases import FAMILIES, draw, wide
 from tensor_cases import measure
 from threadpoolctl import threadpool_limits
 
@@ -30,11 +30,9 @@ class Outcome(NamedTuple):
     text: str
 
 
-def outcome(seed, number, families=FAMILIES, methods=()):
-    """None if the run truncates nothing. The `methods` take turns in place of those that are drawn, at chi = 3 to 6."""
+def outcome(seed, number, families=FAMILIES):
+    """None if the run truncates nothing."""
     family, problem, method, chi, observable = draw(seed, number, families)
-    if methods:
-        method, chi = methods[number % len(methods)], 3 + number // 20 % 4
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", tg.AccuracyWarning)
         if observable:
@@ -90,7 +88,5 @@ def main(cases=500, seed=101, study=outcome):
 
 if __name__ == "__main__":
     studies = {"--wide": partial(outcome, families=(wide,)), "--tensors": tensor_outcome}
-    planes = uniform, open_glass, torus_glass, signed, peps
-    studies["--turns"] = partial(outcome, families=planes, methods=("srg", "tefr", "tnr", "loop_tnr"))
     numbers = [int(word) for word in sys.argv[1:] if word not in studies]
     main(*numbers, study=studies.get(sys.argv[-1], outcome))

@@ -41,6 +41,17 @@ def test_every_method_gives_conformal_data_within_its_error_bars(method):
     assert result.scaling_dimensions == pytest.approx(ISING, abs=min(0.2, errors["scaling_dimensions"]))
 
 
+def test_states_out_of_order_show_in_the_error_of_the_spins():
+    result = tg.solve(Ising(square(32)), CRITICAL, "cft", "srg", 8)
+    assert not has_ising_spins(result, 0.5) and result.observable_errors["conformal_spins"] > 1
+    assert result.notes == ["The conformal data come from srg at chi = 8."]
+
+
+def test_a_lattice_that_is_no_plane_is_refused():
+    with pytest.raises(tg.InputError, match="2D lattice"):
+        tg.solve(Ising(tg.lattices.cubic(2)), 0.15, "cft")
+
+
 def test_the_spins_are_right_on_a_sheared_lattice():
     result = tg.solve(Ising(triangular(32)), math.log(3) / 4, "cft", "loop_tnr", 10, estimate=False)
     assert has_ising_spins(result, 0.05) and result.scaling_dimensions == pytest.approx(ISING, abs=0.05)

@@ -104,6 +104,17 @@ def test_what_is_no_plane_is_refused(build):
         build(0)
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_a_torus_one_site_wide(method):
+    assert miss(Ising(square((1, 8))).network(0.44), method, ising_log_z(square((1, 8)), np.ones(16), 0.44)) < 1e-9
+
+
+def test_text_or_a_threshold_is_no_truth_value():
+    for call in (lambda: tefr(4, 1e-3), lambda: tnr(4, disentangle="no"), lambda: square(3, "open")):
+        with pytest.raises(tg.InputError, match="True or False"):
+            call()
+
+
 def first_ring(network):
     return [next(rings(network))]
 

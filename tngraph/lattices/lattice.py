@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, LimitError, finite_number, whole_number
+from ..errors import InputError, LimitError, finite_number, truth, whole_number
 from ..limits import require_sites
 from ..network import Axis, Position, RepeatedColumn, repeating
 from .sites import Sites
@@ -105,7 +105,7 @@ class Lattice:
         self._axes = repeating("size", _per_axis("size", size, dimension))
         self.size: tuple[Any, ...] = tuple(math.inf if axis.is_infinite else axis.repeats for axis in self._axes)
         wraps = zip(_per_axis("periodic", periodic, dimension), self._axes, strict=True)
-        self.periodic = tuple(bool(is_periodic) or axis.is_infinite for is_periodic, axis in wraps)
+        self.periodic = tuple(truth("periodic", is_periodic) or axis.is_infinite for is_periodic, axis in wraps)
         self.cell_sites = [_point("a site's coordinate", site) for site in sites]
         for i, site in enumerate(self.cell_sites):
             if not all(0 <= x < 1 for x in site) or site in self.cell_sites[:i]:

@@ -145,8 +145,8 @@ def _data(block: Network, shape: complex, skew: float) -> Conformal:
 
 def _levels(network: Network, setting: Setting) -> Iterator[Conformal]:
     """Yield the conformal data of the coarse-graining levels from the level before `FIRST_LEVEL` on."""
-    drawn = _drawn_shape(network)
     for block in itertools.islice(flow(network, setting), FIRST_LEVEL - 2, LAST_LEVEL + 1):
+        drawn = _drawn_shape(network)
         # The measured shape differs from the geometric shape through unequal couplings, and a little through
         # truncation.
         shape = _felt_shape(block) or drawn
@@ -224,11 +224,20 @@ def measure_conformal_data(result: Result, network: Network, setting: Setting) -
     """Put the central charge, the scaling dimensions and their spins into the result, and return their errors."""
 
     def reading(data: Conformal) -> Reading:
-        return Reading({"central_charge": data.central_charge, "scaling_dimensions": data.scaling_dimensions})
+        # Degenerate states come in any order, so the spins of two runs are compared in the order of their sizes.
+        spins = sorted(map(abs, data.conformal_spins))
+        return Reading({**data._asdict(), "conformal_spins": spins})
 
     found, *other_levels = conformal(network, setting)
-    vars(result).update(values := reading(found).values)
-    errors = {name: 2 * max(distance(values[name], getattr(own, name)) for own in other_levels) for name in values}
+    names = ("central_charge", "scaling_dimensions", "conformal_spins")
+    vars(result).update({name: getattr(found, name) for name in names})
+    result.notes.append(
+        f"The conformal data come from {setting.method.name}" + f" at chi = {setting.chi}" * bool(setting.chi) + "."
+    )
+    errors = {
+        name: 2 * max(distance(reading(found).values[name], reading(own).values[name]) for own in other_levels)
+        for name in names
+    }
     if errors["central_charge"] > 2 * DRIFT or found.central_charge < 3 * DRIFT:
         announce(["The flow is not at a critical fixed point, so the conformal data mean little."])
     # All coarse-graining levels of one run may share an error, which their differences do not show. So compare with a
@@ -236,9 +245,8 @@ def measure_conformal_data(result: Result, network: Network, setting: Setting) -
     if result.error is not None and setting.chi:
         of_chi = spread(reading(found), narrower=reading(conformal(network, replace(setting, factor=NARROWER))[0]))
         errors = {name: error + of_chi[name] for name, error in errors.items()}
-    # A conformal spin is a whole number, so its distance from the nearest is its error.
-    result.conformal_spins = found.conformal_spins
-    errors["conformal_spins"] = max((abs(spin - round(spin)) for spin in found.conformal_spins), default=0.0)
+    # A conformal spin is a whole number, so its distance from the nearest is an error too.
+    errors["conformal_spins"] += max((abs(spin - round(spin)) for spin in found.conformal_spins), default=0.0)
     is_stretched = found.skew > STRETCHED
     errors["central_charge"] += found.skew * abs(found.central_charge)
     errors["scaling_dimensions"] += (1 if is_stretched else found.skew) * max(found.scaling_dimensions, default=0.0)

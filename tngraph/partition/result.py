@@ -90,7 +90,7 @@ class Result(Report):
     exact : bool
         Whether nothing was truncated.
     warnings, notes : list of str
-        The reasons to distrust the answer, and remarks on how the input was read.
+        The reasons to distrust the answer, and remarks, such as how the input was read.
     energy, entropy, magnetization, ...
         Each observable that `solve` was asked for. The others are None.
     observable_errors : dict or None

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import whole_number
+from ..errors import truth, whole_number
 from ..linalg.decompose import Truncation, normalized
 from ..linalg.disentangle import disentangle
-from ..linalg.einsum import Array, Legs, fuse
+from ..linalg.einsum import Array, Legs, contract, fuse, without_loops
 from ..linalg.ring import split_ring
 from ..network import Network
 from ..rewrite.batch import Batch, Piece, Replacement
@@ -35,7 +35,7 @@ def _links(layout: Layout) -> list[Link]:
     bonds = [tuple(leg for leg in own if is_ring and leg in legs[i - 1]) for i, own in enumerate(legs)]
     links = []
     for own, before, after in zip(legs, bonds, bonds[1:] + bonds[:1], strict=True):
-        outer = [leg for leg in own if leg not in before + after]
+        outer = [leg for leg in without_loops(own) if leg not in before + after]
         ahead = tuple(leg for leg in outer if leg in layout.marked)
         links.append(Link(before, tuple(leg for leg in outer if leg not in ahead), ahead, after))
     return links
@@ -89,7 +89,12 @@ class SplitRing(StackedRule):
 
     def rewrite_batch(self, batch: Batch) -> Replacement:
         links = _links(batch.layout)
-        ring, scales = zip(*map(normalized, map(fuse, batch.tensors, batch.layout.legs, links)), strict=True)
+        orders = [sum(link, ()) for link in links]  # these leave out self-loops, which are traced
+        tensors = (
+            contract([own], [legs], order)
+            for own, legs, order in zip(batch.tensors, batch.layout.legs, orders, strict=True)
+        )
+        ring, scales = zip(*map(normalized, map(fuse, tensors, orders, links)), strict=True)
         return Replacement(*self.split(batch.layout, links, ring), log_scale=np.sum(scales, axis=0))
 
     def split(self, layout: Layout, links: Sequence[Link], ring: Sequence[Array]) -> tuple[list[Piece], Array]:
@@ -140,7 +145,7 @@ class Disentangle(SplitRing):
 
     def __init__(self, where: Selector, chi: int, optimise: bool = True) -> None:
         super().__init__(where, chi)
-        self.optimise = optimise
+        self.optimise = truth("optimise", optimise)
 
     def prepare(self, network: Network, match: Match) -> Match:
         """Give a place to each pair, and to its isometries beside the bonds between the pairs."""

@@ -8,6 +8,7 @@
 
 import math
 
+from ..errors import truth
 from ..network import OFF_GRID, Network, coordinates, records
 from ..network.placement import align, force_onto_grid, forget_shifts, place, shift_origin, wraps
 from ..rewrite.engine import Schedule
@@ -66,7 +67,7 @@ def cartesian(shift: bool = False) -> Schedule:
     >>> [step.rule for step in tg.run(tg.schedules.cartesian(), net).trace]
     ['Merge', 'Route']
     """
-    return Sequence(find_lattice(), Rearrange("Place", force_onto_grid), straighten(shift))
+    return Sequence(find_lattice(), Rearrange("Place", force_onto_grid), straighten(truth("shift", shift)))
 
 
 def pressed_flat(network: Network) -> Schedule:

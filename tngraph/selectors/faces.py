@@ -24,8 +24,10 @@ SQUARE, DIAMOND = ((-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)), ((0, -1)
 def _plane(network: Network) -> tuple[Grid, bool]:
     """Return the grid of a plane with even sides, and whether it has been turned."""
     grid = Grid(network)
-    if len(grid.shape) != 2 or grid.shape[0] % 2 or grid.shape[1] % 2:
-        raise InputError(f"TRG needs a 2D lattice with even sides, and this grid is {grid.shape}; use tns or hotrg")
+    if len(grid.shape) != 2:
+        raise InputError(f"TRG and its relatives need a 2D lattice, and this is {len(grid.shape)}D; use tns or hotrg")
+    if grid.shape[0] % 2 or grid.shape[1] % 2:
+        raise InputError(f"a turn of TRG needs even sides, and this grid is {grid.shape}; by_turns pads the sides")
     return grid, len(grid.at) < math.prod(grid.shape)
 
 
