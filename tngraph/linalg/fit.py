@@ -17,9 +17,9 @@ from .projectors import two_sided
 
 # A fit ends after this many sweeps of alternating least squares at the latest.
 MAX_SWEEPS = 30
-# A least-squares fit minimizes a squared error, which rounding blurs by some 1e-14. So it cannot resolve a relative
-# error below this, and would only add noise there. A starting guess that is already this good is kept as it is.
-RESOLUTION = 1e-7
+# A least-squares fit minimizes a squared error, which rounding blurs by up to the square of this. So it cannot resolve
+# a smaller relative error, and would only add noise there. A starting guess that is already this good is kept as it is.
+RESOLUTION = 1e-6
 
 
 def proximal_step(normal: Array, rhs: Array, last: Array) -> Array:
