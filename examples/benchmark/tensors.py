@@ -2,7 +2,7 @@
 
     OMP_NUM_THREADS=1 python examples/benchmark/tensors.py
 
-This takes about three minutes, and needs JAX. The times include the error estimate.
+This takes about two minutes, and needs JAX. The times include the error estimate.
 """
 
 import time
@@ -49,13 +49,8 @@ def open_environments():
 
 def torus_environments():
     network = Ising(square(32), "gaussian", seed=1).network(1.0)
-    vertices = np.random.default_rng(0).choice(1024, 20, replace=False).tolist()
-    (found, seconds), wide = (
-        timed(tg.environments, network, vertices),
-        tg.environments(network, vertices, chi=8, estimate=False),
-    )
-    error = max(distance(found.tensors[v], wide.tensors[v]) for v in vertices)
-    return "20 environments, 32 x 32 torus, against chi = 8", error, seconds
+    found, seconds = timed(tg.environments, network, np.random.default_rng(0).choice(1024, 20, replace=False).tolist())
+    return "20 environments, 32 x 32 torus: their error bar", found.error, seconds
 
 
 def gradient():

@@ -116,8 +116,11 @@ def moments(
         return evaluate(weighted(x), setting, "observables", purpose="network")
 
     def log_f(x: float) -> float:
-        if not run(x).sign == run(-x).sign == run(0).sign != 0:
-            raise InputError("magnetization_squared and binder need positive weights, and this Z has a sign or a phase")
+        # A comparison run at a small chi may get the wrong sign by truncation. Its distance then only widens the bar.
+        signs = {run(own).sign for own in (x, -x, 0)}
+        if 0 in signs or (len(signs) > 1 and setting.factor == 1):
+            cause = "Z has a sign or a phase, or chi is so small that truncation has given it one"
+            raise InputError(f"magnetization_squared and binder need positive weights, but {cause}")
         return float(np.logaddexp(run(x).log_z - run(0).log_z, run(-x).log_z - run(0).log_z)) - math.log(2)
 
     with bar("observables", parts=3 * FIELDS):
