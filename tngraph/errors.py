@@ -116,8 +116,12 @@ def quote(name: object) -> str:
 
 
 def truth(name: str, value: object) -> bool:
-    """Check that the argument `name` is True or False. Text such as "no" would otherwise count as True."""
-    if value not in (True, False, None):
+    """Return `value` as a bool.
+
+    Raise an error about argument `name` for text or a fraction, since "no" or a misplaced tolerance would count as
+    True.
+    """
+    if isinstance(value, str) or (isinstance(value, float) and not value.is_integer()):
         raise InputError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 

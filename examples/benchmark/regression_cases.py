@@ -22,6 +22,9 @@ HUGE, INF = 2**15, math.inf
 CRITICAL = math.log(1 + math.sqrt(2)) / 2
 NEAR_CRITICAL = (1 / 2.2, CRITICAL, 1 / 2.35)
 SEEDS = (11, 12, 13, 14)
+# A truncated ln Z jumps at some temperatures. About one glass in three has such a jump within the step of a finite
+# difference, and then errs 10 to 100 times as much as the others. So the rms of a derivative needs more seeds.
+MANY_SEEDS = range(11, 27)
 
 
 class Trial(NamedTuple):
@@ -316,11 +319,11 @@ CASES = {
     "exact, cold torus": lambda: cold_torus(8.0, "bimodal")[:1],
     "exact, factor graph": lambda: list(map(factor_graph, SEEDS)),
     "energy, uniform": lambda: ferromagnet(name="energy"),
-    "energy, glass": lambda: plane(24, True, 1.0, name="energy", chi=4, method="tns"),
+    "energy, glass": lambda: plane(24, True, 1.0, seeds=MANY_SEEDS, name="energy", chi=4, method="tns"),
     "energy, boundary": lambda: narrow(square((14, 30), False), 1.0, name="energy", method="boundary", chi=6),
     "energy, exact": lambda: narrow(square((12, 20), False), 1.0, name="energy"),
     "specific heat, uniform": lambda: ferromagnet((256, 256), (0.4, 0.47), "specific_heat"),
-    "specific heat, glass": lambda: plane(20, False, 1.0, name="specific_heat", chi=4, method="tns"),
+    "specific heat, glass": lambda: plane(20, False, 1.0, seeds=MANY_SEEDS, name="specific_heat", chi=4, method="tns"),
     "susceptibility": lambda: narrow(square((12, 16), False), 0.5, name="susceptibility", method="boundary", chi=4),
     "magnetization, uniform": lambda: ordered(square(HUGE), 1e-5, chi=4),
     "spins, tns 4": lambda: spins(1.0, method="tns", chi=4, estimate=False),

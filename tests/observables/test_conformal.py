@@ -8,6 +8,9 @@ import pytest
 import tngraph as tg
 from tngraph.lattices import square, triangular
 from tngraph.models import Ising, Potts
+from tngraph.rules import Merge, Project
+from tngraph.schedules import Choose, Repeat, Sequence, Unroll
+from tngraph.selectors import blocks, doubled_bonds, projectors
 
 CRITICAL = math.log(1 + math.sqrt(2)) / 2
 ISING = [1 / 8, 1, 9 / 8, 9 / 8, 2, 2, 2, 2]
@@ -50,6 +53,14 @@ def test_states_out_of_order_show_in_the_error_of_the_spins():
 def test_a_lattice_that_is_no_plane_is_refused():
     with pytest.raises(tg.InputError, match="2D lattice"):
         tg.solve(Ising(tg.lattices.cubic(2)), 0.15, "cft")
+
+
+def test_a_level_that_leaves_a_large_cell_is_refused_and_does_not_repeat_the_last_block():
+    level = Sequence(Project(doubled_bonds([0, 1]), 4), Merge(blocks([0, 1])))
+    stall = Sequence(Unroll([0, 1], period=4), Project(doubled_bonds([0, 1]), 3), Merge(projectors))
+    schedule = Repeat(Choose(lambda network: level if network.repeats[0] > 2**18 else stall), 9)
+    with pytest.raises(tg.InputError, match="level 5 of"):
+        tg.solve(Ising(square(32)), CRITICAL, "cft", schedule, estimate=False)
 
 
 def test_the_spins_are_right_on_a_sheared_lattice():

@@ -10,7 +10,7 @@ from exact import eliminate
 from tensor_cases import exact_moments
 
 import tngraph as tg
-from tngraph.lattices import chain, square
+from tngraph.lattices import chain, square, triangular
 from tngraph.models import Ising, Potts
 
 BOTH = ("magnetization_squared", "binder")
@@ -88,6 +88,14 @@ def test_the_critical_torus_has_the_universal_binder_cumulant():
     """The value is Kamieniarz and Blöte's, J. Phys. A 26, 201 (1993)."""
     result = tg.solve(Ising(square(256)), math.log(1 + 2**0.5) / 2, "binder")
     assert abs(result.binder - 0.61069) < min(2e-3, result.observable_errors["binder"])
+
+
+@pytest.mark.filterwarnings("ignore::tngraph.AccuracyWarning")
+def test_a_comparison_run_that_loses_its_sign_only_widens_the_bar():
+    model = Ising(triangular((7, 14), False), "bimodal")  # at chi = 1, some fields make Z negative
+    result = tg.solve(model, 2.0, "binder", "tns", 2)
+    right = exact_moments(model.lattice.bonds.tolist(), model.couplings, np.zeros(98), 2.0, list(range(98)))["binder"]
+    assert result.warnings and abs(result.binder - right) < result.observable_errors["binder"]
 
 
 def test_a_huge_ring_has_a_tiny_mean_square_with_a_relative_error():

@@ -113,6 +113,7 @@ def test_text_or_a_threshold_is_no_truth_value():
     for call in (lambda: tefr(4, 1e-3), lambda: tnr(4, disentangle="no"), lambda: square(3, "open")):
         with pytest.raises(tg.InputError, match="True or False"):
             call()
+    assert square(3, [2, 0.0]).periodic == (True, False)
 
 
 def first_ring(network):

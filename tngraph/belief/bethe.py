@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..linalg.decompose import TINY
+from ..linalg.decompose import SAME_NUMBER, TINY
 from ..linalg.einsum import Array
 from ..progress import tick
 from .loops import Response
@@ -144,9 +144,7 @@ def _corrected(factors: Factors, sent: Array, value: complex) -> tuple[complex, 
 
 
 # A fixed point whose ln Z lies this far below the largest is dropped. It would add at most 2e-9 to ln Z.
-NEGLIGIBLE = 20
-# Fixed points whose values of ln Z differ by less than this are taken to be related by a symmetry.
-SAME_LOG_Z = 1e-9
+DROPPED_BELOW = 20
 
 
 def _signed_partner(factors: Factors, points: list[Array], damping: float) -> float:
@@ -178,7 +176,7 @@ def _sum_of_fixed_points(factors: Factors, damping: float, copies: float) -> Bel
         return Beliefs(
             copies * complex(max(bethe, key=np.real)), math.inf, 1.0, states, trouble or "found a contradiction"
         )
-    kept = np.flatnonzero(copies * (bethe.real.max() - bethe.real) < NEGLIGIBLE)
+    kept = np.flatnonzero(copies * (bethe.real.max() - bethe.real) < DROPPED_BELOW)
     logs, errors, locals_ = map(np.array, zip(*(_corrected(factors, points[i], bethe[i]) for i in kept), strict=True))
     top = copies * logs[logs.real.argmax()]
     weights = np.exp(copies * logs - top)
@@ -188,7 +186,7 @@ def _sum_of_fixed_points(factors: Factors, damping: float, copies: float) -> Bel
     missed = copies * min(_signed_partner(factors, points, damping) - bethe.real.max(), 0)
     error += 2 * math.log1p(math.exp(missed))
     # Each fixed point's fraction of Z is as uncertain as ln Z, unless a symmetry makes the fractions equal.
-    local = min(1.0, float(locals_.max()) + (1 - fractions.max()) * min(error, 1) * (np.ptp(logs.real) > SAME_LOG_Z))
+    local = min(1.0, float(locals_.max()) + (1 - fractions.max()) * min(error, 1) * (np.ptp(logs.real) > SAME_NUMBER))
     states = [(float(fraction), factors.incoming(points[i])) for fraction, i in zip(fractions, kept, strict=True)]
     trouble = "" if error < math.inf else "has loops too strong to sum"
     is_frozen = _is_frozen(factors, points[kept[0]])

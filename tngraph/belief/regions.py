@@ -1,11 +1,12 @@
-"""A crude ln Z of a periodic 3D lattice that sees its shortest loops, and how much of it a truncation loses.
+"""A crude ln Z of a periodic lattice with three or more axes, and how much of it a truncation loses.
 
 A *box* is a cube, a face, an edge or a single vertex of the lattice. Each box is contracted exactly, with the messages
 of belief propagation on its outer legs. As in Kikuchi's cluster expansion,
 
     ln Z  =  sum of ln(cubes) - sum of ln(faces) + sum of ln(edges) - sum of ln(vertices).
 
-The scales of the messages cancel, and only the loops that fit in no cube are missed.
+With more than three axes the boxes are the same, but their counts differ from 1 and -1. The scales of the messages
+cancel, and only the loops that fit in no cube are missed.
 """
 
 import itertools
@@ -110,7 +111,8 @@ def _log_z_by_boxes(cell: Cell, factors: Factors, sent: Array) -> float:
     for sides in itertools.product((1, 2), repeat=len(max(cell))):
         # A box counts once, less what the larger boxes that hold it have counted. In 3D that is +1 or -1.
         count = sum(math.comb(sides.count(1), more) * (-2) ** more for more in range(CUBE + 1 - sides.count(2)))
-        total += count and count * sum(_log_of_box(cell, received, corner, sides) for corner in cell)
+        if count:
+            total += count * sum(_log_of_box(cell, received, corner, sides) for corner in cell)
     return float(total / len(cell))
 
 

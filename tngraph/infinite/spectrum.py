@@ -13,6 +13,7 @@ import statistics
 
 import numpy as np
 
+from ..linalg.decompose import NEGLIGIBLE
 from ..linalg.einsum import Array, contract
 from ..network import Network, Shift, in_double
 from ..progress import tick
@@ -21,8 +22,6 @@ from ..progress import tick
 DENSE_UP_TO = 700
 # Arnoldi's iteration ends when each eigenvalue has this relative accuracy.
 ACCURACY = 1e-9
-# An eigenvalue below this fraction of the largest is rounding noise.
-NOISE = 1e-14
 
 
 def log_spectrum(cell: Network, period: tuple[int, int], count: int) -> Array:
@@ -63,4 +62,4 @@ def log_spectrum(cell: Network, period: tuple[int, int], count: int) -> Array:
         matrix = LinearOperator((size, size), apply, dtype=np.result_type(*tensors))
         values = eigs(matrix, count, v0=np.random.default_rng(0).normal(size=size), tol=ACCURACY)[0]
     values = values[np.argsort(-np.abs(values))][:count]
-    return np.log(values[np.abs(values) > NOISE * np.abs(values[0])] + 0j)
+    return np.log(values[np.abs(values) > NEGLIGIBLE * np.abs(values[0])] + 0j)

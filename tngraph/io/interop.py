@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, LimitError, quote
+from ..linalg.decompose import LARGEST_EXPONENT
 from ..models.star import add_variable
 from ..network import (
     Network,
@@ -28,9 +29,6 @@ from ..network import (
     require_network,
 )
 
-# A double holds numbers from about exp(-709) to exp(709). `to_tensornetwork` refuses a scale factor, or a tensor's
-# largest entry after scaling, whose log exceeds this in absolute value.
-LARGEST_EXPONENT = 700
 # In quimb, a truncated network's `discarded` is kept in a tag of one tensor, as a number after this prefix. Unlike an
 # attribute, a tag survives when quimb copies or contracts the network.
 DISCARDED_TAG = "tngraph discarded "

@@ -17,6 +17,7 @@ import numpy as np
 from ..errors import InputError
 from ..lattices.sites import of_bonds
 from ..limits import require_memory, require_sites
+from ..linalg.decompose import SAME_NUMBER
 from ..linalg.einsum import Array
 from ..models.ising import SPIN, Ising
 from ..models.spins import SpinModel
@@ -30,8 +31,6 @@ from .text import excerpt
 BYTES_PER_ENTRY = 250
 # Each coupling or field in a file must be smaller than this in absolute value, so that their sums stay finite.
 LARGEST_COUPLING = 1e290
-# Two mirrored entries of a matrix count as equal up to this relative difference, which allows for rounding.
-SYMMETRY_TOLERANCE = 1e-9
 # When a QUBO is converted to spins, a site's field is set to 0 if it is below this fraction of the sum of the site's
 # |Q_ij|. Such a field is only the rounding error of decimals that cancel.
 CANCELLATION = 1e-16
@@ -165,7 +164,7 @@ def of_matrix(source: Source, names: Sequence[Hashable], entries: Entries) -> Te
         return Terms(
             names, np.vstack([upper.bonds, lower.bonds]), np.append(upper.couplings, lower.couplings), upper.fields
         )
-    is_equal = np.isclose(upper.couplings[in_upper], lower.couplings[in_lower], rtol=SYMMETRY_TOLERANCE, atol=0)
+    is_equal = np.isclose(upper.couplings[in_upper], lower.couplings[in_lower], rtol=SAME_NUMBER, atol=0)
     for triangle, mirrored in ((upper, in_upper[is_equal]), (lower, in_lower[is_equal])):
         # A bond that is not in `mirrored` has no equal entry across the diagonal, so the matrix is not symmetric.
         for u, v in np.delete(triangle.bonds, mirrored, axis=0):

@@ -21,7 +21,7 @@ FAINTEST = 1e-280
 # factor on each of its bonds without overflow.
 MOST_SCALE = 1e30
 # `canonical_step` adds this to every eigenvalue of a Gram matrix, so that its gauge loses few digits.
-FAINTEST_STATE = 1e-5
+GRAM_FLOOR = 1e-5
 
 
 def state_weights(stack: Array) -> list[Array]:
@@ -69,7 +69,7 @@ def canonical_step(near: Array, far: Array, degree: int) -> tuple[Array, Array]:
         values, vectors = np.linalg.eigh(gram)
         return np.asarray(vectors * np.abs(values)[:, None] ** exponent @ dagger(vectors))
 
-    near, far = (gram + FAINTEST_STATE * np.eye(gram.shape[1]) for gram in (near, far.conj()))
+    near, far = (gram + GRAM_FLOOR * np.eye(gram.shape[1]) for gram in (near, far.conj()))
     root, inverse = to_power(near, 0.5), to_power(near, -0.5)
     p = to_power(inverse @ to_power(root @ far @ root, 0.5) @ inverse, 1 / max(2, degree))
     return p, np.linalg.inv(p).swapaxes(1, 2)

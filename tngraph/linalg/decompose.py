@@ -14,6 +14,14 @@ from .einsum import Array
 NOISE = 1e-15
 # The relative error of a few operations in double precision.
 ROUNDING = 2.0**-50
+# A relative error or weight below this may come from the rounding of one decomposition, so it counts as zero.
+NEGLIGIBLE = 1e-14
+# The relative error that rounding leaves after a long computation, such as the contraction of a whole network.
+LONG_ROUNDING = 1e-12
+# Two numbers that reach us by different routes, such as a file and a new run, count as equal within this fraction.
+SAME_NUMBER = 1e-9
+# A double holds numbers from about exp(-709) to exp(709). Logs are kept below this, which leaves room for sums.
+LARGEST_EXPONENT = 700.0
 # A truncation that chi forces reports at least this error, since what it drops may have underflowed and still matter. A
 # smaller error therefore does not count as a truncation.
 LEAST_ERROR = 1e-16

@@ -18,7 +18,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..progress import tick
-from .decompose import LEAST_ERROR, TINY, largest, svd
+from .decompose import LEAST_ERROR, LONG_ROUNDING, TINY, largest, svd
 from .einsum import Array, einsum
 from .fit import RESOLUTION
 
@@ -36,8 +36,6 @@ TILTED_ROUNDS = 20
 # The environment of U is extrapolated by this fraction of its last change. That makes the error ten times smaller in
 # the same number of rounds.
 MOMENTUM = 0.9
-# Rounding decides the states whose weight is below this fraction of the largest.
-UNSEEN = 1e-12
 
 
 def _polar(environment: Array, last: Array, rows: int) -> Array:
@@ -47,7 +45,7 @@ def _polar(environment: Array, last: Array, rows: int) -> Array:
     would break the symmetries of the tensors. For that reason too, a column that is zero stays zero.
     """
     old, environment = last.reshape(len(last), rows, -1), environment.reshape(len(last), rows, -1)
-    u, _, vh = svd(environment + UNSEEN * largest(environment) * old.conj())
+    u, _, vh = svd(environment + LONG_ROUNDING * largest(environment) * old.conj())
     return np.asarray(((u @ vh).conj() * old.any(axis=1, keepdims=True)).reshape(last.shape))
 
 
@@ -59,7 +57,7 @@ class _Pair:
         for tensor in tensors:
             items, bond, side, away, middle = tensor.shape
             u, s, vh = svd(tensor.reshape(items, bond * side, -1))
-            u, rank = u * (s > UNSEEN * s[:, :1])[:, None], round(SKETCH * chi)
+            u, rank = u * (s > LONG_ROUNDING * s[:, :1])[:, None], round(SKETCH * chi)
             self.outer.append(u[:, :, :rank].reshape(items, bond, side, -1))
             self.isometries.append(u[:, :, :chi].conj().reshape(items, bond, side, -1))
             inner.append((s[:, :, None] * vh)[:, :rank].reshape(items, -1, away, middle))

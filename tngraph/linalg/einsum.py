@@ -28,6 +28,8 @@ SLICING_COST = 1.3
 MANY_SLICES = 32
 # A product needs memory for this many tensors at once: an operand, its transposed copy and the result.
 WORKING_COPIES = 3
+# What depends only on shapes and connections, such as the order of a contraction, is cached for this many cases.
+CACHED_SHAPES = 8192
 
 
 class Product(NamedTuple):
@@ -120,7 +122,7 @@ def _order(legs: Sequence[Legs], output: Legs, dims: dict[int, int]) -> Sequence
     return search([frozenset(own) for own in legs], frozenset(output), dims)
 
 
-@lru_cache(maxsize=8192)
+@lru_cache(maxsize=CACHED_SHAPES)
 def expression(legs: tuple[Legs, ...], shapes: tuple[Shape, ...], output: Legs) -> Expression:
     """Plan the contraction of tensors with these legs and shapes into a tensor with the legs `output`."""
     dims = dimensions(legs, shapes)
@@ -154,7 +156,7 @@ def _one_slice(legs: tuple[Legs, ...], shapes: tuple[Shape, ...], leg: int) -> t
     return tuple(tuple(dims[x] for x in own) for own in legs)
 
 
-@lru_cache(maxsize=8192)
+@lru_cache(maxsize=CACHED_SHAPES)
 def slicing(legs: tuple[Legs, ...], shapes: tuple[Shape, ...], output: Legs) -> Slicing:
     """Choose a leg to loop over, if that shrinks a large intermediate tensor at little cost in operations."""
     whole, dims = expression(legs, shapes, output), dimensions(legs, shapes)

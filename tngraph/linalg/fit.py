@@ -15,6 +15,9 @@ from .decompose import TINY, Truncation, dagger, gram_root, svd
 from .einsum import Array
 from .projectors import two_sided
 
+# By default a fit ends with the first sweep that lowers its squared error by less than this fraction. Smaller gains no
+# longer change ln Z.
+GAIN = 0.02
 # A fit ends after this many sweeps of alternating least squares at the latest.
 MAX_SWEEPS = 30
 # A least-squares fit minimizes a squared error, which rounding blurs by up to the square of this. So it cannot resolve

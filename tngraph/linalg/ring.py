@@ -17,12 +17,11 @@ import numpy as np
 from ..progress import tick
 from .decompose import TINY, Truncation, dagger, gram_root, largest, power, truncated_svd
 from .einsum import Array, einsum
-from .fit import RESOLUTION, proximal_step
+from .fit import GAIN, RESOLUTION, proximal_step
 
 # The Gram matrices of a ring's bonds are carried around it this many times, which nearly reaches their fixed point.
 TURNS = 3
-# The fit ends with the first sweep that lowers the squared error by less than this fraction, or after so many sweeps.
-GAIN = 0.02
+# The fit ends with the first sweep that gains less than the fraction `GAIN`, or after this many sweeps.
 MOST_SWEEPS = 100
 
 

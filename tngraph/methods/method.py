@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from ..errors import RuleError
 from ..infinite.bulk import Bulk
-from ..linalg.decompose import LEAST_ERROR
+from ..linalg.decompose import LEAST_ERROR, NEGLIGIBLE
 from ..linalg.einsum import Array
 from ..network import Network, edge_ends, exact, faintest, is_infinite, is_repeated, records, require_doubles
 from ..network.exact import PLANNED_UP_TO
@@ -32,9 +32,6 @@ from ..selectors.graph import widest_bond
 
 # The seconds that `auto`, `minimize` and `sample` aim at, unless the user gives `max_seconds`.
 BUDGET = 60.0
-# A relative error below this is taken for rounding and not for truncation, except at strong coupling, where smaller
-# errors count too.
-NEGLIGIBLE = 1e-14
 # A lattice needs this many cells for the errors of its many truncations to average out, so that the error of ln Z can
 # be predicted without a run at a larger chi.
 LARGE_LATTICE = 1000

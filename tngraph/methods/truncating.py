@@ -65,8 +65,9 @@ class HigherOrder(Renormalization):
         """Build the schedule. The comparison run for ln Z widens only the first two levels, where most errors arise."""
         if setting.dimension <= 3 or setting.factor <= 1 or purpose != "value":
             return super().schedule(setting, purpose)
-        level, is_done = hotrg_level(setting.dimension, setting.bond, setting.coupling), is_small(setting.bond**8)
-        return Sequence(cartesian(setting.shift), Repeat(level, 2, is_done), self.build(setting.chi))
+        level = hotrg_level(setting.dimension, setting.bond, setting.coupling)
+        first_levels = Repeat(level, 2, is_small(setting.bond ** (2 * setting.dimension)))
+        return Sequence(cartesian(setting.shift), first_levels, self.build(setting.chi))
 
 
 class Skeletonization(CoarseGraining):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, positive_number
 from ..lattices.lattice import Lattice
 from ..lattices.sites import Sites
+from ..linalg.decompose import LONG_ROUNDING
 from ..linalg.einsum import Array
 from ..network import Axis, Network, RepeatedColumn, as_tensor
 from .model import Model
@@ -28,8 +29,6 @@ STORED_SLICES = 7
 # The path integral of a ground state repeats its middle time slice this many times, and stores it once. That is long
 # enough to project out any excited state whose gap a double can resolve.
 ENDLESS_SLICES = 2**50
-# A matrix counts as Hermitian if it differs from its conjugate transpose by at most this fraction of its largest entry.
-HERMITIAN_TOLERANCE = 1e-12
 
 
 def _hermitian(name: str, given: ArrayLike, size: int | None = None) -> Array:
@@ -45,7 +44,7 @@ def _hermitian(name: str, given: ArrayLike, size: int | None = None) -> Array:
         wanted = f"a {size} x {size} matrix" if size else "a d² x d² matrix for d states a site"
         raise InputError(f"{name} has shape {array.shape}, and must be {wanted}, or a list of them")
     mirrored = array.conj().swapaxes(-1, -2)
-    if (skew := np.abs(array - mirrored).max()) > HERMITIAN_TOLERANCE * np.abs(array).max():
+    if (skew := np.abs(array - mirrored).max()) > LONG_ROUNDING * np.abs(array).max():
         raise InputError(f"{name} is not Hermitian: it differs from its conjugate transpose by up to {skew:.3g}")
     array = (array.astype(complex) + mirrored) / 2
     return array if array.imag.any() else array.real

@@ -17,13 +17,9 @@ import numpy as np
 
 from ..lattices.sites import Sites
 from ..limits import require_entries
-from ..linalg.decompose import dagger
+from ..linalg.decompose import NEGLIGIBLE, dagger
 from ..linalg.einsum import WORKING_COPIES, Array
 from ..network import Axis, Network, Shift, Vertex, put, tidy
-
-# When a bond's matrix is written as a sum of products, a product with less than this fraction of the largest weight is
-# taken for rounding and dropped.
-LEAST_WEIGHT = 1e-14
 
 
 class Terms(NamedTuple):
@@ -65,7 +61,7 @@ def products(matrix: Array) -> tuple[list[float], Array, Array]:
     """
     states = round(len(matrix) ** 0.5)
     u, weights, vh = np.linalg.svd(matrix.reshape([states] * 4).swapaxes(1, 2).reshape(len(matrix), -1))
-    count = int((weights > LEAST_WEIGHT * weights[0]).sum())
+    count = int((weights > NEGLIGIBLE * weights[0]).sum())
     return weights[:count].tolist(), u.T[:count].reshape(-1, states, states), vh[:count].reshape(-1, states, states)
 
 

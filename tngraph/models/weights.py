@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import LimitError
 from ..lattices.sites import Sites
 from ..linalg.bonds import halves, matching_half
+from ..linalg.decompose import LONG_ROUNDING
 from ..linalg.einsum import Array
 from ..linalg.scaled import HELD_RANGE, LOG_RANGE
 from ..network import Network, Vertex, put, tidy
@@ -19,9 +20,6 @@ from .star import add_variable, star
 SITE_ENTRIES = 2**18
 # The log of one weight must stay below this, so that a sum of many such logs is still a double.
 LARGEST_LOG = 1e280
-# A bond is factored into halves only if they can hold its energy to this relative accuracy. The specific heat is a
-# difference of energies, and needs nearly all their digits.
-ENERGY_ACCURACY = 1e-12
 
 
 def lattice_network(
@@ -132,7 +130,8 @@ def _on_lattice(sites: Sites, of_sites: Tables, of_bonds: Tables, order: Array, 
     parts = list(zip(near, far, strict=True))
     if for_energies and parts:
         weighted = np.nan_to_num(of_bonds.energies, posinf=0.0) * of_bonds.weights
-        for kind in np.flatnonzero(~matching_half(weighted, near, far, ENERGY_ACCURACY)[1]):
+        # A bond keeps its halves only if they hold its energy to nearly all digits, which the specific heat needs.
+        for kind in np.flatnonzero(~matching_half(weighted, near, far, LONG_ROUNDING)[1]):
             parts[kind] = of_bonds.weights[kind], np.eye(len(order))
     if any(axis.is_infinite for axis in sites.axes):
         parts = [_aligned_with_site(near, far, order) for near, far in parts]

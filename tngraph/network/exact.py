@@ -14,6 +14,7 @@ import numpy as np
 
 from ..errors import InputError, quote
 from ..limits import allowed_memory, require_memory
+from ..linalg.decompose import LARGEST_EXPONENT
 from ..linalg.einsum import Array
 from ..linalg.scaled import Scaled, add, multiply
 from ..progress import bar, tick
@@ -38,8 +39,6 @@ LOG_FLOPS = 1e8
 # A contraction together with its backward pass, which finds the environments of the tensors, takes about this many
 # times as long as the contraction alone.
 BACKWARD = 3.5
-# The log of an entry of an environment is capped at this, so that sums of such entries do not overflow.
-LARGEST_LOG = 700.0
 
 ZERO = "Z is zero, so expectation values and environments are undefined"
 
@@ -247,7 +246,7 @@ def _over_z(environment: Scaled, tensor: Array, faint: Array | float) -> Array:
     if environment.span is not None:
         logs = environment.logs() + faint
         top = np.nan_to_num((logs + Scaled(tensor, ()).logs()).max())
-        array = np.exp(np.minimum(logs - top, LARGEST_LOG))
+        array = np.exp(np.minimum(logs - top, LARGEST_EXPONENT))
     if not (z := (array * tensor).sum()):
         raise InputError(ZERO)
     return np.asarray(array / z)

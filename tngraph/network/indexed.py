@@ -8,14 +8,11 @@ from collections.abc import Collection, Hashable, Iterator, Sequence
 
 import numpy as np
 
-from ..linalg.decompose import TINY
+from ..linalg.decompose import NEGLIGIBLE, TINY
 from ..linalg.einsum import Array, Legs
 from ..linalg.scaled import BLOCK, Scaled
 from .graph import G, Graph, Vertex, emptied, faintest, fresh_edge, fresh_name, in_double, put, require_doubles
 from .order import find_root
-
-# A tensor is symmetric under the reversal of all its states if every entry agrees to this relative accuracy.
-SYMMETRY = 1e-14
 
 
 def _stacks(network: Graph) -> Iterator[Array]:
@@ -36,7 +33,7 @@ def is_non_negative(network: Graph) -> bool:
 def is_flip_symmetric(network: Graph) -> bool:
     """Say whether reversing the order of the states on all edges at once (a spin flip) changes no tensor."""
     logs = (v.faint.reshape(1, -1) for v in network._vertices.values() if v.faint is not None)
-    return all(np.allclose(stack, stack[:, ::-1], rtol=SYMMETRY, atol=0) for stack in (*_stacks(network), *logs))
+    return all(np.allclose(stack, stack[:, ::-1], rtol=NEGLIGIBLE, atol=0) for stack in (*_stacks(network), *logs))
 
 
 def _is_diagonal(tensor: Array) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 from ..errors import InputError, announce, quote
 from ..infinite.bulk import Operator, nearest_cell
 from ..limits import require_sites
+from ..linalg.decompose import SAME_NUMBER
 from ..linalg.einsum import Array
 from ..methods.method import Setting
 from ..models.model import Model, has_own_network, real_values
@@ -38,9 +39,6 @@ LINEAR_RESPONSE = 4e-3
 # If beta times a field is smaller than this, a Boltzmann weight in double precision holds under three digits of the
 # field.
 FAINTEST_FIELD = 1e-13
-# `Model.site_tensors` splits a site's tensor into one tensor for each state. Their sum must equal the site's tensor
-# within this fraction of their largest entry.
-SUM_TOLERANCE = 1e-9
 
 
 class Averages:
@@ -180,7 +178,7 @@ class Averages:
         tensors, whole = np.asarray(given), self.network.tensor(vertex)
         if (
             tensors.shape[1:] != whole.shape
-            or abs(tensors.sum(axis=0) - whole).max() > SUM_TOLERANCE * abs(tensors).max()
+            or abs(tensors.sum(axis=0) - whole).max() > SAME_NUMBER * abs(tensors).max()
         ):
             raise InputError(f"the site_tensors of site {site} do not add up to the tensor of {quote(vertex)}")
         if self.given.spin_values is not None and len(self.spin_values) != len(tensors):

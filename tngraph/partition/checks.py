@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..linalg.decompose import NEGLIGIBLE
 from ..linalg.scaled import HELD_RANGE
 from ..methods.custom import ROUGH_GUIDE
-from ..methods.method import NEGLIGIBLE, Setting
+from ..methods.method import Setting
 from ..network import Network, copies, full_size, is_infinite, is_repeated
 from ..network.graph import UNDERFLOW_FROM, UNRESOLVED_FROM
 from ..network.indexed import is_non_negative, widest_span

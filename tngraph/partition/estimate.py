@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import LimitError, announce
-from ..linalg.decompose import ROUNDING
+from ..linalg.decompose import LONG_ROUNDING, ROUNDING
 from ..methods.exact import quick_exact
 from ..methods.method import Problem, Setting
 from ..methods.truncating import CoarseGraining
@@ -59,8 +59,6 @@ RARE_STATE = 10.0
 # The rounding error of an exact run is measured by repeating it with slightly disturbed entries. At strong coupling,
 # rounding errors come in rare large jumps, so the change in that run counts this many times.
 STRONG_ROUNDING = 30.0
-# The relative rounding error of an observable, which is the ratio of two contractions.
-RATIO_ROUNDING = 1e-12
 # An observable gets a warning if its error is above this fraction of its size, or of 1 if that is larger.
 UNRELIABLE = 0.05
 
@@ -259,7 +257,7 @@ def observable_errors(
     else:
         return {}
     for name, size in sizes.items():
-        errors[name] += least * min(size, 1) + (RATIO_ROUNDING + first.loss.unsettled) * size
+        errors[name] += least * min(size, 1) + (LONG_ROUNDING + first.loss.unsettled) * size
         if errors[name] > UNRELIABLE * size:
             advice = "raise chi" if setting.chi else "try another method"
             announce([f"The {name.replace('_', ' ')} {cause} and cannot be trusted; {advice}."])

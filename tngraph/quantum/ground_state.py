@@ -17,11 +17,12 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, LimitError, announce, one_of, whole_number
 from ..limits import memory_limit
+from ..linalg.decompose import LONG_ROUNDING
 from ..linalg.einsum import Array
 from ..models.magnets import X, Y, Z
 from ..models.quantum import Quantum
 from ..network import Network, as_tensor, exact
-from ..partition.estimate import BESIDE_EXACT, NARROWER, RATIO_ROUNDING, UNRELIABLE, Reading, spread
+from ..partition.estimate import BESIDE_EXACT, NARROWER, UNRELIABLE, Reading, spread
 from ..partition.result import Report, jsonable, shown
 from ..progress import bar
 from ..rewrite.engine import run
@@ -313,7 +314,7 @@ class GroundState(Report):
 
 def _plain(value: complex) -> complex:
     """Return a complex number as a float if its imaginary part is only rounding error."""
-    return value if abs(value.imag) > RATIO_ROUNDING * abs(value) else value.real
+    return value if abs(value.imag) > LONG_ROUNDING * abs(value) else value.real
 
 
 def _state(model: Quantum, chi: int) -> GroundState:
@@ -356,7 +357,7 @@ def _estimate_error(model: Quantum, state: GroundState) -> None:
     """
     if _bits(model) <= DENSE_UP_TO:
         lowest, next_lowest = lowest_levels(hamiltonian(model))
-        state.error = BESIDE_EXACT * abs(state.energy - lowest / model.sites) + RATIO_ROUNDING * model.strongest_term
+        state.error = BESIDE_EXACT * abs(state.energy - lowest / model.sites) + LONG_ROUNDING * model.strongest_term
         state.degenerate = next_lowest - lowest < DEGENERATE_GAP * model.strongest_term * model.sites
     elif len(model.lattice.size) == 1:
         # Compare with a run at a smaller chi. There is none below chi = 1, which is compared with chi = 2 instead.

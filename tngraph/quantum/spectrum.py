@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..limits import require_memory
+from ..linalg.decompose import LONG_ROUNDING
 from ..linalg.einsum import Array
 from ..models.quantum import Quantum
 from ..progress import tick
@@ -51,7 +52,7 @@ def lowest_combination(matrix: Any, vectors: Array) -> Array:
 
     This is the Rayleigh-Ritz method. The columns need not be orthogonal, independent or of similar lengths.
     """
-    norms = np.maximum(np.linalg.norm(vectors, axis=0), 1e-12 * np.abs(vectors).max())
+    norms = np.maximum(np.linalg.norm(vectors, axis=0), LONG_ROUNDING * np.abs(vectors).max())
     basis, sizes, vh = np.linalg.svd(vectors / norms, full_matrices=False)
     count = int((sizes > INDEPENDENT * sizes[0]).sum())
     lowest = np.linalg.eigh(basis[:, :count].conj().T @ (matrix @ basis[:, :count]))[1][:, 0]

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
+from ..linalg.decompose import LONG_ROUNDING
 from ..linalg.einsum import Array, Legs
 from ..linalg.scaled import HELD_RANGE
 from ..network import Network, Vertex, fresh_name, put, with_tensors
@@ -16,8 +17,6 @@ from .compute import Job, Outcome
 COMPARED = 2**12
 # If that shows a difference, its size is averaged over this many sets of random vectors.
 PROBES = 6
-# A relative difference of at most this is taken for rounding, and counts as 0.
-UNCHANGED = 1e-12
 # A rule that is declared exact may change its patch by this much, since its own arithmetic may lose a few digits.
 STILL_EXACT = 1e-10
 # A difference is also taken for rounding if a relative change of this size in every entry makes a larger difference.
@@ -50,7 +49,7 @@ def difference(before: Network, after: Network) -> float:
         old, unit = _entries(before, edges, seed, unit)
         new = _entries(after, edges, seed, unit)[0]
         size, miss = math.hypot(size, np.linalg.norm(old)), math.hypot(miss, np.linalg.norm(new - old))
-        if miss <= UNCHANGED * size:
+        if miss <= LONG_ROUNDING * size:
             return 0.0
     # If terms cancel, rounding may be large beside the value. Its size is measured by disturbing every entry in its
     # last digits, and a difference below that size counts as 0.

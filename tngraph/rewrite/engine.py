@@ -21,7 +21,7 @@ import numpy as np
 from ..errors import InputError, RuleError, announce, quote
 from ..limits import BYTES_PER_VERTEX
 from ..linalg.decompose import LEAST_ERROR
-from ..linalg.einsum import Array, Legs, Shape, dimensions
+from ..linalg.einsum import CACHED_SHAPES, Array, Legs, Shape, dimensions
 from ..network import (
     Network,
     copies,
@@ -199,7 +199,7 @@ def _jobs(kernel: Kernel, network: Network, matches: list[Match]) -> list[Job]:
     return jobs
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=CACHED_SHAPES)
 def _widest(legs: tuple[Legs, ...], shapes: tuple[Shape, ...]) -> int:
     """Return the widest bond among some tensors, or 0 if none are joined. Parallel edges count as one bond."""
     dims, ends = dimensions(legs, shapes), Counter(leg for own in legs for leg in own)

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import LimitError, RuleError
-from ..linalg.decompose import LEAST_ERROR
+from ..linalg.decompose import LEAST_ERROR, LONG_ROUNDING
 from ..network import Data, Network, Vertex, data_by_edge, edge_ends, in_double, put, records
 from ..network.wires import is_wire
 from .batch import Batch, Origin, Piece, Replacement, check_replacement
-from .compare import UNCHANGED, change
+from .compare import change
 from .compute import Job, Outcome
 from .match import Match
 
@@ -88,7 +88,7 @@ def replacement_of(rule: str, batch: Batch, result: object, is_exact: bool) -> R
         # The patch is too large to contract, so the error is unknown. A tiny error keeps it from counting as exact.
         except LimitError:
             measured = LEAST_ERROR
-        if has_impurity and not layout.wires and measured > 2 * (error or 0) + math.sqrt(UNCHANGED):
+        if has_impurity and not layout.wires and measured > 2 * (error or 0) + math.sqrt(LONG_ROUNDING):
             raise RuleError(f"rule {rule} changes a patch with an impurity by more than it says")
         error = measured if error is None else error
     return replacement._replace(error=np.array([max(error, network.discarded)], dtype=float))

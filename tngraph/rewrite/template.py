@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..linalg.decompose import ROUNDING
+from ..linalg.decompose import LONG_ROUNDING, ROUNDING
 from ..linalg.einsum import Array
 from ..network import (
     Network,
@@ -29,7 +29,7 @@ from ..network import (
     window,
 )
 from ..network.wires import is_wire
-from .compare import STILL_EXACT, UNCHANGED, difference
+from .compare import STILL_EXACT, difference
 from .match import Match, layout_of
 from .patch import Patch
 
@@ -59,7 +59,7 @@ def _agree(wanted: Array, tensor: Array, order: Order) -> bool:
     if tensor.shape[: len(order)] != placed or sorted(tensor.shape) != sorted(wanted.shape):
         return False
     ours, theirs = (np.sort(np.reshape([t.real, t.imag], (2, *placed, -1))) for t in (wanted, tensor))
-    return bool((abs(ours - theirs) <= UNCHANGED * abs(ours) + 4 * ROUNDING * abs(ours).max()).all())
+    return bool((abs(ours - theirs) <= LONG_ROUNDING * abs(ours) + 4 * ROUNDING * abs(ours).max()).all())
 
 
 def _orders(wanted: Array, tensor: Array, inner: int, may: Allowed, order: Order = ()) -> Iterator[Order]:

@@ -31,6 +31,12 @@ def _by_bonds(stack: Array, bonds: Sequence[Sequence[int]]) -> Array:
     return fuse(stack, axes, [[axis for axis in axes if not any(axis in bond for bond in bonds)], *bonds])
 
 
+def _sides(batch: Batch) -> list[Array]:
+    """Return the tensors at the near and the far end of each bond, with the axes [item, all other axes, bond]."""
+    ends = zip(batch.tensors, batch.layout.legs, zip(*batch.layout.wires, strict=True), strict=True)
+    return [_by_bonds(stack, [list(map(legs.index, bond))]) for stack, legs, bond in ends]
+
+
 class Balance(StackedRule):
     """Insert a diagonal matrix and its inverse into a bond, so that each state weighs the same on both sides.
 
@@ -69,13 +75,8 @@ class Balance(StackedRule):
 
     def factors(self, batch: Batch) -> Array:
         """Return, for each bond of a batch, the diagonal of the gauge matrix d in A ─ d ─ 1/d ─ B."""
-        layout = batch.layout
-
-        def side(stack: Array, legs: Legs, bond: Legs) -> Array:
-            return state_weights(_by_bonds(stack, [list(map(legs.index, bond))]))[0]
-
-        near, far = map(side, batch.tensors, layout.legs, zip(*layout.wires, strict=True))
-        return balancing_factors(near, far, max(map(len, layout.legs)))
+        (near,), (far,) = map(state_weights, _sides(batch))
+        return balancing_factors(near, far, max(map(len, batch.layout.legs)))
 
     def rewrite_batch(self, batch: Batch) -> Replacement:
         scale = self.factors(batch)[:, :, None]
@@ -127,10 +128,8 @@ class Canonicalize(Balance):
         return found if np.linalg.norm(near - far.conj()) > self.tol else None
 
     def rewrite_batch(self, batch: Batch) -> Replacement:
-        layout = batch.layout
-        sides = zip(batch.tensors, layout.legs, zip(*layout.wires, strict=True), strict=True)
-        near, far = (bond_gram(_by_bonds(stack, [list(map(legs.index, bond))])) for stack, legs, bond in sides)
-        return Replacement(inserted(layout, *canonical_step(near, far, max(map(len, layout.legs)))))
+        near, far = map(bond_gram, _sides(batch))
+        return Replacement(inserted(batch.layout, *canonical_step(near, far, max(map(len, batch.layout.legs)))))
 
 
 class RoundedBalance(Balance):

@@ -6,10 +6,9 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 
 from ..errors import RuleError, announce
-from ..linalg.decompose import NOISE, Truncation, normalized, truncated_svd
+from ..linalg.decompose import LONG_ROUNDING, NOISE, Truncation, normalized, truncated_svd
 from ..linalg.einsum import Array, contract
 from ..network import Network, fresh_edge
-from ..rewrite.compare import UNCHANGED
 from ..rewrite.match import Selector
 from ..rewrite.patch import Patch
 from ..rewrite.rule import Rule
@@ -159,7 +158,7 @@ class ApplyGate(Rule):
             result.log_scale += float(log_scale)
         for edge in bond:
             result.set_edge_data(edge, **{WEIGHTS: tuple(values.tolist())})
-        if error > UNCHANGED and any(
+        if error > LONG_ROUNDING and any(
             patch.dimension(e) > 1 and not _weights(patch, e) for e in boundary if e not in outputs
         ):
             announce([UNWEIGHTED])

@@ -157,17 +157,18 @@ class Disentangle(SplitRing):
     def split(self, layout: Layout, links: Sequence[Link], ring: Sequence[Array]) -> tuple[list[Piece], Array]:
         if len(ring) != 4:
             return super().split(layout, links, ring)
-        # Each tensor's groups are to start with its bond to the other pair, so two tensors are read backwards.
+        # Each tensor's groups are to start with its bond to the other pair, so B and D are read backwards.
         a, b, c, d = (own.transpose(0, 4, 3, 2, 1) if i % 2 else own for i, own in enumerate(ring))
-        found, error = disentangle([(a, b), (d, c)], self.chi, self.optimise)
-        pieces = []
-        for i, (first, second), (core, v, w) in zip(
-            (0, 2), ((links[0], links[1][::-1]), (links[3][::-1], links[2])), found, strict=True
-        ):
-            left, right = layout.unused_leg + i, layout.unused_leg + i + 1
-            pieces += [
-                _piece(layout, core, first[2], second[2], left, right),
-                _piece(layout, v, *first[:2], left),
-                _piece(layout, w, *second[:2], right),
+        links = [Link(*link[::-1]) if i % 2 else link for i, link in enumerate(links)]
+        (lower, upper), error = disentangle([(a, b), (d, c)], self.chi, self.optimise)
+
+        def pair(tensors: Sequence[Array], left: Link, right: Link, new_leg: int) -> list[Piece]:
+            core, v, w = tensors
+            return [
+                _piece(layout, core, left.ahead, right.ahead, new_leg, new_leg + 1),
+                _piece(layout, v, left.before, left.behind, new_leg),
+                _piece(layout, w, right.before, right.behind, new_leg + 1),
             ]
-        return pieces, error
+
+        first = layout.unused_leg
+        return pair(lower, links[0], links[1], first) + pair(upper, links[3], links[2], first + 2), error

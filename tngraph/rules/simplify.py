@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
+from ..linalg.decompose import NOISE
 from ..linalg.einsum import Array
 from ..network import Network, edge_ends, records
 from ..network.indexed import Indexed
@@ -12,9 +13,6 @@ from ..rewrite.match import Layout, Match
 from ..rewrite.rule import StackedRule
 from .merge import Merge
 from .project import inserted
-
-# A tensor is an outer product if every entry equals the product of its two factors to this relative accuracy.
-PRODUCT = 1e-15
 
 
 class Absorb(Merge):
@@ -132,7 +130,7 @@ def _factored(stack: Array, axis: int) -> tuple[Array, Array, Array]:
     row, column = np.divmod(np.abs(matrix).reshape(len(stack), -1).argmax(axis=1), matrix.shape[2])
     pivot = matrix[items, row, column][:, None]
     vector, rest = matrix[items, :, column] / np.where(pivot != 0, pivot, 1), matrix[items, row]
-    holds = np.isclose(vector[:, :, None] * rest[:, None], matrix, rtol=PRODUCT, atol=0).all(axis=(1, 2))
+    holds = np.isclose(vector[:, :, None] * rest[:, None], matrix, rtol=NOISE, atol=0).all(axis=(1, 2))
     return vector, rest.reshape(len(stack), *moved.shape[2:]), np.asarray(holds)
 
 

@@ -7,17 +7,13 @@ from typing import NamedTuple
 
 from ..errors import finite_number
 from ..linalg.decompose import Truncation
-from ..linalg.einsum import Array, Legs, slicing
-from ..linalg.fit import fit_edge
+from ..linalg.einsum import CACHED_SHAPES, Array, Legs, slicing
+from ..linalg.fit import GAIN, fit_edge
 from ..linalg.skeleton import skeletonize
 from ..network import Network
 from ..rewrite.batch import Batch, Piece, Replacement
 from ..rewrite.match import Layout, Match, Selector
 from ..rewrite.rule import TruncatingRule
-
-# By default, the alternating least squares that truncates an edge ends with the first sweep that lowers its squared
-# error by less than this fraction. Smaller gains no longer change ln Z.
-GAIN = 0.02
 
 
 class Corner(NamedTuple):
@@ -33,7 +29,7 @@ class Corner(NamedTuple):
     shape: tuple[int, ...]  # the shape after the regrouping
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=CACHED_SHAPES)
 def corners_of(layout: Layout) -> tuple[Corner, ...]:
     """Work out how the axes of each tensor of a cell, such as a plaquette, are regrouped for skeletonization."""
     ends: dict[int, list[tuple[int, int]]] = {}

@@ -1,4 +1,4 @@
-"""Correct ln Z of a uniform 3D lattice for the loops that skeletonization cuts.
+"""Correct ln Z of a uniform lattice with three or more axes for the loops that skeletonization cuts.
 
 The fit of a cube keeps the loops inside that cube, but cuts those that pass through two cubes. In 3D these are most of
 the error. They are short, so a crude value of ln Z sees them: the sum over all cubes, less the faces, plus the edges,
@@ -20,8 +20,8 @@ from ..rewrite.trace import Loss, Step
 from ..selectors import Grid
 from .widths import MEASURING, Options
 
-# ln Z is corrected for the loops that skeletonization cuts only while a uniform 3D lattice has over this fraction of
-# its initial tensors, which means on the first two coarse-graining levels.
+# ln Z is corrected for the loops that skeletonization cuts only while the lattice has over this fraction of
+# its initial tensors, which in 3D means on the first two coarse-graining levels.
 CORRECTED_SHARE = 1 / 32
 # The correction to ln Z for cut loops is limited in magnitude to this multiple of the summed squared errors of the
 # truncations that cut them. A larger value would be an artefact of the crude cluster estimate that it comes from.
@@ -36,9 +36,10 @@ def _is_uniform_space(network: Network) -> bool:
 def needs_correction(options: Options, start: Network, network: Network) -> bool:
     """Say whether ln Z is corrected for the loops that skeletonization cuts when it coarse-grains `network`.
 
-    That needs a uniform 3D lattice of non-negative tensors, and an early level. `start` is the initial lattice. The run
-    with narrower bonds that serves to estimate the error is not corrected, so that its distance from the main run shows
-    the size of the correction. Impurities need no correction, since a factor on Z cancels in their ratio.
+    That needs a uniform lattice of non-negative tensors with three or more axes, and an early level. `start` is the
+    initial lattice. The run with narrower bonds that serves to estimate the error is not corrected, so that its
+    distance from the main run shows the size of the correction. Impurities need no correction, since a factor on Z
+    cancels in their ratio.
     """
     is_wanted = options.purpose not in MEASURING and options.factor >= 1
     is_early = full_size(network) > CORRECTED_SHARE * full_size(start)
@@ -70,7 +71,7 @@ def _lost(before: Network, after: Network) -> float:
 
 
 class CorrectForCutLoops(Schedule):
-    """Run a schedule that truncates the bonds of a uniform 3D lattice, and correct ln Z for the loops that it cuts.
+    """Run a schedule that truncates the bonds of a uniform lattice, and correct ln Z for the loops that it cuts.
 
     The correction is the fall in a cluster estimate of ln Z, and is added to the network's `log_scale`.
     """

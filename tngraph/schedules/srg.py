@@ -15,11 +15,6 @@ from .combinators import Sequence
 from .trg import by_turns
 
 
-def weighed_split(chi: int) -> Schedule:
-    """Build the steps that split every vertex along a diagonal, and keep the chi states that matter to both faces."""
-    return Sequence(Split(diagonals, form="uv"), Project(layer_bonds, chi), Merge(projectors))
-
-
 def srg(chi: int, shift: bool = False) -> Schedule:
     """Coarse-grain a 2D lattice by TRG, with each truncation weighed by the tensors around it.
 
@@ -44,4 +39,5 @@ def srg(chi: int, shift: bool = False) -> Schedule:
     >>> round(tg.run(tg.schedules.srg(chi=8), net).network.log_scale / 2**30, 4)
     1.0258
     """
-    return by_turns(weighed_split(chi), weighed_split(chi), chi, shift)
+    split = Sequence(Split(diagonals, form="uv"), Project(layer_bonds, chi), Merge(projectors))
+    return by_turns(split, split, chi, shift)

@@ -9,9 +9,9 @@ Each level does this:
 """
 
 from ..rewrite.engine import Schedule
-from ..rules import Disentangle
-from ..selectors import rings
-from .srg import weighed_split
+from ..rules import Disentangle, Merge, Project, Split
+from ..selectors import diagonals, layer_bonds, projectors, rings
+from .combinators import Sequence
 from .trg import by_turns
 
 
@@ -41,4 +41,5 @@ def tnr(chi: int, shift: bool = False, disentangle: bool = True) -> Schedule:
     >>> round(tg.run(tg.schedules.tnr(chi=6), net).network.log_scale / 2**30, 4)
     1.0258
     """
-    return by_turns(Disentangle(rings, chi, disentangle), weighed_split(chi), chi, shift)
+    turn_back = Sequence(Split(diagonals, form="uv"), Project(layer_bonds, chi), Merge(projectors))
+    return by_turns(Disentangle(rings, chi, disentangle), turn_back, chi, shift)

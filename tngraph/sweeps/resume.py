@@ -20,13 +20,11 @@ from typing import Any
 
 from ..errors import InputError, collected
 from ..io.files import protected
+from ..linalg.decompose import SAME_NUMBER
 from . import identity
 from .job import Job, model_of, work
 from .table import Row, Table
 
-# When a job is solved again to check a row of a CSV file, values of ln Z that agree to this relative error count as
-# equal. Some checks allow a larger difference, from the truncation error.
-SAME_NUMBER = 1e-9
 ADVICE = "write to another file"
 
 # The options of a sweep, in the form in which they are hashed: the keyword arguments of `solve`, the sign convention of
