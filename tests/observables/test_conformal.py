@@ -60,7 +60,7 @@ def test_a_level_that_leaves_a_large_cell_is_refused_and_does_not_repeat_the_las
     stall = Sequence(Unroll([0, 1], period=4), Project(doubled_bonds([0, 1]), 3), Merge(projectors))
     schedule = Repeat(Choose(lambda network: level if network.repeats[0] > 2**18 else stall), 9)
     with pytest.raises(tg.InputError, match="level 5 of"):
-        tg.solve(Ising(square(32)), CRITICAL, "cft", schedule, estimate=False)
+        tg.solve(Ising(square(4)), CRITICAL, "cft", schedule, estimate=False)
 
 
 def test_the_spins_are_right_on_a_sheared_lattice():
