@@ -3,6 +3,7 @@
 import gc
 import os
 import signal
+from collections import Counter
 
 import matplotlib
 import matplotlib.pyplot as plt
@@ -23,6 +24,20 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also run the tests that are marked slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Skip the tests that are marked slow, but for as many of their first cases as the mark's `after` says."""
+    seen = Counter()
+    for item in () if config.getoption("--all") else items:
+        if mark := item.get_closest_marker("slow"):
+            seen[item.function] += 1
+            if seen[item.function] > mark.kwargs.get("after", 0):
+                item.add_marker(pytest.mark.skip(reason="slow; run it with --all"))
 
 
 def pytest_collection_finish():

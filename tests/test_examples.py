@@ -48,15 +48,18 @@ def example(tmp_path):
     return example
 
 
+@pytest.mark.slow
 def test_blume_capel(example):
     found = example("blume_capel.py 2", "critical temperature", "at T = 0.5 and D = 1.98", "at T = 0.5 and D = 1.99")
     assert found == pytest.approx([1.6936, 0.96, 0], abs=2e-3)  # the jump is published at D = 1.9879
 
 
+@pytest.mark.slow
 def test_j1_j2(example):
     assert example("j1_j2.py 8", "ferromagnet", "stripes") == pytest.approx([1, -1], abs=0.02)
 
 
+@pytest.mark.slow
 def test_lowest_configuration(example, tmp_path):
     glass = tg.models.Ising(tg.lattices.square(4, periodic=False), "gaussian")
     spins = np.array(list(itertools.product([1, -1], repeat=16)))
@@ -65,10 +68,12 @@ def test_lowest_configuration(example, tmp_path):
     assert (tmp_path / "lowest_configuration.png").stat().st_size
 
 
+@pytest.mark.slow
 def test_own_network(example):
     assert example("own_network.py 3", "colourings") == pytest.approx([12 ** (1 / 9)], abs=1e-5)  # Latin squares
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(
     ("command", "found", "expected"),
     [
@@ -87,6 +92,7 @@ def test_an_example_meets_the_answer_that_it_prints(example, command, found, exp
     assert ours == pytest.approx(theirs, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_variational_peps_ends_just_above_the_ground_energy(example):
     pytest.importorskip("jax")
     ours, exact = example("variational_peps.py 2", "energy of the PEPS", "exact ground energy")
@@ -105,11 +111,13 @@ def test_the_decoder_sums_each_class_of_errors():
     assert network.contract(["X", "Z"]) == pytest.approx(right)
 
 
+@pytest.mark.slow
 def test_tebd_is_as_far_off_as_its_trace_says(example, tmp_path):
     found, said = example("tebd.py 10 8 12", "fidelity", "from the truncation errors")
     assert found < 0.99 and said == pytest.approx(found, abs=0.03) and (tmp_path / "tebd.png").stat().st_size
 
 
+@pytest.mark.slow
 def test_the_compressed_state_is_as_far_off_as_its_trace_says(example):
     said, found = example("mpo_on_mps.py 8", "discarded", "distance")
     assert 0 < said == pytest.approx(found, rel=0.1)
@@ -140,17 +148,20 @@ def test_the_trg_from_scratch_is_short_and_uses_public_names_only():
         assert set(names.split(", ")) <= set(getattr(tg, module).__all__)
 
 
+@pytest.mark.slow
 def test_the_race_of_methods_meets_the_finite_size_solution(example):
     ours, theirs = example("own_trg.py", "ferromagnet by ours", "ferromagnet by tns")
     assert [ours, theirs] == pytest.approx([torus_log_z(4096, 4096, 0.44)] * 2, rel=2e-5)
 
 
+@pytest.mark.slow
 def test_spin_glass_file(example, tmp_path):
     (found,) = example("spin_glass_file.py", "log Z")
     model = tg.read(tmp_path / "glass.txt")
     assert found == pytest.approx(eliminated(tg.lattices.square(10, False).bonds, model.couplings, model.fields, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "picture"),
     [
@@ -166,6 +177,7 @@ def test_an_example_draws_its_picture(example, tmp_path, command, picture):
     assert (tmp_path / picture).read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_benchmark_and_its_peers_meet_their_targets_on_small_problems(example, tmp_path):
     pytest.importorskip("quimb")
     example("benchmark/run.py --small")
@@ -178,6 +190,7 @@ def test_the_everyday_benchmark_gives_a_ratio_for_each_run(capsys):
     assert len(re.findall(r"\| \d+\.\d \|$", capsys.readouterr().out, re.MULTILINE)) == 10
 
 
+@pytest.mark.slow
 def test_the_regression_benchmark_finds_a_larger_error_and_a_lost_warning(tmp_path, capsys):
     import regression
 
@@ -191,6 +204,7 @@ def test_the_regression_benchmark_finds_a_larger_error_and_a_lost_warning(tmp_pa
     assert "error x 4.00; lost the warning: Beware." in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_coverage_script_finds_its_first_cases_covered(example):
     assert example("benchmark/coverage_of_errors.py 2 3", r"\| all \| 2 \|") == [100]
     assert example("benchmark/coverage_of_errors.py 2 3 --tensors", r"\| all \| 2 \|") == [100]

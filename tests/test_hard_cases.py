@@ -66,6 +66,7 @@ def site_by_site(network):
     return math.log(state)
 
 
+@pytest.mark.slow(after=3)
 @pytest.mark.parametrize("logical", range(4))
 @pytest.mark.parametrize(
     ("distance", "p", "seed"), [(6, 1e-3, None), (7, 1e-3, None), (7, 0.03, None), (5, 0.1, 1), (8, 0.02, 2)]
@@ -112,6 +113,7 @@ def test_belief_propagation_is_not_exact_where_constraints_make_its_beliefs_cert
     assert abs(found.marginals[0][1] - 1 / (1 + math.exp(12))) <= found.observable_errors["marginals"]
 
 
+@pytest.mark.slow
 def test_a_critical_temperature_that_chi_has_moved_gets_a_warning_without_the_estimate():
     model = Pairwise(square(1024), HARD_CORE, [0, -1])
     found = tg.solve(model, 1.3, "critical_temperature", "tns", chi=4, estimate=False)

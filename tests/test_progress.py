@@ -21,6 +21,7 @@ CALLS = {
 }
 
 
+@pytest.mark.slow(after=2)
 @pytest.mark.filterwarnings("ignore::tngraph.AccuracyWarning")
 @pytest.mark.parametrize("name", CALLS)
 def test_a_call_has_one_bar_which_never_goes_back(name, monkeypatch):

@@ -40,18 +40,21 @@ def test_the_reference_and_the_method_meet_elimination(seed):
     assert 1e-9 < abs(result.log_z - right) < min(result.error, 5e-3) and not result.exact
 
 
+@pytest.mark.slow
 def test_a_large_sparse_graph_goes_to_beliefs_by_default():
     graph, model = regular(2000, 0)
     result = tg.solve(model, BETA)
     assert result.method == "bp" and abs(result.log_z - reference(graph, model)) < 0.02 and result.error < 0.3
 
 
+@pytest.mark.slow
 def test_tns_holds_on_a_large_sparse_graph():
     graph, model = regular(700, 1)
     result = tg.solve(model, BETA, method="tns", chi=2)
     assert 1e-9 < abs(result.log_z - reference(graph, model)) < 0.05 and result.error < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"method": "bp"}, {"method": "tns", "chi": 2}], ids=["bp", "tns"])
 def test_triangles_are_merged_before_they_can_be_missed(options):
     graph, model = regular(100, 2, triangles=True)
@@ -88,6 +91,7 @@ def complete(spins, coupling):
     return logsumexp(ways + coupling * ((2 * up - spins) ** 2 - spins) / 2)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.filterwarnings("ignore::tngraph.AccuracyWarning")
 @pytest.mark.parametrize("coupling", [0.005, 0.017, 0.03, 1, -0.02, -1])
 def test_a_complete_graph_is_covered_in_every_phase(coupling):
@@ -105,6 +109,7 @@ def test_a_glass_gets_a_warning_and_bounds(spins, seed):
     assert abs(result.log_z - exact(graph, model, 2)) < result.error < result.log_z
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "beta", "field"), [(50, 20, "gaussian"), (86, 20, 1.0), (190, 4, 1.0)])
 def test_frozen_beliefs_cover_the_state_that_they_miss(seed, beta, field):
     graph = nx.complete_graph(14)
@@ -115,6 +120,7 @@ def test_frozen_beliefs_cover_the_state_that_they_miss(seed, beta, field):
         assert abs(result.log_z - exact(graph, model, beta)) < result.error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("beta", "chi"), [(0.11, 4), (0.1, 3)])
 def test_cuts_by_unsettled_messages_are_not_trusted(beta, chi):
     with pytest.warns(tg.AccuracyWarning):

@@ -164,6 +164,7 @@ def test_bad_input_gets_status_2_and_one_message(run, command, cause):
     assert cause in message and message.count("\n") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_a_terminal_gets_a_progress_bar_and_the_json_stays_clean():
     import termios
@@ -222,6 +223,7 @@ def test_a_spreadsheet_runs_no_name_of_a_site(run, tmp_path):
     }
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and a shell")
 @pytest.mark.parametrize(
     ("rest", "status", "message"),

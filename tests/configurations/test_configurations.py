@@ -141,6 +141,7 @@ def matched_energy(side, model):
     return 2 * sum(lengths[a][b] for a, b in nx.min_weight_matching(pairs)) - np.abs(model.couplings).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_the_walk_alone_meets_minimum_weight_matching(never_exact, monkeypatch, seed):
     monkeypatch.setattr(minimize.Search, "generations", lambda self, budget: iter([None]))
@@ -150,6 +151,7 @@ def test_the_walk_alone_meets_minimum_weight_matching(never_exact, monkeypatch, 
     assert (best.method, best.proven, best.degeneracy, best.degeneracy_is_lower_bound) == ("boundary", False, 2, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lattice", [square(12, False), triangular(8, False), kagome(5, False)], ids=range(3))
 def test_the_walk_counts_no_more_than_there_are(monkeypatch, lattice):
     model = Ising(lattice, "bimodal")
@@ -159,6 +161,7 @@ def test_the_walk_counts_no_more_than_there_are(monkeypatch, lattice):
     assert best.total_energy == right.total_energy and right.degeneracy / 2 < best.degeneracy <= right.degeneracy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -177,6 +180,7 @@ def test_the_search_over_subgraphs_reaches_the_proven_energy(monkeypatch, model)
     assert best.total_energy == pytest.approx(right.total_energy) and again.configuration == best.configuration
 
 
+@pytest.mark.slow
 def test_the_clock_leaves_an_answer():
     with pytest.warns(tg.AccuracyWarning, match="clock"):
         best = tg.minimize(model := Ising(square(40), "gaussian"), max_seconds=1e-3)
@@ -184,6 +188,7 @@ def test_the_clock_leaves_an_answer():
     assert best.total_energy == pytest.approx(-model.couplings @ spins[model.lattice.bonds].prod(axis=1))
 
 
+@pytest.mark.slow(after=3)
 @needs_instances
 @pytest.mark.parametrize(
     ("name", "energy"),
@@ -194,6 +199,7 @@ def test_published_energies_are_proven(name, energy):
     assert best.proven and best.total_energy == pytest.approx(energy, rel=1e-8)
 
 
+@pytest.mark.slow
 @needs_instances
 def test_chimera_with_its_published_count(monkeypatch):
     monkeypatch.setattr(minimize.Search, "generations", lambda self, budget: iter([None]))
@@ -220,6 +226,7 @@ def test_samples_pass_a_chi_squared_test(lattice, chi):
     assert drawn.exact == (chi is None) and drawn.effective_samples == pytest.approx(20000)
 
 
+@pytest.mark.slow
 def test_weights_correct_a_truncation():
     model = Ising(square((3, 4), False), "gaussian", 0.2)
     drawn, right = tg.sample(model, 0.8, 200000, chi=1), boltzmann(model, model.lattice.bonds, 0.8)

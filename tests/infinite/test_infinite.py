@@ -60,6 +60,7 @@ def test_the_critical_point():
     assert 1e-11 < WINDOW[T_C] - result.log_z_per_site < 3e-8
 
 
+@pytest.mark.slow
 def test_what_only_chi_limits_at_the_critical_point_says_so():
     with pytest.warns(tg.AccuracyWarning) as caught:
         result = tg.solve(
@@ -146,6 +147,7 @@ def test_a_cold_antiferromagnetic_cylinder_keeps_its_digits(beta):
     assert abs(result.log_z_per_site - right) < result.error + 1e-13 < 1e-4
 
 
+@pytest.mark.slow
 def test_frozen_phases_that_no_uniform_boundary_finds():
     tensor = np.zeros((2,) * 4)
     tensor[0, 0, 0, 0] = tensor[1, 1, 1, 1] = tensor[0, 1, 1, 0] = tensor[1, 0, 0, 1] = 1
@@ -160,6 +162,7 @@ def test_the_correlation_length_of_chains_that_hardly_touch(couplings, right):
     assert meets(tg.solve(Ising(PLANE, couplings), 1, "correlation_length"), "correlation_length", right, 0.02)
 
 
+@pytest.mark.slow
 def test_chains_whose_order_outlasts_the_run_get_a_warning():
     with pytest.warns(tg.AccuracyWarning, match="critical point"):
         result = tg.solve(Ising(PLANE, [0, 1]), 12, "magnetization")
@@ -173,6 +176,7 @@ def test_the_clock_leaves_what_the_corners_have_reached():
     assert meets(result, "log_z_per_site", WINDOW[T_C], 1e-3) and meets(result, "energy", -(2**0.5), 0.1)
 
 
+@pytest.mark.slow
 def test_an_antiferromagnet_finds_its_longer_period():
     result = tg.solve(Ising(PLANE, -1), 0.5, "magnetization,correlations", pairs=[(0, 10**6), (0, 10**6 + 1)])
     assert meets(result, "log_z_per_site", onsager_log_z(0.5), 1e-12) and abs(result.magnetization) < 1e-9
@@ -279,12 +283,14 @@ def test_a_complex_beta_on_the_plane():
     assert meets(result, "log_z_per_site", anisotropic(0.25 + 0.1j, 0.25 + 0.1j).real, 1e-12)
 
 
+@pytest.mark.slow
 def test_a_coarse_graining_chooses_a_state_too():
     result = tg.solve(Ising(PLANE), 0.5, "magnetization", method="tns", chi=2, estimate=False)
     assert result.log_z is None and result.log_z_per_site == pytest.approx(onsager_log_z(0.5), abs=1e-3)
     assert result.magnetization == pytest.approx(yang_magnetization(0.5), abs=0.02)
 
 
+@pytest.mark.slow
 def test_space_goes_to_tns():
     result = tg.solve(Ising(tg.lattices.cubic(math.inf)), 0.2, estimate=False)
     assert result.method == "tns" and result.log_z_per_site == pytest.approx(0.75940, abs=5e-4)

@@ -53,6 +53,7 @@ def _solves_or_says_why(read, *arguments, **options):
         assert str(error)
 
 
+@pytest.mark.slow
 @settings(max_examples=2500)
 @given(
     st.sampled_from(TEXTS),
@@ -67,6 +68,7 @@ def test_only_our_own_errors_come_out_of_text(read, text, edits, prefix, name, f
     _solves_or_says_why(read, prefix + text.encode(), name, format=format)
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(st.integers(0, 6), st.lists(st.tuples(st.integers(0, 1500), st.integers(0, 255)), max_size=3), FORMAT)
 def test_only_our_own_errors_come_out_of_arrays(read, which, edits, format):
@@ -93,6 +95,7 @@ DENSE = {  # as many things as so few bytes can say
 }
 
 
+@pytest.mark.slow(after=4)
 @pytest.mark.parametrize("content", DENSE.values(), ids=DENSE)
 def test_a_file_is_refused_before_it_takes_more_memory_than_allowed(read, content):
     def peak(limit):

@@ -34,6 +34,7 @@ def test_a_smaller_budget_buys_a_smaller_chi_and_a_larger_one_more():
     assert chis == sorted(set(chis)) and chis[2] == 6
 
 
+@pytest.mark.slow
 def test_the_budget_decides_whether_to_be_exact():
     net = Ising(nx.random_regular_graph(3, 190, 1), "gaussian", 0.1).network(0.5)
     firsts = [next(shortlist(Problem(net, False, max_seconds=s), "auto", None))[0] for s in (1, 300)]
@@ -46,6 +47,7 @@ def test_the_number_does_not_depend_on_the_clock(clock):
     assert tg.solve(STRIP, 0.6, method="tns", max_seconds=100).log_z == first.log_z
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.filterwarnings("ignore::tngraph.AccuracyWarning")
 @pytest.mark.parametrize(("share", "method"), [(0, "bp"), (0.1, "bp"), (0.5, "tns"), (0.9, "tns")])
 def test_the_last_stop_returns_the_best_finished_answer_with_its_error(clock, share, method):

@@ -44,6 +44,7 @@ def exact_log_z(model, beta):
     return found[np.abs(found - tg.log_partition(model.network(beta), "hotrg", 10, estimate=False).log_z).argmin()]
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(("model", "beta"), [(Ising(square(4096)), 0.43), (glass(1), 0.8)], ids=["uniform", "glass"])
 def test_a_function_of_chi_gets_a_tolerance_an_error_bar_and_observables(model, beta):
     result = tg.log_partition(model.network(beta), method=my_tns, tol=1e-5)
@@ -54,6 +55,7 @@ def test_a_function_of_chi_gets_a_tolerance_an_error_bar_and_observables(model, 
     assert abs(result.energy - energy) <= result.observable_errors["energy"] < 0.2
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(
     "lattice",
     [square((45, 1000)), square((100, 70), (False, True)), tg.lattices.triangular(50), tg.lattices.honeycomb(37)],
@@ -109,6 +111,7 @@ def test_a_method_that_cannot_be_imported_is_named(module, capsys, method, messa
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_sweep_takes_it_to_two_workers(tmp_path):
     done = tg.sweep(glass, [1.5], range(2), tmp_path / "out.csv", workers=2, method=my_tns, chi=3)
     assert all(abs(row["log_z"] - exact_log_z(glass(row["seed"]), 1 / 1.5)) < row["error"] for row in done.rows)

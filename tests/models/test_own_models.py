@@ -74,6 +74,7 @@ def test_the_bond_energies_of_a_subclass_add_up_to_its_energy():
     assert sum(result.bond_energies) == pytest.approx(p @ energies, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("build", [Warmer, FromScratch])
 def test_a_run_that_truncates_covers_the_observables_of_such_a_model(build):
     lattice = square(12)

@@ -31,6 +31,7 @@ def check(model, beta, right):
     assert result.energy == pytest.approx(right[1], abs=1e-10) and result.spins == pytest.approx(right[2], abs=1e-10)
 
 
+@pytest.mark.slow(after=7)
 @pytest.mark.parametrize("beta", [0.8, 0.3 + 0.2j, -0.4j])
 @pytest.mark.parametrize("where", [square(3), square((2, 4), False), triangular(3), nx.wheel_graph(7)])
 def test_a_table_for_each_bond_and_site(where, beta):
@@ -51,6 +52,7 @@ def test_a_table_for_each_bond_and_site_of_the_cell(periodic):
     check(Pairwise(lattice, bond, site, SPINS), 0.6, right)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("periodic", [True, False])
 def test_couplings_for_each_direction_stay_uniform(periodic):
     assert len(Ising(square(2**20, periodic), [1, 2]).network(0.3).vertices) < 100

@@ -14,6 +14,7 @@ from tngraph.network import exact
 DENSE = nx.complete_graph(16)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("beta", [0.3, 3000])
 @pytest.mark.parametrize("field", [0.0, "gaussian"])
 def test_slices_give_the_whole(monkeypatch, field, beta):
@@ -44,6 +45,7 @@ def test_a_torus_of_12_is_exact_by_default():
     assert result.exact and result.log_z == pytest.approx(torus_log_z(12, 12, 0.44), rel=1e-13)
 
 
+@pytest.mark.slow
 def test_a_cubic_torus_is_exact_by_default_with_its_observables():
     model = Ising(cubic(4), "gaussian", 0.2)
     graph = nx.Graph(model.lattice.bonds.tolist())

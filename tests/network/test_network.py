@@ -117,6 +117,7 @@ def test_a_plan_comes_before_any_allocation():
         net.contract()
 
 
+@pytest.mark.slow
 def test_the_order_search_does_not_stall_on_a_torus():
     """Row by row it takes 2^24 entries for each of 144 sites, and a search that stalls does no better."""
     assert tg.plan(tg.models.Ising(tg.lattices.square(12), "gaussian").network(0.5)).seconds < 12

@@ -22,6 +22,7 @@ def has_ising_spins(result, accuracy):
     return found == pytest.approx([0, 0, -1, 1, -2, -1, 1, 2], abs=accuracy)
 
 
+@pytest.mark.slow
 def test_the_default_method_gives_five_digits():
     result = tg.solve(Ising(square(2**15)), CRITICAL, "cft", estimate=False)
     assert result.central_charge == pytest.approx(0.5, abs=3e-5) and has_ising_spins(result, 1e-3)
@@ -30,11 +31,13 @@ def test_the_default_method_gives_five_digits():
     assert result.to_dict()["conformal_spins"] == result.conformal_spins
 
 
+@pytest.mark.slow
 def test_the_default_method_knows_the_potts_model():
     result = tg.solve(Potts(square(2**15), 3), math.log(1 + math.sqrt(3)), "cft", estimate=False)
     assert [result.central_charge, *result.scaling_dimensions[:2]] == pytest.approx([4 / 5, 2 / 15, 2 / 15], abs=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["srg", "tefr", "tnr", "loop_tnr"])
 def test_every_method_gives_conformal_data_within_its_error_bars(method):
     result = tg.solve(Ising(square(32)), CRITICAL, "cft", method, 8)
@@ -44,6 +47,7 @@ def test_every_method_gives_conformal_data_within_its_error_bars(method):
     assert result.scaling_dimensions == pytest.approx(ISING, abs=min(0.2, errors["scaling_dimensions"]))
 
 
+@pytest.mark.slow
 def test_states_out_of_order_show_in_the_error_of_the_spins():
     result = tg.solve(Ising(square(32)), CRITICAL, "cft", "srg", 8)
     assert not has_ising_spins(result, 0.5) and result.observable_errors["conformal_spins"] > 1
@@ -63,6 +67,7 @@ def test_a_level_that_leaves_a_large_cell_is_refused_and_does_not_repeat_the_las
         tg.solve(Ising(square(4)), CRITICAL, "cft", schedule, estimate=False)
 
 
+@pytest.mark.slow
 def test_the_spins_are_right_on_a_sheared_lattice():
     result = tg.solve(Ising(triangular(32)), math.log(3) / 4, "cft", "loop_tnr", 10, estimate=False)
     assert has_ising_spins(result, 0.05) and result.scaling_dimensions == pytest.approx(ISING, abs=0.05)

@@ -43,6 +43,7 @@ def test_a_potts_model_on_a_graph_has_the_moments_of_the_share_in_its_first_stat
     assert_covered(tg.solve(Potts(graph, 3), 0.6, BOTH), by_brute_force(energies, states == 0, 0.6), 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "chi"), [("tns", 3), ("hotrg", 8), ("boundary", 6)])
 def test_a_truncated_run_on_a_dirty_ferromagnet(method, chi):
     lattice = square((12, 18), False)
@@ -53,6 +54,7 @@ def test_a_truncated_run_on_a_dirty_ferromagnet(method, chi):
     assert_covered(result, right.values(), 0.02)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(("method", "chi"), [("exact", None), ("tns", 2), ("hotrg", 5)])
 def test_a_field_that_would_cause_a_transition_is_not_used(method, chi):
     """State 0 is all but absent, until a field in its favour orders the whole lattice in that state."""
@@ -70,6 +72,7 @@ def test_a_field_that_would_cause_a_transition_is_not_used(method, chi):
     assert result.magnetization_squared < 2 * right[0]
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(("side", "beta", "method"), [(8, 5.0, "exact"), (32, 3.0, "auto")])
 def test_a_magnetization_that_hardly_fluctuates_is_covered_or_warned_of(side, beta, method):
     """A cold antiferromagnet has M = 0, except for single flipped spins, which give M = 2 or -2."""
@@ -84,6 +87,7 @@ def test_a_lattice_whose_log_z_has_no_digit_to_spare_is_refused():
         tg.solve(Ising(square(2**30)), 0.6, "binder", chi=2, estimate=False)
 
 
+@pytest.mark.slow
 def test_the_critical_torus_has_the_universal_binder_cumulant():
     """The value is Kamieniarz and Blöte's, J. Phys. A 26, 201 (1993)."""
     result = tg.solve(Ising(square(256)), math.log(1 + 2**0.5) / 2, "binder")

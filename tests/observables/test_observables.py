@@ -53,6 +53,7 @@ def test_every_observable_agrees_with_enumeration(name, method, disorder):
         np.testing.assert_allclose(getattr(result, key), value, atol=1e-4 if by_difference else 1e-9, err_msg=key)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(
     ("temperature", "exact", "bound"),
     [(2.0, -1.7455645753, 2e-4), (T_C, -math.sqrt(2), 2e-3), (2.35, -1.2653858455, 2e-4)],
@@ -63,6 +64,7 @@ def test_the_energy_meets_onsager(temperature, exact, bound):
     )
 
 
+@pytest.mark.slow
 def test_the_magnetization_meets_yang_within_its_error():
     result = tg.solve(Ising(square(2**15), field=1e-5), 1 / 2.2, "magnetization", "tns", 6)
     assert abs(result.magnetization - 0.7847551314) < min(5e-4, result.observable_errors["magnetization"])
@@ -73,6 +75,7 @@ def test_without_a_field_the_magnetization_is_zero_and_the_result_says_what_to_d
         assert tg.solve(Ising(square(64)), 1.0, "magnetization", chi=2).magnetization == 0
 
 
+@pytest.mark.slow
 def test_an_impurity_costs_the_logarithm_of_the_lattice(monkeypatch):
     honest, counts = engine.compute, []
 
@@ -103,12 +106,14 @@ def test_correlations_at_any_distance_on_a_huge_ring(distance):
     assert result.correlations == pytest.approx([math.tanh(3.0) ** distance], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_distant_spins_of_the_ordered_plane_are_correlated_as_yang_says():
     far = 3000 * 2**15 + 12345
     result = tg.solve(Ising(square(2**15)), 0.5, "correlations", "tns", 4, estimate=False, pairs=[(0, far)])
     assert result.correlations == pytest.approx([0.9113193779**2], abs=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "method", "chi", "bound"),
     [(16, "tns", 6, 1e-3), ((14, 30), "tns", 6, 3e-4), ((14, 30), "boundary", 16, 1e-6)],
@@ -142,12 +147,14 @@ def test_a_product_of_operators_on_a_users_network():
     assert found.value == pytest.approx(np.trace(x @ b @ y) / np.trace(a @ b @ c))
 
 
+@pytest.mark.slow
 def test_the_3d_magnetization_sets_in_within_three_percent_of_the_critical_point():
     model = Ising(lattices.cubic(32), field=4e-4)
     cold, warm = (tg.solve(model, 1 / (4.5115 * f), "magnetization", "tns", 2, estimate=False) for f in (0.97, 1.03))
     assert cold.magnetization > 0.3 and abs(warm.magnetization) < 0.03
 
 
+@pytest.mark.slow
 def test_the_flow_gives_the_conformal_data_and_the_critical_temperature():
     result = tg.solve(Ising(square(2**15)), 1 / T_C, "cft", "tns", 6, estimate=False)
     assert result.central_charge == pytest.approx(0.5, abs=0.005)
@@ -166,6 +173,7 @@ def test_conformal_data_away_from_the_critical_point_are_warned_of():
         tg.solve(Ising(square(2**15)), 0.3, "cft", "tns", 4, estimate=False)
 
 
+@pytest.mark.slow
 def test_the_worst_spin_of_a_glass_is_nearly_as_good_as_the_rest():
     lattice = square((14, 40), periodic=False)
     model = Ising(lattice, "gaussian", 0.1 * np.random.default_rng(21).normal(size=lattice.sites), seed=21)

@@ -35,6 +35,7 @@ def ising_tensor(beta):
     return np.einsum("sa,sb,sc,sd->abcd", *[half] * 4)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(
     ("lattice", "method", "chi", "limit"),
     [
@@ -126,6 +127,7 @@ def test_the_energy_of_twin_tables_is_passed_back_through_their_product():
     assert tg.solve(model, 1, "energy", "bp").energy == pytest.approx(right)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "chi"), [("boundary", 6), ("tns", 3)])
 def test_a_grid_of_copy_tensors_and_singular_bonds_has_all_its_environments(method, chi):
     graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(10, 12))
@@ -167,12 +169,14 @@ def test_a_complex_peps_has_environments_that_are_not_conjugated():
     assert 1e-13 < relative(found.tensors["ket", 3, 4], exact_environment(network, ("ket", 3, 4))) < found.error < 1e-3
 
 
+@pytest.mark.slow
 def test_the_boundary_sweep_starts_from_the_side_without_open_edges():
     network = with_open_spins(glass(square((10, 20), False)), 0.7, range(10))
     out = tg.contract(network, method="boundary", chi=6, estimate=False)
     assert 1e-13 < relative(out.tensor, exact_tensor(network, out.edges)[0]) < 1e-6 and out.error is None
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(
     ("size", "method", "chi", "limit"),
     [
@@ -270,6 +274,7 @@ def test_when_the_time_runs_out_belief_propagation_answers(monkeypatch):
     assert abs(value - right) < error
 
 
+@pytest.mark.slow
 def test_a_forced_domain_wall_makes_the_error_infinite():
     network = Ising(square((33, 32)), -1).network(1.0)
     with pytest.warns(tg.AccuracyWarning, match="domain wall"):

@@ -33,6 +33,7 @@ def thermal(log_z, beta, sites, step=1e-3):
     return {"energy": energy, "entropy": here + beta * energy, "specific_heat": heat}
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(("beta", "bound"), [(0.5, 1e-3), (1.5, 3e-2)])
 def test_those_of_a_glass_meet_elimination_within_their_errors(beta, bound):
     model = Ising(square((12, 20), periodic=False), "gaussian", seed=4)
@@ -64,6 +65,7 @@ def test_they_take_a_few_runs_however_large_the_glass(names, count, runs):
     assert len(runs) == len(set(runs)) == count
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", [1, -1])
 def test_a_step_across_a_first_order_transition_is_not_taken(side):
     """An Ising model whose down spin has two states and whose up spin gains h. It turns over at beta h = log 2."""

@@ -18,6 +18,7 @@ def walled(width, height, beta):
     return width * height * tg.models.onsager_log_z(beta) - height * (2 * beta + math.log(math.tanh(beta)))
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(("width", "height", "beta"), [(33, 64, 2), (33, 32, 3), (17, 24, 1.5), (101, 64, 0.7)])
 def test_an_antiferromagnet_on_an_odd_torus_is_covered_and_warned_of(width, height, beta):
     with pytest.warns(tg.AccuracyWarning) as caught:
@@ -26,6 +27,7 @@ def test_an_antiferromagnet_on_an_odd_torus_is_covered_and_warned_of(width, heig
     assert abs(result.log_z - walled(width, height, beta)) + math.log(2 * width) < result.error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("width", "height", "beta"), [(255, 256, 0.7), (33, 32, 2)])
 def test_the_energy_does_not_claim_digits_without_its_wall(width, height, beta):
     with pytest.warns(tg.AccuracyWarning):
@@ -43,6 +45,7 @@ def test_a_wall_across_a_very_long_ring_is_covered():
     assert abs(result.log_z - 33592431.7828) < result.error  # Kaufman's formula in the antiperiodic sector
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("method", ["tns", "hotrg"])
 @pytest.mark.parametrize(("width", "height"), [(33, 24), (17, 96), (97, 18)])
 def test_disorder_does_not_hide_a_wall(width, height, method):
@@ -55,6 +58,7 @@ def test_disorder_does_not_hide_a_wall(width, height, method):
     assert abs(result.log_z - walled(width, height, 0.9)) + math.log(2 * width) < result.error
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_no_wall_is_seen_without_order_or_where_the_order_fits():
     assert tg.solve(Ising(square(45), -1), 0.3, chi=4).error < 0.01
@@ -80,6 +84,7 @@ def test_an_order_of_period_three_is_seen_not_to_fit():
     assert any("domain wall" in str(warning.message) for warning in caught)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::tngraph.AccuracyWarning")
 def test_the_sweep_between_opposite_fields_knows_that_it_lost_the_wall():
     lattice, fields = square((18, 44), periodic=False), np.zeros((44, 18))

@@ -36,6 +36,7 @@ def test_the_exact_answers_of_the_study_agree_with_each_other():
     assert strip_log_z(site_tensor(np.exp(POTTS_BETA * np.eye(5))), 4, 16) == pytest.approx(POTTS[16], rel=1e-14)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("number", range(22))
 def test_a_sample_of_the_study_is_covered(number):
     found = next(filter(None, (outcome(seed, number) for seed in range(7, 12))))  # the first that truncates
@@ -139,6 +140,7 @@ def test_a_cold_run_that_cuts_no_bond_short_is_not_taken_for_exact():
     assert not result.exact and 1e-3 < abs(result.log_z - ising_log_z(model.lattice, model.couplings, 8)) < result.error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("beta", "exact"), [(4, 5790.819259751807), (8, 11502.818589329532)])
 def test_the_cold_bimodal_torus_is_covered(beta, exact):
     with pytest.warns(tg.AccuracyWarning):
@@ -187,6 +189,7 @@ def anisotropic(across):
 SHEARED = Ising(lattices.Lattice(64, [(0, 0)], [(0, 0, (1, 0)), (0, 0, (0, 1)), (0, 0, (1, 1))])), math.log(3) / 4
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("problem", [anisotropic(0.8), anisotropic(0.46), SHEARED], ids=["strong", "weak", "sheared"])
 @pytest.mark.filterwarnings("ignore:The couplings are so unequal")
 def test_conformal_data_allow_for_the_shape_that_couplings_give_a_block(problem):
@@ -203,6 +206,7 @@ def test_those_of_an_isotropic_one_are_not(problem):
     assert tg.solve(*problem, "cft", "tns", 4, estimate=False).warnings == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "chi"),
     [
@@ -217,6 +221,7 @@ def test_a_model_without_a_transition_has_no_critical_temperature(model, chi):
         tg.solve(model, 0.7, "critical_temperature", chi=chi, estimate=False)
 
 
+@pytest.mark.slow
 def test_a_rough_critical_temperature_is_found_with_its_error():
     result = tg.solve(Ising(square(64)), 0.3, "critical_temperature", "tns", 2)
     assert abs(result.critical_temperature - 2.269185) < result.observable_errors["critical_temperature"] < 0.2
@@ -251,6 +256,7 @@ def test_cancellation_shows_in_an_expectation_value_and_in_a_zero():
         tg.log_partition(tg.from_einsum("i,i->", [1e16, 1, -1e16], [1, 1, 1]))
 
 
+@pytest.mark.slow
 def test_a_cold_ferromagnet_is_not_widened_for_its_rounding(monkeypatch):
     runs = Mock(wraps=estimate.evaluate)
     monkeypatch.setattr(estimate, "evaluate", runs)

@@ -18,6 +18,7 @@ def factors(monkeypatch):
     return seen
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("periodic", "method", "chi"), [(True, "tns", 5), (False, "tns", 4), (False, "boundary", 8)])
 def test_a_glass_is_covered_by_one_narrower_run(factors, periodic, method, chi):
     model = Ising(square(32, periodic), "gaussian", seed=1234)
@@ -34,6 +35,7 @@ def test_so_is_a_uniform_plane(factors, size, coupling, beta):
     assert result.error / 100 < abs(result.log_z - torus_log_z(*size, beta)) < result.error
 
 
+@pytest.mark.slow
 def test_in_3d_the_energy_comes_with_a_bar_that_says_something(factors):
     result = tg.solve(Ising(cubic(32)), 1 / 6, "energy")
     v = np.tanh(1 / 6)
@@ -42,6 +44,7 @@ def test_in_3d_the_energy_comes_with_a_bar_that_says_something(factors):
     assert abs(result.energy - energy) < result.observable_errors["energy"] < 0.04
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "beta", "options"),
     [
@@ -67,6 +70,7 @@ def test_balancing_does_not_spread_the_effect_of_an_odd_side():
     assert uneven.log_z_per_site == pytest.approx(even.log_z_per_site, abs=1e-4)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(("beta", "chi"), [(0.15, 4), (0.35, 6), (0.8, 4), (1.0, 6), (1.3, 6)])
 def test_log_z_and_its_derivatives_are_covered_from_hot_to_cold(beta, chi):
     result = tg.solve(Ising(square(64)), beta, "energy,specific_heat", method="tns", chi=chi)

@@ -36,6 +36,7 @@ def test_auto_chooses_by_the_network_and_says_what_ran(model, method):
     assert tg.log_partition(model.network(0.1), chi=2, estimate=False).method == method
 
 
+@pytest.mark.slow
 def test_the_estimate_covers_the_true_error_without_being_idle():
     ratios = []
     for coupling, beta, chi in itertools.product((1.0, "gaussian", "bimodal"), (0.3, 0.45, 1, 3), (2, 3)):
@@ -51,6 +52,7 @@ def test_no_estimate_means_no_error():
     assert tg.log_partition(Ising(square(64)).network(0.4), chi=2, estimate=False).error is None
 
 
+@pytest.mark.slow
 def test_a_tolerance_raises_chi_until_it_is_met():
     net = Ising(square(2**15)).network(1 / T_C)
     loose, tight = (tg.log_partition(net, tol=tol) for tol in (1e-3, 1e-6))
@@ -112,6 +114,7 @@ def test_a_good_run_is_not_warned_of():
         assert tg.log_partition(Ising(square(1024)).network(0.44), "tns", 4).warnings == []
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(("method", "chi"), [("exact", None), ("tns", 10**5), ("hotrg", 10**5), ("btrg", 10**5)])
 def test_a_job_past_the_memory_is_refused_with_what_would_fit(method, chi):
     with pytest.raises(tg.LimitError, match="would need .* would fit"):

@@ -14,6 +14,7 @@ def exact(model):
     return ground_state(model.sites, model.lattice.bonds, model.couplings, model.fields)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("field", [0.5, 1, 1.5])
 def test_the_chain_of_16_meets_free_fermions_from_above(field):
     model = TransverseIsing(chain(16), field=field)

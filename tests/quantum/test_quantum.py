@@ -83,6 +83,7 @@ def assert_covered(result, right, most):
         assert abs(getattr(result, name) - right[name]) <= error < most, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lattice", "states", "is_complex", "is_disordered"),
     [
@@ -111,6 +112,7 @@ def test_random_planes_are_covered(lattice):
     assert 0 < state.energy - lowest < state.error < 0.02 * abs(lowest)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("periodic", [True, False])
 def test_a_flattened_state_answers_as_the_dense_vector_does(periodic, monkeypatch):
     model, hamiltonian = random_model(chain(11, periodic), 2, True, True)
@@ -124,6 +126,7 @@ def test_a_flattened_state_answers_as_the_dense_vector_does(periodic, monkeypatc
     assert state.amplitude([1] * 11) == pytest.approx(vector[0], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_heisenberg_ring_meets_the_bethe_ansatz():
     state = tg.ground_state(Heisenberg(chain(48)))
     right = 0.25 - math.log(2) - math.pi**2 / 12 / 48**2
@@ -144,6 +147,7 @@ def test_a_degenerate_ground_state_is_said_to_be_so(model):
         assert tg.ground_state(model).degenerate
 
 
+@pytest.mark.slow
 def test_the_growth_of_log_z_comes_closer_than_the_tree():
     with pytest.warns(tg.AccuracyWarning, match="upper bound"):
         state = tg.ground_state(TransverseIsing(square(6), field=3.0))
@@ -159,6 +163,7 @@ def test_small_systems_are_diagonalised(lattice, states):
     assert_covered(result, thermodynamics(hamiltonian, lattice.sites, states, 3), 1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lattice", "is_disordered"), [(chain(8), False), (chain(5, False), True), (chain(2), True)], ids=str
 )
@@ -169,16 +174,19 @@ def test_squaring_is_covered_on_random_chains(lattice, is_disordered):
     assert_covered(result, thermodynamics(hamiltonian, lattice.sites, 2, 1), 0.05)
 
 
+@pytest.mark.slow
 def test_the_xx_ring_meets_free_fermions():
     assert_covered(tg.solve(Heisenberg(chain(1024), delta=0), 5, chi=16), free_fermions(5, 0), 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sites", "beta"), [(math.inf, 2), (10**9 + 1, 0)])
 def test_observables_meet_free_fermions(sites, beta):
     result = tg.solve(Heisenberg(chain(sites), delta=0, field=0.3), beta, ALL, chi=14)
     assert_covered(result, free_fermions(beta, 0.3), 5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("beta", [1, 2])
 def test_a_cut_through_equal_states_leaves_the_differences_covered(beta):
     result, right = tg.solve(Heisenberg(chain(1024), delta=0, field=0.3), beta, ALL, chi=8), free_fermions(beta, 0.3)
@@ -186,6 +194,7 @@ def test_a_cut_through_equal_states_leaves_the_differences_covered(beta):
     assert result.specific_heat == pytest.approx(right["specific_heat"], rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_weak_field_saturates_a_cold_ising_chain():
     bond, beta, field = -np.kron(2 * SPIN[2], 2 * SPIN[2]), 4, 1e-3
     result = tg.solve(Quantum(chain(2**20), bond, -2 * field * SPIN[2], 2 * SPIN[2]), beta, "magnetization", chi=4)
@@ -193,6 +202,7 @@ def test_a_weak_field_saturates_a_cold_ising_chain():
     assert abs(result.magnetization - right) < result.observable_errors["magnetization"] < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["tns", tg.schedules.hotrg])
 def test_other_methods_take_over_the_path_integral(method):
     assert_covered(tg.solve(Heisenberg(chain(256), delta=0), 1, method=method), free_fermions(1, 0), 0.02)

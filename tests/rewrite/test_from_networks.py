@@ -88,6 +88,7 @@ def test_a_left_side_with_very_many_symmetries_is_found_without_trying_them_all(
     assert len(tg.run(merged(left), left).network.vertices) == 1
 
 
+@pytest.mark.slow(after=3)
 @pytest.mark.parametrize("graph", [nx.star_graph(3), nx.cycle_graph(4), nx.path_graph(4), nx.diamond_graph()])
 @pytest.mark.parametrize("seed", range(3))
 def test_no_match_is_lost_to_a_symmetry(graph, seed):

@@ -100,6 +100,7 @@ def test_a_level_on_a_graph_contracts_a_very_wide_bond_rather_than_balancing_it(
     assert done.network.contract() == pytest.approx(a @ [1, 2] @ (b @ [3, 4]))
 
 
+@pytest.mark.slow
 def test_tns_on_a_graph_truncates_and_knows_it():
     graph = shuffled(delaunay(150, np.random.default_rng(4)), np.random.default_rng(5))
     model = models.Ising(graph, "gaussian")
@@ -132,6 +133,7 @@ def test_a_grid_that_was_built_by_hand_is_coarse_grained_as_one():
     assert result.log_z == pytest.approx(np.log(net.contract()), rel=1e-5)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(("temperature", "exact", "bound"), [(4.5115, 0.77785, 2e-4), (5, 0.75940, 2e-4)])
 def test_tns_in_3d_meets_the_series(temperature, exact, bound):
     net = models.Ising(lattices.cubic(64)).network(1 / temperature)

@@ -25,6 +25,7 @@ def per_site(model, beta):
     return tg.solve(model, beta, method="tns", chi=2, estimate=False).log_z_per_site
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "coupling", "beta"), [(32, -1, 0.18), ((32, 32, 50), 1, 0.15), (64, 1, 0.37)])
 def test_most_of_what_the_fits_discard_is_given_back(size, coupling, beta):
     result = tg.solve(Ising(cubic(size), coupling), beta, method="tns", chi=2, estimate=False)
@@ -33,11 +34,13 @@ def test_most_of_what_the_fits_discard_is_given_back(size, coupling, beta):
     assert abs(result.log_z - ordered - result.sites * series(beta)) < weight / 5
 
 
+@pytest.mark.slow
 def test_the_error_has_no_dip_where_the_messages_begin_to_order():
     for temperature in (4.68, 4.73):
         assert per_site(Ising(cubic(32)), 1 / temperature) == pytest.approx(series(1 / temperature), abs=1.5e-4)
 
 
+@pytest.mark.slow
 def test_three_states_meet_their_series():
     v = math.expm1(0.3)
     t = v / (v + 3)

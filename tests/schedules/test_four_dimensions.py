@@ -38,6 +38,7 @@ def test_an_open_glass_is_truncated_within_its_error_bar():
     assert 1e-8 < abs(result.log_z - ising_log_z(lattice, couplings, 0.2)) < result.error < 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "limit"), [("hotrg", 4e-4), ("tns", 5e-5)])
 def test_the_command_line_solves_a_uniform_lattice(method, limit, capsys):
     flags = f"solve --lattice hypercubic --size 32 --temperature 10 --method {method} --no-estimate --json"

@@ -44,6 +44,7 @@ def cost(net, match):
     return math.fsum(net.data(v)["weight"] for v in match) + 0.3 * math.fsum(net.data(u)["weight"] for u in around)
 
 
+@pytest.mark.slow(after=6)
 @pytest.mark.parametrize("length", [2, 3, 4])
 @pytest.mark.parametrize("graph", [nx.cycle_graph(40), nx.ladder_graph(12), nx.random_regular_graph(3, 16, seed=1)])
 def test_greedy_takes_the_cheapest_match_of_the_whole_network_each_time(graph, length):

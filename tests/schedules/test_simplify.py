@@ -27,6 +27,7 @@ def tables(seed):
     return FactorGraph(states, factors, {0: 0} if seed % 2 else {})
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::tngraph.AccuracyWarning")
 @settings(max_examples=120)
 @given(st.integers(0, 10**6))
@@ -44,6 +45,7 @@ def test_simplification_keeps_z_and_the_marginals(seed):
         assert result.marginals[3] == pytest.approx(np.einsum(joint, range(7), [3]) / joint.sum(), abs=slack)
 
 
+@pytest.mark.slow
 def test_evidence_makes_a_dense_model_exact():
     pairs = list(itertools.combinations(range(60), 2))
     model = FactorGraph([2] * 60, [(pair, [[2, 1], [1, 2]]) for pair in pairs], dict.fromkeys(range(2, 60), 0))
@@ -78,6 +80,7 @@ def chimera(rows, columns, random):
     return shuffled
 
 
+@pytest.mark.slow
 def test_chimera_becomes_a_square_lattice_however_it_is_numbered():
     graph = chimera(3, 6, np.random.default_rng(0))
     model = Ising(graph, "gaussian", 0.1)

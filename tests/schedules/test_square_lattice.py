@@ -14,6 +14,7 @@ def log_z(model, beta, method, chi):
     return tg.log_partition(model.network(beta), method, chi, estimate=False).log_z
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(
     ("method", "chi", "bound"), [("tns", 2, 5e-4), ("tns", 4, 6e-6), ("tns", 6, 3e-7), ("tns-full", 4, 2e-5)]
 )
@@ -45,6 +46,7 @@ def test_a_long_strip_is_right_to_rounding_when_nothing_is_truncated(method):
     assert log_z(model, 1.0, method, 16) == pytest.approx(ising_log_z(lattice, model.couplings, 1.0, 0.1), rel=1e-11)
 
 
+@pytest.mark.slow(after=3)
 @pytest.mark.parametrize(("method", "chi"), [("tns", 4), ("tns-full", 4), ("hotrg", 12), ("btrg", 14)])
 @pytest.mark.parametrize("size", [(37, 37), (100, 8), (1000, 999), (10007, 12)], ids=str)
 def test_tori_of_any_size_meet_the_finite_size_solution(method, chi, size):

@@ -67,6 +67,7 @@ def test_the_disentanglers_cut_the_truncation_error():
     assert 0 < 10 * on**2 < off**2
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     ("lattice", "beta"),
@@ -87,6 +88,7 @@ def test_a_uniform_lattice_with_odd_sides_stays_small(method):
     assert max(step.vertices for step in result.trace) < 1500
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("method", METHODS)
 def test_impurities_pass_through_the_rules(method):
     model = Ising(square(8), "gaussian", 0.3, seed=2)

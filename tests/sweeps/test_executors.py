@@ -84,6 +84,7 @@ def test_a_source_that_cannot_be_pickled_gets_a_message_but_runs_on_threads():
         assert tg.sweep(source, [1.0], executor=threads).rows[0]["log_z"] == pytest.approx(math.log(4 * math.cosh(1)))
 
 
+@pytest.mark.slow
 def test_a_dask_client_is_an_executor_and_its_workers_have_their_own_memory_limit(monkeypatch):
     distributed = pytest.importorskip("distributed")
 
@@ -104,6 +105,7 @@ def test_a_dask_client_is_an_executor_and_its_workers_have_their_own_memory_limi
         assert client.submit(abs, -1).result() == 1  # the sweep has not closed the user's client
 
 
+@pytest.mark.slow
 def test_a_method_in_a_package_of_the_current_folder_reaches_workers_in_another_folder(tmp_path):
     distributed = pytest.importorskip("distributed")
     (tmp_path / "package").mkdir()
@@ -117,6 +119,7 @@ def test_a_method_in_a_package_of_the_current_folder_reaches_workers_in_another_
     assert float(row["log_z"]) == pytest.approx(4 * math.log(2))
 
 
+@pytest.mark.slow
 def test_a_sweep_whose_scheduler_is_killed_says_so_and_resumes(tmp_path):
     distributed = pytest.importorskip("distributed")
     path, address_file = tmp_path / "out.csv", tmp_path / "scheduler.json"

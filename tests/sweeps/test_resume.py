@@ -171,6 +171,7 @@ def test_rows_of_a_users_method_resume_under_another_python(sweep):
     assert sweep(model, [2.0, 3.0], method=lambda chi: tg.schedules.hotrg(chi), chi=3).resumed == 1
 
 
+@pytest.mark.slow
 def test_a_file_is_hashed_within_the_memory_limit_and_its_rows_still_stand(sweep):
     Path("large.csv").write_text("source,target,weight\na,b,1\n" + (" " * 999 + "\n") * 5000)
     assert not sweep(["large.csv"]).failures

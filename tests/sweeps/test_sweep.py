@@ -70,6 +70,7 @@ def test_a_failing_job_is_recorded_the_rest_go_on_and_a_resume_retries_it(tmp_pa
     assert (again.resumed, again.failures, len(rows_of(tmp_path / "out.csv"))) == (4, [], 5)
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_with_no_row_lost_or_doubled(tmp_path):
     path = tmp_path / "out.csv"
     flags = "sweep --lattice square --size 3 --couplings gaussian --temperature 1,2 --seeds 0:300 --workers 2 -o"
