@@ -69,9 +69,9 @@ NEW_START_DAMPING = 0.7
 def _away_from(factors: Factors, sent: Array) -> Array:
     """Return messages that start the search for a fixed point other than `sent`.
 
-    For non-negative tensors these are `sent` with its states shifted cyclically by one. With signs, the ordered states
-    may lie in any basis. So the new messages are then random vectors, each made orthogonal to the known message that
-    runs the opposite way.
+    For non-negative tensors these are `sent` with its states shifted cyclically by one. If the tensors have negative
+    entries, the other ordered states need not be such shifts. The new messages are then random vectors, each made
+    orthogonal to the known message that runs the opposite way.
     """
     if factors.is_signed:
         start, received = np.random.default_rng(0).normal(size=len(sent)), factors.incoming(sent)

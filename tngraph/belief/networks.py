@@ -81,7 +81,7 @@ def beliefs(network: Graph, damping: float = DAMPING) -> Beliefs:
         set_axis(sample, index, axis._replace(repeats=min(axis.repeats, side)))
     copies = math.prod(network.repeats) / math.prod(sample.repeats)
     whole = written_out(sample)
-    # A large site tensor sends the same messages at far less cost if it is split into its spin and a matrix per edge.
+    # A large site tensor sends the same messages at far less cost as a copy tensor with a matrix on each edge.
     small = {name for name, vertex in records(whole).items() if vertex.tensor.size <= SMALL_TENSOR}
     return believe(_by_indices(opened(whole, small) if len(small) < len(whole.vertices) else whole)[1], damping, copies)
 

@@ -3,9 +3,12 @@
 The cylinder identifies cells that lie a *period* (p, q) apart, where p and q have no common factor. One step of the
 transfer matrix then adds one cell. With the period (2, 1), for example, the cells wind around the cylinder as a helix:
 
-    ── 2 ─ 1 ─ 0 ──          Each number is the step at which that cell is added. An edge between steps that lie d
-       │   │   │             apart is carried through d states of the transfer matrix, so here a state has three legs:
-    ── 0 ─ · ─ · ──          one for a horizontal edge, and two for vertical edges.
+    ── 2 ─ 1 ─ 0 ──          Each number is the step at which that cell is added, and the dots are earlier cells.
+       │   │   │
+    ── 0 ─ · ─ · ──
+
+An edge between cells that are added d steps apart stays open for d steps, so it gives d legs to the vector on which the
+transfer matrix acts. Here d is 1 for the horizontal edges and 2 for the vertical edges, which makes three legs.
 """
 
 import math

@@ -34,7 +34,8 @@ class Slice(Bulk):
         (self.along,) = (i for i, axis in enumerate(network.axes) if axis.is_infinite)
         cells = (cell for name in network.vertices for _, _, cell in network.across(name).values() if cell)
         self.network, self.cells = network, max([1, *(abs(cell[self.along]) for cell in cells)])
-        self.ring = network.copy()  # the slice, closed on itself along the infinite axis
+        # One slice is as many cells of the strip as its longest edge spans. `ring` is a periodic strip of one slice.
+        self.ring = network.copy()
         set_axis(self.ring, self.along, network.axes[self.along]._replace(repeats=self.cells, is_infinite=False))
         whole = written_out(self.ring)
         places = locations(whole)

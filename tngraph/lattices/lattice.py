@@ -154,7 +154,8 @@ class Lattice:
         InputError
             If the text names no site of this lattice.
         LimitError
-            If the number lies halfway or further around the long ring that stands for an infinite axis.
+            If the number is too large for an infinite axis. Such an axis is held as a very long ring, and the site must
+            lie less than halfway around that ring.
 
         Examples
         --------

@@ -22,26 +22,27 @@ from .decompose import LEAST_ERROR, LONG_ROUNDING, TINY, largest, svd
 from .einsum import Array, einsum
 from .fit import RESOLUTION
 
-# While U and the isometries are sought, each tensor is cut down along its diagonal to this many times chi states. That
-# makes a round cost chi^6 instead of chi^8.
+# During the search, each tensor is split by an SVD between (i, l) and its other two legs, which keeps this many times
+# chi singular values. That makes a round cost chi^6 instead of chi^8.
 SKETCH = 1.5
-# The search ends with the first round that lowers the squared error by less than this fraction, or after so many.
+# After the first `TILTED_ROUNDS` rounds, the search ends once a round lowers the squared error by less than the
+# fraction `GAIN`. It makes at most `MOST_ROUNDS` rounds.
 GAIN = 0.01
 MOST_ROUNDS = 400
-# In the first rounds, each state counts with its probability to a power, which falls from `TILT` to 0. U then removes
-# the correlations that circle the ring even where chi has room for them, so that they do not pile up from level to
-# level.
+# In the first `TILTED_ROUNDS` rounds, a kept state of probability p gets the extra weight p^t, where t falls from
+# `TILT` to 0. This favours a low entropy. So U removes the correlations that circle the ring even if chi is large
+# enough to keep them, and they do not pile up from level to level.
 TILT = 0.02
 TILTED_ROUNDS = 20
-# The environment of U is extrapolated by this fraction of its last change. That makes the error ten times smaller in
-# the same number of rounds.
+# If a round has lowered the error, this fraction of the last change in U's environment is added to that environment.
+# That makes the error ten times smaller in the same number of rounds.
 MOMENTUM = 0.9
 
 
 def _polar(environment: Array, last: Array, rows: int) -> Array:
     """Return the isometry from `rows` states whose contraction with an environment is largest.
 
-    On the states that the environment does not see, the isometry stays as the `last` was. An arbitrary choice there
+    On the null space of the environment, the new isometry follows the previous one, `last`. An arbitrary choice there
     would break the symmetries of the tensors. For that reason too, a column that is zero stays zero.
     """
     old, environment = last.reshape(len(last), rows, -1), environment.reshape(len(last), rows, -1)
@@ -65,7 +66,11 @@ class _Pair:
         self.gram = gram / (np.einsum("zstst->z", gram).real + TINY).reshape(-1, 1, 1, 1, 1)
 
     def _seen(self, kept: Array, tilt: float) -> Array:
-        """Return the derivative of the weighed squared norm by the projected outer parts `kept`, [s, L, t, R]."""
+        """Return the derivative of the pair's weighted squared norm with respect to `kept`.
+
+        `kept` holds the outer SVD factors of A and B, after U and both isometries have acted on them. Its axes are [s,
+        L, t, R], where s and t are the bonds of the two SVDs.
+        """
         seen, weights = einsum("stST,sLtR->SLTR", self.gram, kept).conj(), []
         for formula in ("sLtR,sMtR->LM", "sLtR,sLtM->RM") if tilt else ():
             u, probabilities, uh = svd(einsum(formula, seen, kept))
@@ -99,9 +104,10 @@ def _projected(tensors: Sequence[Array], unitary: Array, v: Array, w: Array) -> 
 
 
 def disentangle(pairs: Sequence[Sequence[Array]], chi: int, is_on: bool) -> tuple[list[list[Array]], Array]:
-    """Return for both pairs the projected pair and the conjugates of its two isometries, and the relative error.
+    """Return a list [core, v, w] for each pair, and the relative error.
 
-    Unless `is_on`, the unitary stays the identity.
+    The core is the pair, contracted with its unitary and with the conjugates of the isometries v and w. Unless `is_on`,
+    the unitary stays the identity.
     """
     lower, upper = (_Pair(own, chi) for own in pairs)
     items, first, second = len(lower.gram), pairs[0][0].shape[1], pairs[0][1].shape[1]

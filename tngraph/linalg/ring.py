@@ -26,7 +26,10 @@ MOST_SWEEPS = 100
 
 
 def _weights(ring: Sequence[Array]) -> list[Array]:
-    """Return for each tensor the root of the Gram matrix of all that precedes it, on an endless chain of rings."""
+    """Return a weight R for the left bond of each tensor.
+
+    The ring is cut open and repeated as a long chain, and R†R is the Gram matrix of the chain to the left of that bond.
+    """
     gram, found = np.tile(np.eye(ring[0].shape[1]), (len(ring[0]), 1, 1)), []
     for tensor in list(ring) * TURNS:
         found.append(gram)
@@ -35,7 +38,7 @@ def _weights(ring: Sequence[Array]) -> list[Array]:
 
 
 def _first_halves(ring: Sequence[Array], truncation: Truncation) -> tuple[list[Array], Array]:
-    """Split each tensor by an SVD that is weighed by the rest of the ring. Return the halves and their error.
+    """Split each tensor by an SVD that is weighted by the rest of the ring. Return the halves and their error.
 
     What only circles the ring dies out in those weights, so this also filters the loop.
     """
@@ -45,7 +48,7 @@ def _first_halves(ring: Sequence[Array], truncation: Truncation) -> tuple[list[A
         items, before, a, b, after = tensor.shape
         weighed = einsum("ip,pabn,jn->iabj", left, tensor, right).reshape(items, before * a, -1)
         u, s, vh, dropped = truncated_svd(weighed, truncation)
-        # Each half is the tensor, projected on its other side. So the weights are undone without inverting them.
+        # With L T R = U s V†, the halves are T R V / √s and U† L T / √s. That avoids inverting the weights L and R.
         u, v = (own.conj() * power(s, -0.5)[:, None] for own in (u, vh.swapaxes(1, 2)))
         halves.append(einsum("pabn,jn,bjs->pas", tensor, right, v.reshape(items, b, after, -1)))
         halves.append(einsum("ias,ip,pabn->sbn", u.reshape(items, before, a, -1), left, tensor))

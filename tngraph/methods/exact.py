@@ -43,9 +43,11 @@ class Exact(Method):
     """Contract the whole network in the best order that can be found."""
 
     def schedule(self, setting: Setting, purpose: Purpose) -> Schedule:
-        """Build a schedule that only drops the states of edges that zeros rule out, and splits outer products.
+        """Build the exact simplifications that come before the contraction.
 
-        No tensors are merged. That is left to the final contraction, which can work with the logs of the weights.
+        A state of a bond is dropped if a tensor is zero on it, and a tensor that is an outer product is split into its
+        factors. No tensors are merged. That is left to the final contraction, which can work with the logs of the
+        weights.
         """
         return Sequence() if purpose == "environments" else on_graph(prune(), detach(purpose))
 

@@ -233,7 +233,7 @@ class Averages:
 
     @cached_property
     def _spins(self) -> Array:
-        """The average spin of each site that has a vertex in the network: on a uniform lattice, those of one cell."""
+        """The average spin of each site, or of each site of one unit cell if the lattice is uniform."""
         values = self.spin_values
         if self.is_symmetric:
             return np.full(len(self._stored()), self.symmetric_spin)

@@ -43,16 +43,17 @@ BRACKET = 1.5
 # The search for the critical temperature gives up if the phase has not changed after its guess has been multiplied or
 # divided by `BRACKET` this many times.
 MOST_BRACKETS = 6
-# Truncation is assumed to move a true transition by less than this factor in temperature. So a transition is rejected
-# unless the model is ordered at this factor times its temperature, and disordered at the inverse factor.
+# A transition at T is accepted only if the model is ordered at `NEARBY` * T and disordered at T / `NEARBY`, also at a
+# larger chi. Truncation is assumed to move a true transition by less than that.
 NEARBY = 0.85
-# Without the error estimate, a critical temperature gets a warning if a larger chi moves it by more than this factor.
+# Without the error estimate, a critical temperature gets a warning unless a larger chi keeps it between `CLOSE` * T and
+# T / `CLOSE`.
 CLOSE = 0.98
 # Truncation alone changes the shape of a coarse-grained block, as measured from its transfer matrices, by up to
 # this fraction. Within that fraction, the shape that the lattice vectors give is used.
 ISOTROPIC = 0.01
-# The conformal data get a warning that they are not those of a critical fixed point if the central charge changes by
-# more than this from one coarse-graining level to the next, or is less than three times this.
+# At a critical fixed point, the central charge c is constant and positive. A warning is given if c changes by more than
+# `DRIFT` between neighbouring coarse-graining levels, or if c is below 3 * `DRIFT`.
 DRIFT = 0.03
 # The relative uncertainty of a coarse-grained block's shape exceeds this only if unequal couplings stretch the
 # block more than twofold. All scaling dimensions but the first may then be spurious, and get a warning.
@@ -109,8 +110,9 @@ def _felt_shape(block: Network) -> complex | None:
     """Measure the shape of a block in the units in which the critical correlations are isotropic.
 
     A *shape* is the block's second side as a complex number, if its first side is 1. Unequal couplings stretch and
-    shear a block. The gap of the transfer matrix of a cylinder is proportional to 1 / circumference^2, so cylinders
-    along both sides and both diagonals give the shape. Return None if their gaps fit no shape.
+    shear a block. On a cylinder of circumference L, the gap per unit length goes as 1 / L. One step of the transfer
+    matrix adds a single block, and so advances by a length that also goes as 1 / L. The gap per step thus goes as 1 /
+    L², and cylinders along both sides and both diagonals give the shape. Return None if their gaps fit no shape.
     """
     gaps = [_gap(block, period) for period in ((1, 0), (0, 1), (1, 1), (1, -1))]
     if not all(0 < gap < math.inf for gap in gaps):
@@ -129,10 +131,13 @@ def _drawn_shape(network: Network) -> complex:
 def _data(block: Network, shape: complex, skew: float) -> Conformal:
     """Read the conformal data off the transfer matrices of a block.
 
-    If one step along a cylinder is tau times its circumference, as complex numbers, the state with the scaling
-    dimension x and the spin s has  ln(eigenvalue) = constant - 2 pi Im(tau) (x - c / 12) + 2 pi i Re(tau) s.  The
-    constant is the same for all cylinders, so two of them give c. The phase tells the spins from -2 to 2 apart, since
-    Re(tau) = 3/5 for a square block.
+    Write one step along a cylinder and its circumference as complex numbers, and let tau be their ratio. A state with
+    the scaling dimension x and the spin s then has
+
+        ln(eigenvalue) = constant - 2 pi Im(tau) (x - c / 12) + 2 pi i Re(tau) s.
+
+    The constant is the same for all cylinders, so two of them give c. For a square block, the cylinder of period (2, 1)
+    has Re(tau) = 3/5, so the spins from -2 to 2 give five different phases.
     """
     narrow, wide = shape / (1 + shape), (1 + shape) / (2 + shape)
     logs = log_spectrum(block, (2, 1), DIMENSIONS + SPARE_STATES)
@@ -157,8 +162,9 @@ def _levels(network: Network, setting: Setting) -> Iterator[Conformal]:
 def conformal(network: Network, setting: Setting) -> list[Conformal]:
     """Return the conformal data of the level that lies nearest to the fixed point, and those of its two neighbours.
 
-    The flow approaches the fixed point until truncation drives it away. So the level is the first on which the central
-    charge and the first two scaling dimensions change less than on the next.
+    The flow approaches the fixed point until truncation drives it away. The *drift* of a level is how far its central
+    charge and first two scaling dimensions lie from those of its neighbours. The level at the first minimum of the
+    drift is chosen, and comes first in the list.
     """
 
     def drift(three: list[Conformal]) -> float:

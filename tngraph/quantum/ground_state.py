@@ -59,8 +59,8 @@ COARSE_ENERGY = 1e-3
 # sites.
 DEGENERATE_GAP = 1e-6
 # Without exact energy levels, the ground state counts as degenerate if the two largest eigenvalues of the fully
-# coarse-grained transfer matrix in imaginary time differ by less than this fraction, unless the compression for
-# measuring discarded more than `COARSE_ENERGY`.
+# coarse-grained transfer matrix in imaginary time differ by less than this fraction. That test is skipped if the bonds
+# of the state were truncated before measuring, with a discarded weight above `COARSE_ENERGY`.
 DEGENERATE_TOP = 0.02
 
 PAULI = {"X": X, "Y": Y, "Z": Z}

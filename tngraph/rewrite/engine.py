@@ -209,9 +209,10 @@ def _widest(legs: tuple[Legs, ...], shapes: tuple[Shape, ...]) -> int:
 
 
 def _bonds(jobs: list[Job], outcomes: list[Outcome]) -> tuple[int, int]:
-    """Return the largest bond dimension in a sweep's matches, and the largest new one in their replacements.
+    """Return the largest bond dimension in the subgraphs that a step replaces, and the largest in what replaces them.
 
-    A replacement that has no inner edge counts with its widest boundary edge.
+    The second number is taken over the edges inside the replacements. For a replacement without any such edge, it is
+    taken over the edges that leave the replacement.
     """
     before = after = 1
     batches = {id(out.replacement): (job.layout, out.replacement) for job, out in zip(jobs, outcomes, strict=True)}

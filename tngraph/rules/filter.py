@@ -16,9 +16,9 @@ class Filter(Skeletonize):
            ║     ║      ->      │     │
         ── C ═══ D ──        ── C ─── D ──
 
-    Each edge of the cycle in turn loses what the cycle's outer edges cannot see. Unlike `Skeletonize`, the rule aims at
-    no bond dimension, and an edge with nothing to lose keeps its width. The result depends on the gauge, so a network
-    in an odd gauge needs some sweeps of `Canonicalize` first. Parallel edges become one edge.
+    Each edge of the cycle in turn is truncated to the states that affect the contracted cycle. Unlike `Skeletonize`,
+    the rule aims at no bond dimension, and an edge with nothing to lose keeps its width. The result depends on the
+    gauge, so a badly conditioned gauge needs some sweeps of `Canonicalize` first. Parallel edges become one edge.
 
     Parameters
     ----------
@@ -26,7 +26,7 @@ class Filter(Skeletonize):
         A selector of cycles of any length, such as `tg.selectors.cells()` or `tg.selectors.short_cycles(1)`.
     tol : float
         The threshold: a direction of an edge's environment is damped if its singular value is below this fraction of
-        the cycle's norm. The relative error of a match is usually some times as large.
+        the cycle's norm. The relative error of a cycle is usually a few times `tol`.
 
     Raises
     ------

@@ -1,7 +1,8 @@
 """The rules that split all the tensors of a ring together: those of loop-TNR and of TNR.
 
-A match lists the vertices of a ring in turn, as `tg.selectors.rings` does. It marks the edges on each vertex's half
-towards the next vertex, and has two places for each vertex: for that half, and for the other.
+A match lists the vertices of a ring in turn, as `tg.selectors.rings` does. Each vertex is split into two halves. The
+match marks the edges of the half that is joined to the next vertex. It gives two positions for each vertex, that of the
+marked half first.
 """
 
 from collections.abc import Sequence
@@ -148,7 +149,10 @@ class Disentangle(SplitRing):
         self.optimise = truth("optimise", optimise)
 
     def prepare(self, network: Network, match: Match) -> Match:
-        """Give a place to each pair, and to its isometries beside the bonds between the pairs."""
+        """Assign positions to the six new vertices.
+
+        The two pairs go to the faces below and above the ring, and their isometries to the faces on its left and right.
+        """
         if len(match.vertices) != 4 or not match.places:
             return match
         lower, right, upper, left = match.places[::2]

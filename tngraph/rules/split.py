@@ -118,8 +118,8 @@ class Split(TruncatingRule):
                 (np.sqrt(s)[:, :, None] * vh).reshape(right_shape),
             )
             return Replacement([Piece(first, (*left, a)), Piece(second, (a, *right))], error)
-        # With `weight` below 1, the middle vertex gets the singular values divided by the largest. A power of their
-        # absolute size would swing up and down from one coarse-graining level to the next.
+        # With `weight` below 1, the middle vertex gets (s / largest s)^weight. Without that division, the scale of the
+        # tensors would oscillate from one coarse-graining level to the next.
         top = np.where(s[:, :1] > 0, s[:, :1], 1.0) if self.weight < 1 else 1.0
         on_ends = np.ones_like(s) if self.weight == 1 else power(s / top, (1 - self.weight) / 2) * np.sqrt(top)
         kind = "isometry" if self.weight == 1 else "tensor"

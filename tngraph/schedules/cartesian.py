@@ -36,9 +36,10 @@ def find_lattice() -> Schedule:
 
 
 def straighten(shift: bool = False) -> Schedule:
-    """Build the steps that make a lattice Cartesian: merge each unit cell, and lead long edges along the axes.
+    """Build the steps that turn a lattice into a square or cubic grid, with edges only between nearest neighbours.
 
-    With `shift`, the origin then moves by one site.
+    Each unit cell is merged into one tensor, and each longer edge is routed through the tensors between its ends. With
+    `shift`, the origin then moves by one site.
     """
     one_per_point = Sequence(Merge(unit_cells), Rearrange("Align", align))
     return IfNeeded(

@@ -83,7 +83,10 @@ def skeletonize(parities: list[int], bonds: Bonds, is_uniform: bool) -> Schedule
 
 
 def skeletonize_plaquettes(dimension: int, bonds: Bonds, is_uniform: bool) -> Schedule:
-    """Narrow all edges of a lattice to chi, by skeletonizing a checkerboard of plaquettes in the planes 01, 23, ..."""
+    """Narrow all edges of a lattice to chi, by applying `Skeletonize` to a checkerboard of plaquettes.
+
+    The plaquettes lie in the planes of the axes 0 and 1, then in those of the axes 2 and 3, and so on.
+    """
     planes = [{axis, (axis + 1) % dimension} for axis in range(0, dimension, 2)]
     parities = ([parity if i in plane else None for i in range(dimension)] for plane in planes for parity in (1, 0))
     return Sequence(*(_fit(cells(own), bonds, is_uniform) for own in parities))

@@ -16,7 +16,7 @@ from .trg import by_turns
 
 
 def srg(chi: int, shift: bool = False) -> Schedule:
-    """Coarse-grain a 2D lattice by TRG, with each truncation weighed by the tensors around it.
+    """Coarse-grain a 2D lattice by TRG, with each truncation weighted by the tensors around it.
 
     Parameters
     ----------

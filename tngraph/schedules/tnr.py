@@ -5,7 +5,8 @@ Each level does this:
 1. Between each block of 2 x 2 sites and the block above it, insert a disentangler and its inverse.
 2. Project each corner of a block to chi states by an isometry.
 3. Merge each block, and each ring of the four isometries between four blocks. That turns the lattice by 45 degrees.
-4. Turn it back as SRG does. A ring of isometries has no preferred states, so only its surroundings can truncate it.
+4. Turn the lattice back as SRG does. The singular values of a merged ring of isometries are nearly equal, so its
+   truncation must take its surroundings into account.
 """
 
 from ..rewrite.engine import Schedule

@@ -49,7 +49,8 @@ def diagonals(network: Network) -> Iterator[Match]:
     """Select every vertex of a plane for the diagonal `Split` of TRG, which sends its halves to every other face.
 
     Merging the four halves that then meet on each such face, as `layers` selects them, turns the lattice by 45 degrees.
-    That leaves a grid with every other point empty, and the next split sends the halves to those empty points.
+    That leaves every other point of the grid empty. The next split sends the halves to the empty points with an odd x
+    and an even y, which form a grid of twice the spacing.
 
     Parameters
     ----------
@@ -89,7 +90,8 @@ def rings(network: Network) -> Iterator[Match]:
     Returns
     -------
     iterator of Match
-        The rings, and then every vertex on its own, for the vertices that no ring holds.
+        The rings come first. A match for each single vertex follows, so that the vertices outside the rings are split
+        too.
 
     Raises
     ------
@@ -110,8 +112,8 @@ def rings(network: Network) -> Iterator[Match]:
         cells, stored = zip(*(zip(*map(divmod, point, grid.shape), strict=True) for point in points), strict=True)
         names = tuple(grid.at[point][0] for point in dict.fromkeys(stored))
         if len(names) == len(corners) and not (is_turned and (x + y) % 4 == 3):
-            # The face beyond the edge from one corner to the next lies as far from the first as the next does from the
-            # ring's middle.
+            # Each vertex sends its marked half to the face across its bond to the next vertex. The step to that face
+            # equals the next corner's offset from the middle of the ring.
             marked, places = zip(*map(partial(_halves, grid), names, points, corners[1:] + corners[:1]), strict=True)
             shifts = tuple(cell if any(cell) else None for cell in cells)
             yield Match(names, marked=sum(marked, ()), shifts=shifts, places=sum(places, ()))

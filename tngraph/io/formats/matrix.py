@@ -109,7 +109,10 @@ def dense_entries(source: Source, table: Array) -> Entries:
 
 
 def read_square(source: Source) -> tuple[Sequence[Hashable], Entries]:
-    """Return the names of the sites and the entries of the matrix. The names 0, 1, 2, ... are plain site numbers."""
+    """Return the names of the sites and the entries of the matrix.
+
+    If the rows have no names, or are named 0, 1, 2, ... in order, the sites are named by these integers.
+    """
     layout = matrix_layout(source)
     if not layout.width:
         raise InputError(f"{source.name} holds no row of numbers")
