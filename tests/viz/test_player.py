@@ -91,8 +91,8 @@ def test_every_step_and_every_match_agrees_with_the_trace(show, tmp_path, case):
             assert not any(name.startswith("match") for name in picture)
             if groups:
                 assert int(fact(page, r"(\d+) (match|replacement)")) == len(groups)
-                assert fact(page, r"up to (\d+ → \d+)") == f"{step.bond_before} → {step.bond_after}"
-                assert_is_shown(fact(page, r"largest error (\S+)"), step.error)
+                assert fact(page, r"in a match (\d+ → \d+)") == f"{step.bond_before} → {step.bond_after}"
+                assert_is_shown(fact(page, r"relative error (\S+)"), step.error)
             # A match that replaces only edges shades those, and none of the vertices that it reads.
             is_read = (step.rule, when) == ("Project", "before")
             assert [len(centres(own)) for own in shaded] == [0 if is_read else len(group) for group in groups]

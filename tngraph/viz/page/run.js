@@ -159,7 +159,10 @@ function traceDescent({ vertices, moments, steps }) {
     for (const match of step?.matches ?? []) {
       const inherited = match.replaces ? match.members.reduce((sum, vertex) => sum + vertex.errorSoFar, 0) : 0;
       const errorSoFar = (inherited + match.error) / match.created.length;
-      for (const vertex of match.created) Object.assign(vertex, { match, errorSoFar });
+      for (const vertex of match.created) {
+        vertex.match = match;
+        vertex.errorSoFar = errorSoFar;
+      }
     }
     for (const vertex of newAt({ vertices, moments }, now)) {
       const former = vertex.match ? null : gone.get(vertex.name);

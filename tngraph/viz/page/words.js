@@ -58,7 +58,7 @@ function latticeOf({ moment: { axes }, hasWraps, vertices }, isStart = true) {
   const size = times(
     (axis) => axis.repeats * axis.columns.reduce((sum, [, width, count]) => sum + width * (count - 1), axis.length),
   );
-  const words = [`${isStart ? "" : "stands for the "}${hasWraps ? "periodic" : "open"} lattice of size ${size}`];
+  const words = [`${isStart ? "" : "stands for the "}${hasWraps ? "periodic" : "open"} lattice of ${size} cells`];
   if (axes.some((axis) => axis.repeats > 1)) {
     words.push(
       `one cell of ${counted(vertices.length, "vertex", "vertices")} is stored, and repeats ${times((axis) => axis.repeats)} times`,
@@ -79,7 +79,7 @@ export function factsOf({ step, isAfter }, scene) {
     facts.push(
       isAfter ? counted(step.matches.length, "replacement") : counted(step.matches.length, "match", "matches"),
     );
-    facts.push(`bonds of the matches up to ${step.bonds.join(" → ")}`, `largest error ${shownError(step.error)}`);
+    facts.push(`widest bond in a match ${step.bonds.join(" → ")}`, `largest relative error ${shownError(step.error)}`);
   }
   facts.push(counted(vertices.length, "vertex", "vertices"));
   if (!step && vertices.length) {
@@ -92,7 +92,7 @@ export function factsOf({ step, isAfter }, scene) {
     facts.push(
       `${vertices.length > 1 ? "each " : ""}with ${range(vertices.map((vertex) => vertex.edges.length))} edges${dimensions}`,
     );
-    facts.push(open ? counted(open, "boundary edge") : "no boundary edge");
+    facts.push(open ? counted(open, "open leg") : "no open legs");
   }
   return [...facts, ...latticeOf(scene, !step)];
 }
