@@ -12,7 +12,7 @@ from tngraph.methods import METHODS
 ROOT = Path(tg.__file__).parent
 SOURCES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in ROOT.rglob("*.py")}
 LAYERS = [
-    {"errors", "limits", "progress", "tables"},
+    {"errors", "limits", "progress", "tables", "workers"},
     {"linalg"},
     {"network"},
     {"belief"},

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ from .partition.result import Result, count_of
 from .partition.search import Accuracy, Answer, search
 from .progress import bar, deadline
 from .quantum.thermal import thermal
+from .workers import sharing_with
 
 Pairs = Sequence[Sequence[int | str | tuple[int, ...]]]
 
@@ -172,6 +174,7 @@ def solve(
     pairs: Pairs | None = None,
     max_memory: str | float | None = None,
     max_seconds: float | None = None,
+    executor: Executor | str | None = None,
 ) -> Result:
     """Compute ln Z of a model at one temperature, and any observables, each with an estimate of its error.
 
@@ -187,7 +190,7 @@ def solve(
         "bond_energies" and "correlations". A finite system has "magnetization_squared" and the cumulant "binder". An
         infinite plane or strip has a "correlation_length". A uniform 2D lattice has "cft" and a
         "critical_temperature", whose search starts at beta. A quantum model has the first four.
-    method, chi, tol, estimate, max_memory, max_seconds
+    method, chi, tol, estimate, max_memory, max_seconds, executor
         As for `log_partition`.
     pairs : list of pairs, optional
         The sites of each correlation: by number from 0, by name, or as a cell (x, y). By default, site 0 is paired with
@@ -219,12 +222,12 @@ def solve(
         raise InputError("pairs were given, but correlations is not among the observables")
     accuracy = Accuracy(method, chi, tol, estimate, max_seconds)
     if isinstance(model, Quantum):
-        with memory_limit(max_memory), bar("log Z", parts=2 + 4 * len(names)):
+        with memory_limit(max_memory), sharing_with(executor), bar("log Z", parts=2 + 4 * len(names)):
             return finished(thermal(model, beta, names, accuracy), started, beta.real, model.sites == math.inf)
     numbered = _numbered_pairs(model, pairs) if "correlations" in names else None
     averages = [name for name in names if name in AVERAGES]
     parts = 1 + 3 * bool(averages) + len(names) - len(averages)
-    with memory_limit(max_memory), bar("log Z", parts=parts), collected() as warnings:
+    with memory_limit(max_memory), sharing_with(executor), bar("log Z", parts=parts), collected() as warnings:
         network = _network_of(model, beta)
         if "correlation_length" in names:
             # Refuse a lattice whose correlation length cannot be computed, before any work is done.

@@ -150,6 +150,9 @@ def parser() -> argparse.ArgumentParser:
     _add_model(solve)
     _add_method(solve)
     solve.add_argument("--plan", action="store_true", help="only print the time and memory of an exact contraction")
+    solve.add_argument(
+        "--scheduler", metavar="ADDRESS", help="of a Dask cluster, for the slices of an exact contraction"
+    )
     solve.add_argument("--mar", metavar="FILE", help="write the marginals in UAI's MAR format")
 
     minimize = commands.add_parser("minimize", help="the lowest configuration, and how many there are")

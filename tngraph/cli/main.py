@@ -7,8 +7,8 @@ import math
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -130,6 +130,17 @@ def _print_plan(args: Namespace, network: Network, notes: Sequence[str] = ()) ->
     _report(args, data | {"notes": list(notes)}, _notes_line(notes) + str(found))
 
 
+@contextmanager
+def _quiet_dask(args: Namespace) -> Iterator[None]:
+    """With --scheduler, silence logging. Dask would log a traceback for each lost job; we report the loss once."""
+    before = logging.root.manager.disable
+    logging.disable(logging.ERROR if args.scheduler else before)
+    try:
+        yield
+    finally:
+        logging.disable(before)
+
+
 def _solve(args: Namespace) -> None:
     """Run `tngraph solve`: print ln Z of a saved network, or ln Z and the observables of a model.
 
@@ -138,14 +149,16 @@ def _solve(args: Namespace) -> None:
     if (network := _saved_network(args)) is not None:
         if args.plan:
             return _print_plan(args, network)
-        result = log_partition(network, **method_options(args))
+        with _quiet_dask(args):
+            result = log_partition(network, executor=args.scheduler, **method_options(args))
         return _report(args, result.to_dict(), str(result))
     names = observable_names(args.observe + ",marginals" if args.mar else args.observe)
     model = model_of(args)
     beta = beta_of(args, model)
     if args.plan:
         return _print_plan(args, model.network(beta), model.notes)
-    result = solve(model, beta, names, pairs=args.pairs, **method_options(args))
+    with _quiet_dask(args):
+        result = solve(model, beta, names, pairs=args.pairs, executor=args.scheduler, **method_options(args))
     _report(args, result.to_dict(), _heading(model, beta) + str(result))
     if args.mar:
         write_bytes(args.mar, format_marginals(result.marginals).encode())
@@ -268,13 +281,9 @@ def _sweep(args: Namespace) -> None:
         name: getattr(args, name) for name in ("workers", "sizes", "observe", "pairs", "max_memory", *FOR_FILES)
     }
     source = args.file or lattice_source(args)
-    with ExitStack() as stack:
-        if args.scheduler:
-            send_own_modules_by_value()
-            # Silence logging, because Dask would log a traceback for every lost job. The sweep reports the loss in one
-            # message.
-            stack.callback(logging.disable, logging.root.manager.disable)
-            logging.disable(logging.ERROR)
+    if args.scheduler:
+        send_own_modules_by_value()
+    with _quiet_dask(args):
         done = sweep(source, temperatures, seeds, args.output, args.scheduler, **options)
     _report(args, done.to_dict(), str(done))
     if args.plot:

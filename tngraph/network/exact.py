@@ -4,11 +4,9 @@ A contraction is first planned: an order of pairwise products is chosen, and if 
 some indices are *sliced*, which means that the contraction is repeated for each of their states.
 """
 
-import itertools
 import math
-from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
@@ -22,7 +20,8 @@ from .graph import G, Graph, faintest, is_complex, is_repeated
 from .indexed import Indexed, is_flip_symmetric, opened
 from .order import GOOD_ENOUGH, find_order
 from .placement import wraps
-from .plan import ENTRIES_PER_SECOND, SECONDS_PER_STEP, Plan, sliced, walk
+from .plan import Plan, sliced
+from .slices import Slices, summed
 from .unroll import unroll
 
 # The automatic choice of a method considers exact contraction for up to this many vertices. For more, even the search
@@ -105,33 +104,11 @@ class Contraction(Indexed):
         seconds = plan.seconds * (3 if is_complex(network) else 1) + in_logs
         self.plan = replace(plan, memory=width * plan.memory, seconds=seconds * (BACKWARD if self.backward else 1))
 
-    def slices(self) -> Iterator[tuple[dict[int, int], dict[int, Scaled]]]:
-        """Contract once for each assignment of states to the sliced indices, and yield those states and the tensors.
-
-        The tensors come in a dict, numbered as in the plan's path. The one with the highest number is the value of that
-        contraction, and the others are there only for a backward pass. If the plan uses spin-flip symmetry, only half
-        of the assignments are made.
-        """
-        plan = self.plan
-        require_memory(plan.memory, "exact contraction", "an approximate method, such as tns, would fit")
-        whole = self.operands() if self.network.vertices else [Scaled(np.array(1.0), ())]
-        counts = [self.dims[leg] // (2 if plan.is_mirrored and not i else 1) for i, leg in enumerate(plan.sliced)]
-        results = [result - set(plan.sliced) for _, _, result in walk(self.legs, self.open, plan.path)]
-        work = np.cumsum(
-            [
-                0.0,
-                *(math.prod(self.dims[leg] for leg in own) + SECONDS_PER_STEP * ENTRIES_PER_SECOND for own in results),
-            ]
-        ).tolist()
-        with bar("exact contraction") as show:
-            for number, states in enumerate(itertools.product(*map(range, counts))):
-                fixed = dict(zip(plan.sliced, states, strict=True))
-                operands = {i: operand.at(fixed) for i, operand in enumerate(whole)}
-                fetch = operands.__getitem__ if self.backward else operands.pop
-                for step, ((i, j), result) in enumerate(zip(plan.path, results, strict=True)):
-                    operands[len(whole) + step] = multiply(fetch(i), fetch(j), result, self.dims)
-                    show((number + work[step + 1] / work[-1] / (BACKWARD if self.backward else 1)) / plan.slices)
-                yield fixed, operands
+    def slices(self) -> Slices:
+        """Return all the slices of the plan, ready to be contracted. Refuse a plan that does not fit the memory."""
+        require_memory(self.plan.memory, "exact contraction", "an approximate method, such as tns, would fit")
+        operands = self.operands() if self.network.vertices else [Scaled(np.array(1.0), ())]
+        return Slices(self.plan, self.legs, operands, self.open, self.dims, range(self.plan.slices))
 
 
 def planned(
@@ -220,7 +197,7 @@ def contract(network: Graph, edges: Iterable[Hashable] | None = None) -> Scaled:
     """Return the exact value of a network, with one axis for each of `edges`, as an array and a separate scale."""
     network = written_out(network)
     contraction = planned(network, checked_edges(network, edges))
-    value = reduce(add, (operands[max(operands)] for _, operands in contraction.slices())).ordered(contraction.open)
+    value = summed(contraction.slices()).ordered(contraction.open)
     value = value._replace(exponent=value.exponent + contraction.plan.is_mirrored)
     value = value if network.sign == 1 else value.linear()
     array = value.array.reshape([contraction.dims[leg] for leg in contraction.output]) * network.sign
@@ -266,7 +243,7 @@ def environments(network: Graph, vertices: Collection[Hashable]) -> dict[Hashabl
     )
     wanted = {name: (i, contraction.legs[i]) for i, name in enumerate(names) if name in vertices}
     sums: dict[Hashable, Scaled] = {}
-    for fixed, operands in contraction.slices():
+    for fixed, operands in contraction.slices().each(BACKWARD):
         last = max(operands)
         is_non_negative = operands[last].span is not None
         found = {last: Scaled.of(np.array(1.0), (), is_non_negative)}

@@ -10,6 +10,7 @@ import numpy as np
 from ..limits import BYTES_PER_DOUBLE, show_memory
 from ..linalg.einsum import WORKING_COPIES, Array, Legs
 from ..tables import text_table
+from ..workers import QUEUED, current_executor
 
 # An order of contraction. Each pair holds the numbers of two operands, and their product takes the next free number.
 Path = list[tuple[int, int]]
@@ -33,6 +34,9 @@ CHEAP_SLICING = 1.1
 # Slicing to fit the memory is given up if the contraction would then take more than this many seconds. The plan then
 # stays too large, and running it is refused.
 SLICED_SECONDS = 3600.0
+# An executor gets the slices in shares that each take about this many seconds, so that sending them costs little.
+# Longer slices are sliced further for it, if that is cheap.
+SHARE_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -110,8 +114,12 @@ def sliced(
     fit in reasonable time. The legs are chosen one by one, each the cheapest for the memory that it saves. If the plan
     `keeps` its intermediate tensors for a backward pass, they count too. `may_mirror` says that reversing all states
     leaves the network unchanged, so that half the states of the first sliced leg suffice.
+
+    With an executor, a plan without a backward pass may take `QUEUED` times as long, and its slices are kept short.
     """
-    if plan.seconds > SLICED_SECONDS or not plan.path:
+    is_shared = current_executor() is not None and not keeps
+    longest, longest_slice = (SLICED_SECONDS * QUEUED, 2 * SHARE_SECONDS) if is_shared else (SLICED_SECONDS, math.inf)
+    if plan.seconds > longest or not plan.path:
         return plan
     steps = list(walk(legs, output, plan.path))
     sizes = np.array([math.prod(float(dims[leg]) for leg in result) for _, _, result in steps])
@@ -132,12 +140,18 @@ def sliced(
 
     best = plan = replace(plan, memory=max(plan.memory, memory(sizes)))
     overhead = len(steps) * SECONDS_PER_STEP
-    while best.memory > room or best.largest > QUICK_ENTRIES or (may_mirror and not best.sliced):
+
+    def is_slow(now: Plan) -> bool:
+        return (
+            now.largest > QUICK_ENTRIES or (may_mirror and not now.sliced) or now.seconds > longest_slice * now.slices
+        )
+
+    while best.memory > room or is_slow(best):
         options = [with_leg(best, leg) for leg in sorted(steps[sizes.argmax()][2] - {*output, *best.sliced})]
         if not options:
             break
         more, sizes, flops = min(options, key=lambda option: option[0].seconds * option[0].memory ** 0.5)
-        if more.seconds > (SLICED_SECONDS if best.memory > room else CHEAP_SLICING * best.seconds):
+        if more.seconds > (longest if best.memory > room else CHEAP_SLICING * best.seconds):
             break
         best = more
     best = best if best.memory <= room else plan

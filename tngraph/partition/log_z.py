@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from concurrent.futures import Executor
 
 from ..errors import announce, collected
 from ..limits import memory_limit
@@ -11,6 +12,7 @@ from ..methods.method import Setting
 from ..network import Network, beyond_doubles, is_infinite, site_count
 from ..network.graph import UNDERFLOW_FROM, UNRESOLVED_FROM
 from ..progress import bar
+from ..workers import sharing_with
 from .bounds import last_resort
 from .checks import is_approximate, least_error, warnings_for
 from .domain_walls import FORCED_WALL, WallSearch
@@ -71,6 +73,7 @@ def log_partition(
     estimate: bool = True,
     max_memory: str | float | None = None,
     max_seconds: float | None = None,
+    executor: Executor | str | None = None,
 ) -> Result:
     """Compute ln |Z| and the sign of Z, where Z is the value of a closed network, with an estimate of the error.
 
@@ -92,6 +95,9 @@ def log_partition(
         The memory allowed, in bytes or as text such as "4G". By default it is half of the machine's.
     max_seconds : float, optional
         The time to aim at. For "auto" it is a minute by default.
+    executor : Executor, Client or str, optional
+        The workers that share the slices of a long exact contraction: any `concurrent.futures` executor, a Dask client,
+        or the address of a Dask scheduler. `max_memory` is then the memory that each worker may use for a slice.
 
     Returns
     -------
@@ -115,6 +121,6 @@ def log_partition(
     """
     started = time.perf_counter()
     require_closed(network)
-    with memory_limit(max_memory):
+    with memory_limit(max_memory), sharing_with(executor):
         answer, _ = search(network, Accuracy(method, chi, tol, estimate, max_seconds), log_z_answer)
     return finished(answer.result, started, network.beta, is_infinite(network))

@@ -29,8 +29,9 @@ from ..models.model import Model
 from ..partition.search import Accuracy
 from ..progress import bar
 from ..solver import Pairs, observable_names, plain_pairs
+from ..workers import ExecutorLost, is_executor
 from . import identity
-from .executors import ExecutorLost, outcomes, require_sendable
+from .executors import outcomes, require_sendable
 from .fingerprint import edition, fingerprint
 from .job import Job, failure
 from .resume import check_rows, settings_digest
@@ -173,7 +174,7 @@ def sweep(
     [-1.755, -1.017]
     """
     Accuracy(method, chi, tol, estimate, max_seconds)  # its constructor checks these arguments
-    if executor is not None and (workers is not None or not (isinstance(executor, str) or hasattr(executor, "submit"))):
+    if executor is not None and (workers is not None or not is_executor(executor)):
         raise InputError("give either workers, or an executor, a Dask client or the address of a Dask scheduler")
     if workers is not None:
         workers = whole_number("workers", workers)
