@@ -193,3 +193,15 @@ def test_a_focused_fit_keeps_what_the_surroundings_see():
 def test_bad_input_is_refused(build, message):
     with pytest.raises(tg.InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize("shift", [0.0, 0.3], ids=["positive", "signed"])
+def test_a_tensor_of_zeros_makes_z_zero(shift):
+    net, random = tg.Network(), np.random.default_rng(0)
+    for v in (graph := nx.grid_2d_graph(6, 6)):
+        edges = list(map(frozenset, graph.edges(v)))
+        net.add(v, (random.random([2] * len(edges)) - shift) * (v != (2, 2)), edges, position=v)
+    result = tg.log_partition(net, "bp")
+    assert (result.log_z, result.sign) == (-math.inf, 0) and not tg.contract(net, [], "bp").tensor
+    with pytest.raises(tg.InputError, match="Z is zero"):
+        tg.environments(net, [(2, 2)], "bp")

@@ -90,7 +90,7 @@ def test_jax_can_compile_and_map_the_function_but_not_differentiate_twice():
     gradient = jax.grad(lambda x: log_z({0: jax.numpy.array([1, x]), 1: [1, 3]}))
     assert jax.jit(jax.vmap(gradient))(jax.numpy.array([0.0, 1.0])) == pytest.approx([3, 0.75])
     assert log_z({}) == pytest.approx(math.log(4))
-    with pytest.raises(ValueError, match="JVP"):
+    with pytest.raises(tg.InputError, match="first derivatives only"):
         jax.grad(gradient)(1.0)
 
 

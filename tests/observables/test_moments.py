@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from exact import eliminate
-from tensor_cases import exact_moments
+from tensor_cases import exact_moments, measure
 
 import tngraph as tg
 from tngraph.lattices import chain, square, triangular
@@ -94,12 +94,19 @@ def test_the_critical_torus_has_the_universal_binder_cumulant():
     assert abs(result.binder - 0.61069) < min(2e-3, result.observable_errors["binder"])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::tngraph.AccuracyWarning")
 def test_a_comparison_run_that_loses_its_sign_only_widens_the_bar():
     model = Ising(triangular((7, 14), False), "bimodal")  # at chi = 1, some fields make Z negative
     result = tg.solve(model, 2.0, "binder", "tns", 2)
     right = exact_moments(model.lattice.bonds.tolist(), model.couplings, np.zeros(98), 2.0, list(range(98)))["binder"]
     assert result.warnings and abs(result.binder - right) < result.observable_errors["binder"]
+
+
+def test_the_bar_holds_where_the_last_field_happens_to_change_nothing():
+    """For these couplings, the interpolation through four fields agrees with that through five far beyond its error."""
+    _, _, missed, error, _ = measure(912, 134)
+    assert 1e-5 < missed < error < 1e-3
 
 
 def test_a_huge_ring_has_a_tiny_mean_square_with_a_relative_error():

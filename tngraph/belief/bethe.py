@@ -278,6 +278,8 @@ def believe(factors: Factors, damping: float, copies: float = 1) -> Beliefs:
     """
     with np.errstate(divide="ignore"):
         scalars = complex(np.log(factors.scalars + 0j).sum())
+    if not all(group.stack.any(axis=1).all() for group in factors.groups):  # a tensor of zeros makes Z zero
+        scalars = complex(-math.inf)
     if not factors.groups or scalars.real == -math.inf:
         log_z = complex(copies * scalars.real, copies * scalars.imag)
         return Beliefs(log_z, 0.0, 0.0, [(1.0, factors.nearly_uniform())])

@@ -10,8 +10,9 @@ from functools import reduce
 
 import numpy as np
 
+from ..errors import InputError
 from ..linalg.einsum import Array
-from ..network.exact import written_out
+from ..network.exact import ZERO, written_out
 from ..network.graph import SMALL_TENSOR, Graph, edge_ends, has_repeated_columns, in_double, records, require_doubles
 from ..network.indexed import Indexed, opened
 from ..network.unroll import set_axis
@@ -107,6 +108,8 @@ def believed_environments(network: Graph, vertices: Collection[Hashable]) -> tup
     """
     indexed, factors = _by_indices(network)
     found, environments = believe(factors, DAMPING), {}
+    if found.log_z.real == -math.inf:
+        raise InputError(ZERO)
     for i, (name, vertex) in enumerate(records(network).items()):
         if name in vertices:
             tensor, total = indexed.operand(name, vertex.tensor, indexed.legs[i]), np.zeros(())

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -23,6 +23,11 @@ from ..partition.search import Accuracy
 # A function from some tensors to a list that has ln |Z|, and then, if the first argument is true, its derivative by
 # each tensor. Such a derivative G changes ln |Z| by the real part of the sum of G times the change of the tensor.
 Compute = Callable[..., list[Array]]
+
+
+def _refuse_second_derivative(*_: object) -> NoReturn:
+    """Raise the error for a derivative of the gradient, which would need the derivatives of the environments."""
+    raise InputError("ln Z from tg.differentiable has first derivatives only, so its gradient cannot be differentiated")
 
 
 def _with_jax(compute: Compute, tensors: Sequence[Any]) -> Any:
@@ -42,7 +47,9 @@ def _with_jax(compute: Compute, tensors: Sequence[Any]) -> Any:
         return list(map(jax.numpy.asarray, typed(*arrays)))
 
     def value_and_change(arrays: Sequence[Any], changes: Sequence[Any]) -> tuple[Any, Any]:
-        value, *derivatives = call(True, arrays)
+        with_derivatives = jax.custom_jvp(lambda *own: call(True, own))
+        with_derivatives.defjvp(_refuse_second_derivative)
+        value, *derivatives = with_derivatives(*arrays)
         return value, sum(
             ((own * change).sum().real for own, change in zip(derivatives, changes, strict=True)), 0 * value
         )
@@ -68,7 +75,7 @@ def _with_torch(compute: Compute, tensors: Sequence[Any]) -> Any:
         @staticmethod
         def backward(context: Any, weight: Any) -> Any:
             if torch.is_grad_enabled():  # the caller has asked for a graph of the gradient, which would lack terms
-                raise InputError("ln Z from tg.differentiable has first derivatives only, so create_graph must be off")
+                _refuse_second_derivative()
             # By PyTorch's convention, the gradient by a complex tensor is the conjugate of the derivative.
             return tuple(weight * own.conj().to(x.device) for own, x in zip(derivatives, arrays, strict=True))
 

@@ -13,7 +13,7 @@ over:
 2. Compute F at a few multiples of a step in that unit.
 3. Divide F by a Gaussian in x, which takes out most of its growth in a disordered and in an ordered phase alike.
 4. Interpolate the quotient by a polynomial in x², and multiply the two series out again.
-5. If that result changes much without the strongest field, rare large values of M dominate F. Then halve the unit.
+5. If that result changes much without the strongest fields, rare large values of M dominate F. Then halve the unit.
 """
 
 import math
@@ -93,9 +93,12 @@ def _interpolated(log_f: Callable[[float], float], step: float, rounding: float)
     multiples = np.arange(FIELDS + 1.0)
     logs = np.array([log_f(x * step) for x in multiples.tolist()])
     found, units = _fitted(multiples, logs), np.array([step**-2, 1])
-    # The interpolation is tested by leaving out the last field. Rounding is at its worst if it alternates in sign.
-    others = _fitted(multiples[:-1], logs[:-1]), _fitted(multiples, logs + rounding * (multiples % 2))
-    errors = np.abs(others - found).sum(axis=0)
+    # Each further field changes the result by less. The last change tests the interpolation, but it may vanish by
+    # accident, so the change that the two before it predict counts too.
+    fewer = [_fitted(multiples[:-k], logs[:-k]) for k in (1, 2, 3)]
+    last, second, third = np.abs(np.diff([found, *fewer], axis=0))
+    of_rounding = np.abs(_fitted(multiples, logs + rounding * (multiples % 2)) - found)  # the worst case alternates
+    errors = last + second**2 / (second + third + TINY) + of_rounding
     errors[1] = errors[1] if errors[0] < found[0] / 2 else math.inf  # the cumulant is divided by the square of <M²>
     return float((errors / np.maximum(np.abs(found), (TINY, 1))).max()), units * found, units * errors
 
