@@ -69,7 +69,7 @@ class Looks(NamedTuple):
 def chosen(what: str, option: Option, names: Iterable[Hashable]) -> dict[Hashable, Any]:
     """Look up the user's option `what` for each of the names, and return the values that are not None.
 
-    A dict with a key that is none of the names is refused, since that is probably a mistake.
+    A dict in which no key is one of the names is refused, since that is probably a mistake.
     """
     names = dict.fromkeys(names)
     if isinstance(option, Mapping) and option and names.keys().isdisjoint(option):
