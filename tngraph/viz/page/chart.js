@@ -58,6 +58,8 @@ export function drawChart(chart, steps, current) {
   const width = chart.clientWidth,
     floor = chart.clientHeight - BOTTOM,
     height = floor - TOP;
+  // A page in a notebook has no size until the notebook has laid it out. The chart is drawn again then.
+  if (width <= 2 * SIDE || height <= 0) return;
   const each = (width - 2 * SIDE) / steps.length,
     left = (/** @type {Step} */ step) => SIDE + (step.number - 1) * each;
   const logs = steps
