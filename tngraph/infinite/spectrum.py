@@ -11,14 +11,15 @@ An edge between cells that are added d steps apart stays open for d steps, so it
 transfer matrix acts. Here d is 1 for the horizontal edges and 2 for the vertical edges, which makes three legs.
 """
 
-import math
 import statistics
+from functools import reduce
 
 import numpy as np
 
 from ..linalg.decompose import NEGLIGIBLE
 from ..linalg.einsum import Array, contract
 from ..network import Network, Shift, in_double
+from ..network.charges import directions, edge_charges
 from ..progress import tick
 
 # A transfer matrix with up to this many rows is diagonalised whole, and a larger one by Arnoldi's iteration.
@@ -27,10 +28,11 @@ DENSE_UP_TO = 700
 ACCURACY = 1e-9
 
 
-def log_spectrum(cell: Network, period: tuple[int, int], count: int) -> Array:
+def log_spectrum(cell: Network, period: tuple[int, int], count: int, modulus: int = 1) -> tuple[Array, Array | None]:
     """Return the complex logs of up to `count` eigenvalues of a cylinder's transfer matrix, the largest first.
 
-    `cell` is a uniform plane with one or two vertices in its cell. Its `log_scale` is left out.
+    `cell` is a uniform plane with one or two vertices in its cell. Its `log_scale` is left out. If its tensors conserve
+    a charge modulo `modulus`, also return the charge of each eigenvector, and otherwise None.
     """
 
     def steps(shift: Shift) -> int:
@@ -41,28 +43,36 @@ def log_spectrum(cell: Network, period: tuple[int, int], count: int) -> Array:
     ends = cell.across(first).values()
     lag = {v: statistics.median_low([steps(s) for u, _, s in ends if u == v] or [0]) for v in others} | {first: 0}
     legs = {name: [0] * cell.tensor(name).ndim for name in cell.vertices}
-    entering, shape, number = list[int](), list[int](), 0
+    entering, number, on_edges = list[int](), 0, edge_charges(cell, modulus) if modulus > 1 else None
+    totals = np.zeros((), int)  # the charge of each entry of the vector on which the transfer matrix acts
     for name in cell.vertices:
         for axis, (other, far_axis, shift) in cell.across(name).items():
             delay = steps(shift) - lag[other] + lag[name]
             if (delay, name == first, axis) > (0, other == first, far_axis):  # this takes each edge from one end only
                 legs[name][axis], legs[other][far_axis] = number, number + delay
                 entering += range(number + 1, number + delay + 1)
-                shape += [cell.tensor(name).shape[axis]] * delay
+                own = on_edges[cell.edges_of(name)[axis]] if on_edges else np.zeros(cell.tensor(name).shape[axis], int)
+                totals = reduce(np.add.outer, [directions(cell, name)[axis] * own] * delay, totals)
                 number += delay + 1
-    tensors, size = [in_double(cell.tensor(name))[None] for name in legs], math.prod(shape)
+    tensors = [in_double(cell.tensor(name))[None] for name in legs]
+    all_legs, leaving = [*map(tuple, legs.values()), (*entering, -1)], (*(leg - 1 for leg in entering), -1)
 
-    def apply(states: Array) -> Array:
-        tick()
-        all_legs, leaving = [*map(tuple, legs.values()), (*entering, -1)], (*(leg - 1 for leg in entering), -1)
-        return contract([*tensors, states.reshape(1, *shape, -1)], all_legs, leaving).reshape(size, -1)
+    def eigenvalues(sector: Array) -> Array:
+        def apply(vectors: Array) -> Array:
+            tick()
+            states = np.zeros((*totals.shape, vectors.size // size), vectors.dtype)
+            states[sector] = vectors.reshape(size, -1)
+            return np.asarray(contract([*tensors, states[None]], all_legs, leaving)[0][sector])
 
-    if size <= DENSE_UP_TO:
-        values = np.linalg.eigvals(apply(np.eye(size)))
-    else:
+        if (size := int(sector.sum())) <= DENSE_UP_TO:
+            return np.linalg.eigvals(apply(np.eye(size)))
         from scipy.sparse.linalg import LinearOperator, eigs
 
         matrix = LinearOperator((size, size), apply, dtype=np.result_type(*tensors))
-        values = eigs(matrix, count, v0=np.random.default_rng(0).normal(size=size), tol=ACCURACY)[0]
-    values = values[np.argsort(-np.abs(values))][:count]
-    return np.log(values[np.abs(values) > NEGLIGIBLE * np.abs(values[0])] + 0j)
+        return np.asarray(eigs(matrix, count, v0=np.random.default_rng(0).normal(size=size), tol=ACCURACY)[0])
+
+    found = {charge: eigenvalues(totals % modulus == charge) for charge in np.unique(totals % modulus)}
+    values, charges = np.concatenate(list(found.values())), np.repeat(list(found), list(map(len, found.values())))
+    order = np.argsort(-np.abs(values))[:count]
+    order = order[np.abs(values[order]) > NEGLIGIBLE * np.abs(values).max()]
+    return np.log(values[order] + 0j), (charges[order] - charges[order[0]]) % modulus if on_edges else None

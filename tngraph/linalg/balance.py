@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..progress import tick
-from .decompose import dagger, largest
+from .decompose import dagger, largest, svd
 from .einsum import Array
 
 # If a state of a bond has at most this fraction of the squared norm of the tensor at either end, that fraction may have
@@ -66,8 +66,8 @@ def canonical_step(near: Array, far: Array, degree: int) -> tuple[Array, Array]:
     """
 
     def to_power(gram: Array, exponent: float) -> Array:
-        values, vectors = np.linalg.eigh(gram)
-        return np.asarray(vectors * np.abs(values)[:, None] ** exponent @ dagger(vectors))
+        vectors, values, _ = svd(gram)
+        return np.asarray(vectors * values[:, None] ** exponent @ dagger(vectors))
 
     near, far = (gram + GRAM_FLOOR * np.eye(gram.shape[1]) for gram in (near, far.conj()))
     root, inverse = to_power(near, 0.5), to_power(near, -0.5)

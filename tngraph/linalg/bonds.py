@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .decompose import ROUNDING, TINY, Truncation, largest, power, truncated_svd
+from .decompose import LONG_ROUNDING, ROUNDING, TINY, Truncation, dagger, largest, power, truncated_svd
 from .einsum import Array
 
 # A non-negative matrix is not factored by an SVD if its smallest entry is at most this fraction of its largest, since
@@ -69,8 +69,11 @@ def halves(matrices: Array) -> tuple[Array, Array]:
             # An SVD would bury the smallest weights in rounding noise.
             return matrices, np.broadcast_to(np.eye(columns), (len(matrices), columns, columns))
     u, s, vh, _ = truncated_svd(matrices, Truncation())
-    weight = power(s, 0.5)[:, None, :]
-    return u * weight, vh.swapaxes(1, 2) * weight
+    left, right = (side * power(s, 0.5)[:, None, :] for side in (u, vh.swapaxes(1, 2)))
+    if rows == columns == s.shape[1] and np.allclose(matrices, np.roll(matrices, 1, (1, 2)), LONG_ROUNDING, 0):
+        # M depends only on the difference of its indices, as in a clock model. In the basis U, so do both halves.
+        return left @ dagger(u), right @ u.swapaxes(1, 2)
+    return left, right
 
 
 def matching_half(changed: Array, near: Array, far: Array, accuracy: float = MATCHED) -> tuple[Array, Array]:

@@ -1,12 +1,13 @@
 """Truncated singular value decompositions and triangular factors."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import InputError, finite_number, whole_number
-from .einsum import Array
+from .blocks import WORTH_BLOCKS, Array, Block, blocks_of
 
 # A singular value, or another number, below this fraction of the largest is rounding noise. Larger singular values are
 # dropped only if chi or a tolerance demands it, because under frustration a weight that is tiny in one tensor can
@@ -39,6 +40,8 @@ SETTLED = 1e-6
 LEAST_ITERATED = 1e-9
 # The power of two that rescales a tensor is capped at this exponent where the factor itself could overflow a double.
 WIDEST_EXPONENT = 1000
+# Singular values of different blocks form a multiplet if they agree to this fraction. A fit loses so many digits.
+DEGENERATE = 1e-5
 # This takes the place of zero in a denominator.
 TINY = 1e-300
 
@@ -119,8 +122,8 @@ def normalized(stack: Array) -> tuple[Array, Array]:
     return stack * np.ldexp(1.0, -exponent), exponent.reshape(-1) * np.log(2)
 
 
-def svd(matrix: Array) -> tuple[Array, Array, Array]:
-    """Return U, S and V† of the thin singular value decomposition of each matrix.
+def _dense_svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """Return U, S and V† of the thin singular value decomposition of each matrix, without regard to its blocks.
 
     LAPACK's divide-and-conquer routine sometimes fails to converge, and its slower QR iteration then takes over.
     """
@@ -137,18 +140,50 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
     return u, s, vh
 
 
+def _joined(matrix: Array, blocks: Sequence[Block], parts: Sequence[Sequence[Array]]) -> tuple[Array, Array, Array]:
+    """Join the U, S and V† of the blocks of each matrix into those of the whole, with the largest values first."""
+    count, shorter = min(matrix.shape[1:]), int(matrix.shape[2] < matrix.shape[1])
+    s = np.zeros((len(matrix), count))
+    u, v = (np.zeros((*s.shape, size), parts[0][0].dtype) for size in matrix.shape[1:])
+    for (items, *sides), (left, values, right, *_) in zip(blocks, parts, strict=True):
+        own = sides[shorter][: values.shape[1]]  # no other block takes these places
+        u[items, own[:, None], sides[0]], v[items, own[:, None], sides[1]] = left.swapaxes(1, 2), right
+        s[items, own] = values
+    order = np.arange(len(s))[:, None], np.argsort(-s, axis=1, kind="stable")
+    return u[order].swapaxes(1, 2), s[order], v[order]
+
+
+def svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """Return U, S and V† of the thin singular value decomposition of each matrix. U and V keep the matrix's blocks.
+
+    If the blocks have fewer singular values than the whole matrix, the missing values and their vectors are zero.
+    """
+    blocks = blocks_of(matrix)
+    return _joined(matrix, blocks, [_dense_svd(b.of(matrix)) for b in blocks]) if blocks else _dense_svd(matrix)
+
+
+def orthonormal(matrix: Array) -> Array:
+    """Return columns that span those of each tall matrix, and keep its blocks. They are orthonormal or zero."""
+    if not (blocks := blocks_of(matrix)):
+        return np.asarray(np.linalg.qr(matrix)[0])
+    basis = np.zeros_like(matrix)
+    for block in blocks:
+        basis[block.items, block.rows[:, None], block.columns[: len(block.rows)]] = np.linalg.qr(block.of(matrix))[0]
+    return basis
+
+
 def _iterated_svd(matrix: Array, rank: int, room: int) -> tuple[Array, Array, Array, Array] | None:
     """Find the `rank` largest singular values by subspace iteration with `room` vectors, from a seeded random start.
 
-    Return what `truncated_svd` does, or None if the iteration would take longer than a full SVD, or if a wanted
-    singular value is too small for it to resolve.
+    Return what `_leading_svd` does, or None if the iteration would take longer than a full SVD, or if a wanted singular
+    value is too small for it to resolve.
     """
     scale = largest(matrix)
     matrix = matrix / scale
     image, before = matrix @ np.random.default_rng(0).normal(size=(matrix.shape[2], room)), np.inf
     for left in range(min(matrix.shape[1:]) // room, 0, -1):  # these rounds together cost half a full SVD
         basis = np.linalg.qr(image)[0]
-        v, s, uh = svd(dagger(dagger(basis) @ matrix))
+        v, s, uh = _dense_svd(dagger(dagger(basis) @ matrix))
         if (s[:, rank - 1] <= LEAST_ITERATED * s[:, 0]).any():
             return None
         u, image = basis @ dagger(uh[:, :rank]), matrix @ v
@@ -156,22 +191,54 @@ def _iterated_svd(matrix: Array, rank: int, room: int) -> tuple[Array, Array, Ar
         miss = (np.linalg.norm(image[:, :, :rank] - kept, axis=1) / s[:, :rank]).max()
         if miss < SETTLED:
             vh = dagger(v[:, :, :rank])
-            error = np.linalg.norm(matrix - kept @ vh, axis=(1, 2)) / np.linalg.norm(matrix, axis=(1, 2))
-            return u, s[:, :rank] * scale[:, 0], vh, np.maximum(error, LEAST_ERROR)
+            rest = np.linalg.norm(matrix - kept @ vh, axis=(1, 2))
+            return u, s[:, :rank] * scale[:, 0], vh, rest * scale[:, 0, 0]
         if miss * (miss / before) ** left > SETTLED:  # at this rate the remaining rounds would not suffice
             return None
         before = miss
     return None
 
 
-def truncated_svd(matrix: Array, truncation: Truncation) -> tuple[Array, Array, Array, Array]:
-    """Return U, S and V† of the truncated SVD of each matrix, and the relative error of each truncation."""
+def _leading_svd(matrix: Array, truncation: Truncation) -> tuple[Array, Array, Array, Array]:
+    """Return U, S and V† of each matrix, with at least the singular values that the truncation may keep.
+
+    The fourth result is the norm of the singular values that are left out.
+    """
     room = 2 * (truncation.chi or 0) + 8  # the iteration converges faster with more vectors than it keeps
     if truncation.chi and truncation.tol is None and min(matrix.shape[1:]) >= max(5 * room, ITERATED_FROM):
         if found := _iterated_svd(matrix, truncation.chi, room):
             return found
-    u, s, vh = svd(matrix)
-    rank, error = truncation.cut(s)
+    return *_dense_svd(matrix), np.zeros(len(matrix))
+
+
+def _whole_multiplets(values: Array, rank: int) -> int:
+    """Lower a rank until it cuts through no multiplet of singular values, unless that would more than double the error.
+
+    The members of a multiplet, such as the charges +1 and -1 of a Potts model, go over into each other under a further
+    symmetry. To keep only some of them would break that symmetry.
+    """
+    is_tied = values[:, :rank] <= (1 + DEGENERATE) * values[:, rank : rank + 1]
+    lower = rank - int(is_tied.all(axis=0).sum())
+    lost, at_least = (np.linalg.norm(values[:, start:] / largest(values), axis=1) for start in (lower, rank))
+    return lower if lower and (lost <= 2 * at_least).all() else rank
+
+
+def truncated_svd(matrix: Array, truncation: Truncation) -> tuple[Array, Array, Array, Array]:
+    """Return U, S and V† of the truncated SVD of each matrix, and the relative error of each truncation.
+
+    U and V keep the blocks that the matrices have, and a multiplet among the blocks is kept whole or dropped whole.
+    """
+    if blocks := blocks_of(matrix):
+        parts, rest = [_leading_svd(block.of(matrix), truncation) for block in blocks], np.zeros(len(matrix))
+        u, s, vh = _joined(matrix, blocks, parts)
+        for block, part in zip(blocks, parts, strict=True):
+            rest[block.items] = np.hypot(rest[block.items], part[3])
+    else:
+        u, s, vh, rest = _leading_svd(matrix, truncation)
+    values = np.column_stack([s, rest]) if rest.any() else s
+    rank, error = truncation.cut(values)
+    if blocks and rank == truncation.chi and rank < s.shape[1]:
+        rank, error = Truncation(_whole_multiplets(values, rank)).cut(values)
     return u[:, :, :rank], s[:, :rank], vh[:, :rank], error
 
 
@@ -183,7 +250,26 @@ def power(values: Array, exponent: float) -> Array:
 
 def triangular(matrix: Array) -> Array:
     """Return a matrix R with R†R = M†M and no more rows than columns. A QR factorization avoids squaring M."""
-    return matrix if matrix.shape[1] <= matrix.shape[2] else np.asarray(np.linalg.qr(matrix, mode="r"))
+    if matrix.shape[1] <= matrix.shape[2]:
+        return matrix
+    if not (blocks := blocks_of(matrix)):
+        return np.asarray(np.linalg.qr(matrix, mode="r"))
+    factor = np.zeros((len(matrix), matrix.shape[2], matrix.shape[2]), matrix.dtype)
+    for block in blocks:
+        own = np.linalg.qr(block.of(matrix), mode="r")
+        factor[block.items, block.columns[: own.shape[1], None], block.columns] = own
+    return factor
+
+
+def gram_matrix(matrix: Array) -> Array:
+    """Return M†M for each matrix M. A large matrix is multiplied block by block."""
+    if min(matrix.shape[1:]) < WORTH_BLOCKS or not (blocks := blocks_of(matrix)):
+        return np.asarray(dagger(matrix) @ matrix)
+    gram = np.zeros((len(matrix), matrix.shape[2], matrix.shape[2]), matrix.dtype)
+    for block in blocks:
+        part = block.of(matrix)
+        gram[block.items, block.columns[:, None], block.columns] = dagger(part) @ part
+    return gram
 
 
 def gram_root(gram: Array) -> Array:
@@ -198,6 +284,6 @@ def gram_root(gram: Array) -> Array:
     try:
         root = dagger(np.linalg.cholesky(unit + size * NOISE * np.eye(size)))
     except np.linalg.LinAlgError:  # cancellation left G slightly indefinite
-        values, vectors = np.linalg.eigh(gram)
-        return np.sqrt(np.abs(values))[:, :, None] * dagger(vectors)
+        _, values, vectors = svd(gram)
+        return np.asarray(np.sqrt(values)[:, :, None] * vectors)
     return root * scale[:, None, :]

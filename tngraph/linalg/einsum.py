@@ -8,11 +8,11 @@ from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..limits import require_entries
+from . import blocks
+from .blocks import Array as Array
 
-Array = NDArray[Any]
 Legs = tuple[int, ...]
 Shape = tuple[int, ...]
 
@@ -26,6 +26,9 @@ SLICE_FROM = 2**24
 SLICING_COST = 1.3
 # A leg with more states than this is the last choice to loop over, since its many small products are slow.
 MANY_SLICES = 32
+# A contraction goes block by block only if it takes this many multiply-adds for each block that its largest tensor may
+# have. With fewer, cutting out the blocks takes longer than multiplying the zeros.
+FLOPS_PER_BLOCK = 4e6
 # A product needs memory for this many tensors at once: an operand, its transposed copy and the result.
 WORKING_COPIES = 3
 # What depends only on shapes and connections, such as the order of a contraction, is cached for this many cases.
@@ -183,6 +186,31 @@ def _by_slices(arrays: Sequence[Array], legs: Sequence[Legs], output: Legs, leg:
     return np.concatenate(list(parts), axis=output.index(leg) + 1) if leg in output else reduce(np.add, parts)
 
 
+def _by_blocks(arrays: Sequence[Array], legs: Sequence[Legs], plan: Expression) -> Array | None:
+    """Follow the plan of a contraction, but multiply only the blocks that are not zero. The legs form no self-loop.
+
+    Return the last product, or None if the tensors have no blocks, or only blocks too small to gain from.
+    """
+    entries = sum(array[0].size for array in arrays)
+    if plan.flops < max(FLOPS_PER_BLOCK, blocks.WORTH_BLOCKS * entries) or all(array[0].all() for array in arrays):
+        return None
+    sectors: dict[int, list[Array]] = {}
+    for array, own in sorted(zip(arrays, legs, strict=True), key=lambda pair: pair[0].size):
+        pattern = blocks.pattern_of(array)
+        sectors |= {leg: blocks.sectors_of(pattern, axis) for axis, leg in enumerate(own) if leg not in sectors}
+    all_legs = (*legs, *(product.legs for _, _, product in plan.steps))
+    if not 1 < max(math.prod(len(sectors[leg]) for leg in own) for own in all_legs) <= plan.flops / FLOPS_PER_BLOCK:
+        return None
+    parts = [blocks.split(array, [sectors[leg] for leg in own]) for array, own in zip(arrays, legs, strict=True)]
+    for left, right, product in plan.steps:
+        summed = len(set(all_legs[left]) & set(all_legs[right]))
+        parts.append(blocks.product(parts[left], product.left_axes, parts[right], product.right_axes, summed))
+    result = np.zeros((len(arrays[0]), *product.shape[1:]), np.result_type(*arrays))
+    for key, block in parts[-1].items():
+        result[(..., *np.ix_(*(sectors[leg][i] for leg, i in zip(product.legs, key, strict=True))))] = block
+    return result
+
+
 def contract(arrays: Sequence[Array], legs: Sequence[Legs], output: Legs) -> Array:
     """Contract tensors by summing over every leg that stands twice. Axis 0 of each array is a batch axis, with no leg.
 
@@ -195,6 +223,8 @@ def contract(arrays: Sequence[Array], legs: Sequence[Legs], output: Legs) -> Arr
         return _by_slices(arrays, legs, output, leg)
     plan = expression(*problem)
     operands = dict(enumerate(map(_trace_loops, arrays, legs)))
+    if (result := _by_blocks(list(operands.values()), list(map(without_loops, legs)), plan)) is not None:
+        return result.transpose(plan.axes)
     for i, (left, right, product) in enumerate(plan.steps, len(arrays)):
         operands[i] = product(operands.pop(left), operands.pop(right))
     return operands.popitem()[1].transpose(plan.axes)

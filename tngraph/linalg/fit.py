@@ -11,7 +11,8 @@ over f of conj(T[a, b, f]) T[a', b', f].
 
 import numpy as np
 
-from .decompose import TINY, Truncation, dagger, gram_root, svd
+from .blocks import blocks_of
+from .decompose import TINY, Truncation, dagger, gram_root, orthonormal, svd
 from .einsum import Array
 from .projectors import two_sided
 
@@ -23,6 +24,8 @@ MAX_SWEEPS = 30
 # A least-squares fit minimizes a squared error, which rounding blurs by up to the square of this. So it cannot resolve
 # a smaller relative error, and would only add noise there. A starting guess that is already this good is kept as it is.
 RESOLUTION = 1e-6
+# At least this many normal equations are solved block by block. Fewer are quicker whole, and keep their zeros too.
+SOLVED_IN_BLOCKS = 90
 
 
 def proximal_step(normal: Array, rhs: Array, last: Array) -> Array:
@@ -35,7 +38,13 @@ def proximal_step(normal: Array, rhs: Array, last: Array) -> Array:
     """
     residual, diagonal = rhs - normal @ last, np.einsum("zii->zi", normal)
     diagonal += RESOLUTION**2 * diagonal.real.sum(axis=1, keepdims=True) + TINY
-    return np.asarray(last + np.linalg.solve(normal, residual))
+    if normal.shape[1] < SOLVED_IN_BLOCKS or not (blocks := blocks_of(normal)):
+        return np.asarray(last + np.linalg.solve(normal, residual))
+    solution = last.astype(residual.dtype)
+    for block in blocks:
+        if (own := residual[block.items, block.rows]).any():
+            solution[block.items, block.columns] += np.linalg.solve(block.of(normal), own)
+    return solution
 
 
 def _half_step(gram: Array, target: Array, last: Array, other: Array) -> tuple[Array, Array, Array]:
@@ -44,13 +53,13 @@ def _half_step(gram: Array, target: Array, last: Array, other: Array) -> tuple[A
     X Yᵀ replaces the identity on one edge of a cluster of tensors. `gram` is that edge's environment G[a, b, a', b'],
     scaled so that the cluster has norm 1, and `target` is G traced over its last two axes.
     """
-    fixed, rest = np.linalg.qr(other)
+    fixed = orthonormal(other)
     items, dim, rank = fixed.shape
     size = dim * rank
-    half = (gram.reshape(items, -1, dim) @ fixed).reshape(items, dim, dim, size)
+    half = (gram.reshape(items, dim, -1, dim) @ fixed[:, None]).reshape(items, dim, dim, size)
     normal = (dagger(fixed)[:, None] @ half).reshape(items, size, size)
     rhs = (target @ fixed.conj()).reshape(items, size, 1)
-    solution = proximal_step(normal, rhs, (last @ rest.swapaxes(1, 2)).reshape(items, size, 1))
+    solution = proximal_step(normal, rhs, (last @ (other.swapaxes(1, 2) @ fixed.conj())).reshape(items, size, 1))
     return solution.reshape(items, dim, rank), fixed, 1 - (dagger(rhs) @ solution).real.reshape(items)
 
 

@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..limits import require_entries
-from .decompose import LEAST_ERROR, dagger, normalized
+from .decompose import LEAST_ERROR, gram_matrix, normalized
 from .einsum import WORKING_COPIES, Array, Legs, contract
 
 # The leg labels for the two ends of the edge that is cut open to be truncated.
@@ -42,7 +42,7 @@ def _corner_gram(corner: Array) -> Array:
     inner = corner.shape[2:]
     require_entries(WORKING_COPIES * len(corner) * math.prod(inner) ** 2, "the Gram tensor of one corner")
     matrix = normalized(corner)[0].reshape(*corner.shape[:2], -1)
-    gram = (dagger(matrix) @ matrix).reshape(-1, *inner, *inner)
+    gram = gram_matrix(matrix).reshape(-1, *inner, *inner)
     paired = [axis + 1 + half for axis in range(len(inner)) for half in (0, len(inner))]
     return gram.transpose(0, *paired).reshape(-1, *(dim * dim for dim in inner))
 

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator
 
+from .. import rules
 from ..errors import InputError, LimitError, Overtime
 from ..network import Network
 from ..network.exact import log_value
@@ -10,14 +11,25 @@ from ..network.placement import shift_origin, wraps
 from ..rewrite.engine import Run, Schedule
 from ..rewrite.trace import Loss
 from ..schedules.cartesian import is_cartesian
-from ..schedules.combinators import Rearrange, Sequence
-from ..schedules.widths import Purpose
+from ..schedules.combinators import FirstOf, Fixpoint, Rearrange, Repeat, Sequence, Unroll
+from ..schedules.symmetry import ChargeBasis
+from ..schedules.widths import MEASURING, Purpose
 from .method import Method, Setting
 from .truncating import TNS_CHI, CoarseGraining
 
 MethodLike = str | Schedule | Callable[[int], Schedule] | Method
 
 ROUGH_GUIDE = "which is only a rough guide to the error; for an estimate, pass a function from chi to a schedule"
+
+
+def _is_built_in(schedule: Schedule) -> bool:
+    """Say whether a schedule is visibly made of built-in rules alone, which work in any basis of the bonds.
+
+    A user's own rule may read a coupling off a tensor's entries, so it must get the tensors as they are.
+    """
+    if type(schedule) in (Sequence, FirstOf, Repeat, Fixpoint):
+        return all(map(_is_built_in, getattr(schedule, "schedules", [getattr(schedule, "schedule", None)])))
+    return type(schedule) is Unroll or type(schedule) in vars(rules).values()
 
 
 class Custom(CoarseGraining):
@@ -43,12 +55,12 @@ class Custom(CoarseGraining):
         super().__init__(getattr(named, "__name__", type(named).__name__), TNS_CHI)
 
     def schedule(self, setting: Setting, purpose: Purpose) -> Schedule:
-        if isinstance(self.algorithm, Schedule):
-            return self.algorithm
-        schedule = self.algorithm(setting.bond)
+        schedule = self.algorithm if isinstance(self.algorithm, Schedule) else self.algorithm(setting.bond)
         if not isinstance(schedule, Schedule):
             raise InputError(f"method {self.name} must return a rule or a schedule, and returned {schedule!r}")
-        return Sequence(Rearrange("Shift", shift_origin), schedule) if setting.shift else schedule
+        if purpose not in MEASURING and _is_built_in(schedule):
+            schedule = Sequence(ChargeBasis(), schedule)
+        return Sequence(Rearrange("Shift", shift_origin), schedule) if setting.shift and setting.chi else schedule
 
     def finish(self, done: Run) -> tuple[float, complex, list[str]]:
         """Contract the network that the schedule has left, and return ln |Z|, the sign of Z and the run's warnings.

@@ -17,7 +17,7 @@ from ..errors import InputError, announce
 from ..infinite.spectrum import log_spectrum
 from ..methods.method import Setting
 from ..models.model import Model
-from ..network import Axis, Network
+from ..network import Axis, Network, widest_edge
 from ..partition.estimate import NARROWER, WIDER, Reading, distance, spread, widened
 from ..partition.result import Result
 from ..progress import bar
@@ -72,6 +72,7 @@ class Conformal(NamedTuple):
     scaling_dimensions: list[float]
     conformal_spins: list[float]
     skew: float  # the relative uncertainty of the block's shape, which scales all the data
+    charges: list[int] | None
 
 
 def flow(network: Network, setting: Setting) -> Iterator[Network]:
@@ -102,7 +103,7 @@ def flow(network: Network, setting: Setting) -> Iterator[Network]:
 
 def _gap(block: Network, period: tuple[int, int]) -> float:
     """Return the log of the ratio between the two largest eigenvalues of a cylinder's transfer matrix."""
-    logs = log_spectrum(block, period, 2).real
+    logs = log_spectrum(block, period, 2)[0].real
     return float(logs[0] - logs[1]) if len(logs) > 1 else math.inf
 
 
@@ -128,7 +129,7 @@ def _drawn_shape(network: Network) -> complex:
     return complex((second / first).real, abs((second / first).imag))
 
 
-def _data(block: Network, shape: complex, skew: float) -> Conformal:
+def _data(block: Network, shape: complex, skew: float, modulus: int) -> Conformal:
     """Read the conformal data off the transfer matrices of a block.
 
     Write one step along a cylinder and its circumference as complex numbers, and let tau be their ratio. A state with
@@ -137,15 +138,17 @@ def _data(block: Network, shape: complex, skew: float) -> Conformal:
         ln(eigenvalue) = constant - 2 pi Im(tau) (x - c / 12) + 2 pi i Re(tau) s.
 
     The constant is the same for all cylinders, so two of them give c. For a square block, the cylinder of period (2, 1)
-    has Re(tau) = 3/5, so the spins from -2 to 2 give five different phases.
+    has Re(tau) = 3/5, so the spins from -2 to 2 give five different phases. `modulus` is the n of the
+    symmetry Z_n whose charges are sought.
     """
     narrow, wide = shape / (1 + shape), (1 + shape) / (2 + shape)
-    logs = log_spectrum(block, (2, 1), DIMENSIONS + SPARE_STATES)
-    charge = 6 * (log_spectrum(block, (1, 1), 2)[0] - logs[0]).real / (math.pi * (narrow - wide).imag)
+    logs, charges = log_spectrum(block, (2, 1), DIMENSIONS + SPARE_STATES, modulus)
+    charge = 6 * (log_spectrum(block, (1, 1), 2)[0][0] - logs[0]).real / (math.pi * (narrow - wide).imag)
     turns, spins = (logs[1 : DIMENSIONS + 1] - logs[0]) / (2 * math.pi), np.array([0, 1, -1, 2, -2])
     misses = ((turns.imag[:, None] - wide.real * spins + 0.5) % 1 - 0.5) / wide.real
     found = [float(spins[best] + own[best]) for own, best in zip(misses, np.abs(misses).argmin(axis=1), strict=True)]
-    return Conformal(float(charge), (-turns.real / wide.imag).tolist(), found, skew)
+    labels = None if charges is None else charges[1 : DIMENSIONS + 1].tolist()
+    return Conformal(float(charge), (-turns.real / wide.imag).tolist(), found, skew, labels)
 
 
 def _levels(network: Network, setting: Setting) -> Iterator[Conformal]:
@@ -156,7 +159,7 @@ def _levels(network: Network, setting: Setting) -> Iterator[Conformal]:
         # truncation.
         shape = _felt_shape(block) or drawn
         skew, stretch = abs(shape - drawn) / drawn.imag, max(shape.imag / drawn.imag, drawn.imag / shape.imag)
-        yield _data(block, shape if skew > ISOTROPIC else drawn, min(skew, ISOTROPIC * stretch))
+        yield _data(block, shape if skew > ISOTROPIC else drawn, min(skew, ISOTROPIC * stretch), widest_edge(network))
 
 
 def conformal(network: Network, setting: Setting) -> list[Conformal]:
@@ -227,16 +230,16 @@ def critical_temperature(model: Model, setting: Setting, guess: float) -> float:
 
 
 def measure_conformal_data(result: Result, network: Network, setting: Setting) -> dict[str, float]:
-    """Put the central charge, the scaling dimensions and their spins into the result, and return their errors."""
+    """Put the central charge, the scaling dimensions, their spins and charges into the result. Return the errors."""
 
     def reading(data: Conformal) -> Reading:
         # Degenerate states come in any order, so the spins of two runs are compared in the order of their sizes.
         spins = sorted(map(abs, data.conformal_spins))
-        return Reading({**data._asdict(), "conformal_spins": spins})
+        return Reading({name: getattr(data, name) for name in names} | {"conformal_spins": spins})
 
     found, *other_levels = conformal(network, setting)
     names = ("central_charge", "scaling_dimensions", "conformal_spins")
-    vars(result).update({name: getattr(found, name) for name in names})
+    vars(result).update({name: getattr(found, name) for name in names}, charges=found.charges)
     result.notes.append(
         f"The conformal data come from {setting.method.name}" + f" at chi = {setting.chi}" * bool(setting.chi) + "."
     )

@@ -139,6 +139,7 @@ class Result(Report):
     magnetization_squared: float | None = None
     binder: float | None = None
     conformal_spins: list[float] | None = None
+    charges: list[int] | None = None
 
     def _observed(self) -> dict[str, Any]:
         """Return the optional attributes that have been set, such as the observables, by name."""

@@ -75,6 +75,7 @@ class Run:
         # Whether a lattice column that is stored once for many equal ones may be expanded into all its copies, as a
         # selector that is not marked `on_lattice` requires.
         self.may_write_out = True
+        self.may_change_basis = True  # whether a step that is no rule may change the basis of the bonds
 
     @property
     def warnings(self) -> list[str]:

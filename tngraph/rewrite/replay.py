@@ -87,6 +87,7 @@ class Tape(Run):
 
     def __init__(self, schedule: Schedule, network: Network) -> None:
         super().__init__(network)
+        self.may_change_basis = False
         self.tensors: list[Array] = []
         self.slots: dict[Hashable, int] = {}
         # For each sweep, its rule and its replacements, listed under the index in `tensors` of each tensor they read.

@@ -10,12 +10,14 @@ from .hotrg import hotrg
 from .loop_tnr import loop_tnr
 from .simplify import simplify
 from .srg import srg
+from .symmetry import ChargeBasis
 from .tefr import tefr
 from .tnr import tnr
 from .tns import tns, tns_full
 from .trg import btrg, by_turns, trg
 
 __all__ = [
-    "Choose", "FirstOf", "Fixpoint", "Greedy", "Repeat", "Sequence", "Unroll", "boundary", "bp", "btrg", "by_turns",
-    "cartesian", "ctmrg", "hotrg", "is_small", "loop_tnr", "simplify", "srg", "tefr", "tnr", "tns", "tns_full", "trg",
+    "ChargeBasis", "Choose", "FirstOf", "Fixpoint", "Greedy", "Repeat", "Sequence", "Unroll", "boundary", "bp", "btrg",
+    "by_turns", "cartesian", "ctmrg", "hotrg", "is_small", "loop_tnr", "simplify", "srg", "tefr", "tnr", "tns",
+    "tns_full", "trg",
 ]  # fmt: skip

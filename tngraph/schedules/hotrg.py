@@ -14,6 +14,7 @@ from .cartesian import cartesian
 from .coarsen import halve
 from .combinators import Choose, Repeat, Sequence, is_small
 from .coupling import Coupling, balance
+from .symmetry import ChargeBasis
 
 
 def hotrg_level(dimension: int, chi: int, coupling: Coupling) -> Schedule:
@@ -54,6 +55,7 @@ def hotrg(chi: int, shift: bool = False) -> Schedule:
 
     def levels(start: Network) -> Schedule:
         dimension = len(start.axes)
-        return Repeat(hotrg_level(dimension, chi, Coupling.of(start)), until=is_small(float(chi) ** (2 * dimension)))
+        level = hotrg_level(dimension, chi, Coupling.of(start))
+        return Sequence(ChargeBasis(), Repeat(level, until=is_small(float(chi) ** (2 * dimension))))
 
     return Sequence(cartesian(shift), Choose(levels))

@@ -32,6 +32,7 @@ from .correction import CorrectForCutLoops, needs_correction
 from .coupling import Coupling, balance
 from .hotrg import hotrg_level
 from .simplify import on_graph, prune
+from .symmetry import ChargeBasis
 from .tns_graph import graph_levels
 from .widths import MEASURING, Options, Purpose, largest_at_end, level_bonds, unfitted_bond
 
@@ -61,7 +62,7 @@ def _lattice_levels(start: Network, options: Options, parities: list[int], coupl
             project_and_merge(dimension, bonds, is_uniform), balance(coupling.sweeps), *map(corrected, fits)
         )
 
-    return Repeat(Choose(level), until=is_small(largest_at_end(options, start)))
+    return Sequence(ChargeBasis(), Repeat(Choose(level), until=is_small(largest_at_end(options, start))))
 
 
 def skeletonization(options: Options, parities: list[int], shift: bool) -> Schedule:

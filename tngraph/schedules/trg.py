@@ -19,6 +19,7 @@ from ..selectors.blocks import is_last_pair
 from ..selectors.irregular import weights
 from .cartesian import cartesian, straighten
 from .combinators import Choose, Fixpoint, IfNeeded, Rearrange, Repeat, Sequence, Unroll, is_small
+from .symmetry import ChargeBasis
 
 # In bond-weighted TRG a bond holds its singular values to this power. With this exponent, the singular values of a
 # scale-invariant lattice reproduce themselves from one coarse-graining level to the next.
@@ -90,9 +91,8 @@ def by_turns(first: Schedule, second: Schedule, chi: int, shift: bool = False, c
         return all(is_last_pair(grid, axis) for axis in range(len(grid.shape))) or is_small(float(chi) ** 4)(network)
 
     level = Sequence(Unroll([0, 1]), Choose(_even_sides), first, Merge(layers), second, Merge(layers))
-    return Sequence(
-        cartesian(shift), Choose(_canonical_gauge) if canonical else Sequence(), Repeat(level, until=is_finished)
-    )
+    gauge = Choose(_canonical_gauge) if canonical else Sequence()
+    return Sequence(cartesian(shift), ChargeBasis(), gauge, Repeat(level, until=is_finished))
 
 
 def _trg(chi: int, weight: float, shift: bool) -> Schedule:
