@@ -361,8 +361,8 @@ class Graph:
         >>> tg.models.Ising(tg.lattices.chain(8)).network(0.4).across(0)
         {0: (0, 1, (-1,)), 1: (0, 0, (1,))}
         """
-        edges = enumerate(self._vertex(vertex).edges)
-        return {axis: far_end(self, vertex, axis) for axis, edge in edges if len(self._ends[edge]) == 2}
+        edges, ends = enumerate(self._vertex(vertex).edges), self._ends
+        return {axis: far_end(self, vertex, axis) for axis, edge in edges if ends[edge][1:]}
 
     def copy(self: G) -> G:
         """Return a copy that can be edited without changing this network.

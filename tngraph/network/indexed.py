@@ -17,12 +17,12 @@ from .order import find_root
 
 def _stacks(network: Graph) -> Iterator[Array]:
     """Yield the distinct tensors as the rows of a few matrices, so that NumPy can check many small ones at once."""
-    by_size: dict[int, list[Array]] = {}
+    by_shape: dict[tuple[int, ...], list[Array]] = {}
     for tensor in {id(vertex.tensor): vertex.tensor for vertex in network._vertices.values()}.values():
-        by_size.setdefault(tensor.size, []).append(tensor.reshape(-1))
-    for size, tensors in by_size.items():
-        step = max(1, BLOCK // size)
-        yield from (in_double(np.array(tensors[i : i + step])) for i in range(0, len(tensors), step))
+        by_shape.setdefault(tensor.shape, []).append(tensor)
+    for tensors in by_shape.values():
+        size, step = tensors[0].size, max(1, BLOCK // tensors[0].size)
+        yield from (in_double(np.array(tensors[i : i + step])).reshape(-1, size) for i in range(0, len(tensors), step))
 
 
 def is_non_negative(network: Graph) -> bool:

@@ -129,9 +129,10 @@ class Network(Graph):
 
     def __init__(self, repeats: Sequence[float] = ()) -> None:
         super().__init__()
-        if np.ndim(repeats) != 1:
-            raise InputError(f"repeats needs one whole number for each axis, such as (64, 64), not {repeats!r}")
-        self.axes = repeating("a repeat", repeats)
+        if not isinstance(repeats, tuple) or repeats:
+            if np.ndim(repeats) != 1:
+                raise InputError(f"repeats needs one whole number for each axis, such as (64, 64), not {repeats!r}")
+            self.axes = repeating("a repeat", repeats)
 
     def add(
         self,

@@ -8,13 +8,15 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import lru_cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..belief.networks import messages
 from ..errors import RuleError, quote
-from ..linalg.einsum import Array, Legs
+from ..linalg.einsum import CACHED_SHAPES, Array, Legs, Shape
 from ..network import Data, Network, Position, Vertex, records
 from .match import Layout, Match
 from .visibility import View
@@ -38,10 +40,8 @@ class Origin(NamedTuple):
         If both ends of one edge are boundary edges of the patch, as around a torus, the second end gets a label of its
         own.
         """
-        members = [records(network)[name] for name in match.members]
-        labels: dict[int, Hashable] = {}
-        for vertex, legs in zip(members, layout.legs, strict=True):
-            labels.update(zip(legs, vertex.edges, strict=True))
+        members = list(map(records(network).__getitem__, match.members))
+        labels = dict(zip(chain(*layout.legs), chain(*[vertex.edges for vertex in members]), strict=True))
         seen = set()
         for leg in layout.boundary:
             while labels[leg] in seen:
@@ -196,34 +196,40 @@ class Kernel:
         raise RuleError(f"rule {self.name} cannot pass an environment back")
 
 
+@lru_cache(maxsize=CACHED_SHAPES)
+def _fault(layout: Layout, count: int, *pieces: tuple[Legs, Shape, int]) -> tuple[str, int | None] | None:
+    """Say what is wrong with a replacement for `count` matches, or return None if nothing is.
+
+    Each of the `pieces` is given by its legs, the shape of its stack and its home. The result is a phrase, and the leg
+    whose label belongs in the phrase if the fault concerns the boundary.
+    """
+    expected, counts = layout.boundary, Counter(leg for legs, _, _ in pieces for leg in legs)
+    dims = {leg: dim for leg, dim in layout.dims.items() if leg in expected}
+    for leg in expected:
+        if counts[leg] != 1:
+            return f"{'closed' if counts[leg] else 'dropped'} boundary edge {{}}", leg
+    for legs, shape, home in pieces:
+        if len(shape) != len(legs) + 1 or shape[0] != count or home >= len(layout.legs):
+            return f"made shape {shape} for {count} matches, legs {legs} and home {home}", None
+        for leg, dim in zip(legs, shape[1:], strict=True):
+            if counts[leg] == 1 and leg not in expected:
+                return "added boundary edge {}", leg
+            if counts[leg] == 1 and dim != dims[leg]:
+                return f"changed the dimension of boundary edge {{}} from {dims[leg]} to {dim}", leg
+            if counts[leg] > 2 or dims.setdefault(leg, dim) != dim:
+                return f"made leg {leg}, which has more than two ends or two dimensions", None
+    return None
+
+
 def check_replacement(rule: str, batch: Batch, replacement: Replacement, count: int) -> None:
     """Raise a `RuleError` unless a replacement has exactly the boundary edges of its patch, at the same dimensions.
 
     Each of its stacks must also hold `count` tensors. `rule` is the rule's name, for the message.
     """
-    if not isinstance(replacement, Replacement) or not all(isinstance(p, Piece) for p in replacement.pieces):
+    if not isinstance(replacement, Replacement) or not all([isinstance(p, Piece) for p in replacement.pieces]):
         raise RuleError(f"rule {rule} must return a tg.rules.Replacement of a list of tg.rules.Piece")
-    labels = {**(batch.origin.labels if batch.origin else {}), **(replacement.labels or {})}
-    expected = batch.layout.boundary
-    dims = {leg: dim for leg, dim in batch.layout.dims.items() if leg in expected}
-    counts = Counter(leg for piece in replacement.pieces for leg in piece.legs)
-
-    def fault(verb: str, leg: int, detail: str = "") -> RuleError:
-        return RuleError(
-            f"rule {rule} {verb} boundary edge {quote(labels.get(leg, leg))}{detail}; "
-            "a replacement must keep the boundary of its patch"
-        )
-
-    for leg in expected:
-        if counts[leg] != 1:
-            raise fault("closed" if counts[leg] else "dropped", leg)
-    for tensor, legs, home, *_ in replacement.pieces:
-        if tensor.ndim != len(legs) + 1 or len(tensor) != count or home >= len(batch.layout.legs):
-            raise RuleError(f"rule {rule} made shape {tensor.shape} for {count} matches, legs {legs} and home {home}")
-        for leg, dim in zip(legs, tensor.shape[1:], strict=True):
-            if counts[leg] == 1 and leg not in expected:
-                raise fault("added", leg)
-            if counts[leg] == 1 and dim != dims[leg]:
-                raise fault("changed the dimension of", leg, f" from {dims[leg]} to {dim}")
-            if counts[leg] > 2 or dims.setdefault(leg, dim) != dim:
-                raise RuleError(f"rule {rule} made leg {leg}, which has more than two ends or two dimensions")
+    if fault := _fault(batch.layout, count, *[(tuple(p.legs), p.tensor.shape, p.home) for p in replacement.pieces]):
+        (phrase, leg), labels = fault, {**(batch.origin.labels if batch.origin else {}), **(replacement.labels or {})}
+        if leg is not None:
+            phrase = f"{phrase.format(quote(labels.get(leg, leg)))}; a replacement must keep the boundary of its patch"
+        raise RuleError(f"rule {rule} {phrase}")

@@ -1,8 +1,8 @@
 """Hand the matches of a sweep to their rule: each distinct input only once, and in batches that fit the memory."""
 
 import itertools
+import math
 from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -49,27 +49,31 @@ class Outcome(NamedTuple):
 
 def _per_match(rule: Kernel, values: Array | None, count: int) -> list[float]:
     """Check the errors or the log scales that a rule has returned, and return a number for each of `count` matches."""
-    if values is not None and (np.shape(values) not in ((), (count,)) or not np.isfinite(values).all()):
-        raise RuleError(f"rule {rule.name} needs one finite error and log scale for each of its {count} matches")
-    if values is not None and np.iscomplexobj(values):
+    array = np.asarray(0.0 if values is None else values)
+    if array.dtype.kind == "c":
         raise RuleError(f"rule {rule.name} needs real errors and log scales; a phase belongs in a piece, or in `sign`")
-    return (np.zeros(count) if values is None else np.zeros(count) + values).tolist()  # type: ignore[no-any-return]
+    numbers: list[float] = array.astype(float).tolist() if array.ndim else [float(array)] * count
+    if array.shape not in ((), (count,)) or not all(map(math.isfinite, numbers)):
+        raise RuleError(f"rule {rule.name} needs one finite error and log scale for each of its {count} matches")
+    return numbers
 
 
 def _rewrite(rule: Kernel, jobs: Sequence[Job]) -> list[Outcome]:
     """Apply a rule at once to matches with equal connections and shapes, and return the checked result of each."""
-    by_member = zip(*(job.tensors for job in jobs), strict=True)
-    stacks = [in_double(np.array(own) if len(own) > 1 else own[0][None]) for own in by_member]
-    entering = zip(*(job.messages for job in jobs), strict=True)
+    if len(jobs) == 1:  # a view is enough, and a plain rule's matches all come this way
+        stacks = [in_double(tensor[None]) for tensor in jobs[0].tensors]
+    else:
+        stacks = [in_double(np.array(own)) for own in zip(*[job.tensors for job in jobs], strict=True)]
+    entering = zip(*[job.messages for job in jobs], strict=True)
     messages = [list(map(np.array, zip(*own, strict=True))) for own in entering]
     batch = Batch(jobs[0].layout, stacks, jobs[0].origin, messages)
     replacement = rule.rewrite_batch(batch)
     tick()
     check_replacement(rule.name, batch, replacement, len(jobs))
-    pieces = [Piece(np.require(piece.tensor, requirements="C"), *piece[1:]) for piece in replacement.pieces]
-    if not all(np.isfinite(piece.tensor).all() for piece in pieces):
+    pieces = [Piece(np.ascontiguousarray(piece.tensor), *piece[1:]) for piece in replacement.pieces]
+    if not all([np.isfinite(piece.tensor).all() for piece in pieces]):
         raise RuleError(f"rule {rule.name} produced NaN or infinity")
-    errors, scales = (_per_match(rule, values, len(jobs)) for values in (replacement.error, replacement.log_scale))
+    errors, scales = _per_match(rule, replacement.error, len(jobs)), _per_match(rule, replacement.log_scale, len(jobs))
     replacement = Replacement(pieces, *replacement[1:])
     return [Outcome(replacement, [p.tensor[i, ...] for p in pieces], errors[i], scales[i]) for i in range(len(jobs))]
 
@@ -98,14 +102,16 @@ def compute(rule: Kernel, jobs: Sequence[Job], held: int = 0) -> tuple[list[Outc
     if rule.needs_names or not jobs:
         return [_rewrite_or_blame(rule, [job])[0] for job in jobs], len(jobs), len(jobs)
 
-    reads_context, distinct, keys = cache(rule.reads_context), dict[Layout, dict[Key, Job]](), list[Key]()
-    for layout, tensors, origin, messages, match in jobs:
-        read = tensors if reads_context(layout) else tensors[: layout.replaced]
-        keys.append((layout, id(messages), *map(id, read)))
-        distinct.setdefault(layout, {})[keys[-1]] = Job(layout, read, origin, messages, match)
+    distinct, keys = dict[Layout, tuple[bool, dict[Key, Job]]](), list[Key]()
+    for job in jobs:
+        layout = job.layout
+        reads_context, alike = distinct.get(layout) or distinct.setdefault(layout, (rule.reads_context(layout), {}))
+        job = job if reads_context else job._replace(tensors=job.tensors[: layout.replaced])
+        keys.append((id(alike), id(job.messages), *map(id, job.tensors)))
+        alike[keys[-1]] = job
     batches: list[dict[Key, Job]] = []
     largest = produced = 0
-    for layout, alike in distinct.items():
+    for layout, (_, alike) in distinct.items():
         workspace, output = rule.entries(layout)
         largest, produced = max(largest, workspace), produced + output * len(alike)
         size = int(min(BATCH_ENTRIES, allowed_memory() / BYTES_PER_ENTRY)) // workspace if rule.shares_ranks else 1

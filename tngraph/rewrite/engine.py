@@ -7,6 +7,7 @@
 """
 
 import gc
+import itertools
 import math
 import time
 from collections import Counter
@@ -38,7 +39,7 @@ from ..network.wires import dissolve
 from .batch import Kernel, Origin
 from .compare import STILL_EXACT, change
 from .compute import Job, Outcome, compute, interned, unified
-from .match import Layout, Match, follow_edges, layout_of
+from .match import Match, follow_edges, layouts_of
 from .patch import Rewrite
 from .splice import cut_wires, splice
 from .trace import Step, Trace
@@ -151,15 +152,17 @@ def no_collection() -> Iterator[None]:
 def as_match(rule: str, network: Network, found: Any) -> Match:
     """Check what a selector has `found`, which may be a plain tuple of vertices, and return it as a `Match`."""
     if not isinstance(found, Match):
-        if isinstance(found, str) or not isinstance(found, Iterable):
+        if type(found) is not tuple and (isinstance(found, str) or not isinstance(found, Iterable)):
             raise RuleError(f"rule {rule} matched {quote(found)}; a match is a tuple, such as ({quote(found)},)")
         found = Match(tuple(dict.fromkeys(found)))
-    members, vertices = found.members, network.vertices
-    if not members:
+    if not (members := found.members):
         raise RuleError(f"rule {rule} matched no vertex at all; a match is a tuple, such as (0,)")
-    for name in members:
-        if not isinstance(name, Hashable) or name not in vertices:
-            raise RuleError(f"rule {rule} matched {quote(name)}, which is not a vertex")
+    try:
+        missing = [*itertools.filterfalse(records(network).__contains__, members)]
+    except TypeError:
+        missing = [name for name in members if not isinstance(name, Hashable)]
+    if missing:
+        raise RuleError(f"rule {rule} matched {quote(missing[0])}, which is not a vertex")
     # `splice` wraps the new positions back into the unit cell only if the match has `shifts`, so supply them.
     if found.places and not found.shifts:
         return found._replace(shifts=follow_edges(network, found) or (None,) * len(members))
@@ -178,26 +181,22 @@ def _disjoint(kernel: Kernel, network: Network, candidates: Iterable[Any]) -> li
         match = kernel.prepare(network, as_match(name, network, found))
         if match is None or not taken.isdisjoint(match.vertices):
             continue
-        edges = [vertices[vertex].edges[axis] for vertex, axis in match.wires]
+        edges = match.wires and [vertices[vertex].edges[axis] for vertex, axis in match.wires]
         if cut.isdisjoint(edges):
             taken.update(match.vertices)
             cut.update(edges)
-            shifts = None if match.shifts else follow_edges(network, match)
+            shifts = None if match.shifts or not (match.vertices and network.axes) else follow_edges(network, match)
             matches.append(match._replace(shifts=shifts) if shifts else match)
     return matches
 
 
 def _jobs(kernel: Kernel, network: Network, matches: list[Match]) -> list[Job]:
     """Gather the rule's input for each match: its connections, its tensors, and any names and messages it wants."""
-    repeated = tuple(count > 1 for count in network.repeats)
-    known: dict[Layout, Layout] = {}
-    jobs, vertices = [], records(network)
-    for match, own in zip(matches, kernel.surroundings(network, matches) if matches else (), strict=True):
-        layout = layout_of(network, match, repeated if any(repeated) else None)
-        origin = Origin.of(network, match, layout) if kernel.needs_names else None
-        tensors = [vertices[name].tensor for name in match.members]
-        jobs.append(Job(known.setdefault(layout, layout), tensors, origin, own, match))
-    return jobs
+    found = zip(matches, layouts_of(network, matches), kernel.surroundings(network, matches) if matches else (), strict=True)
+    return [
+        Job(layout, tensors, Origin.of(network, match, layout) if kernel.needs_names else None, messages, match)
+        for match, (layout, tensors), messages in found
+    ]
 
 
 @lru_cache(maxsize=CACHED_SHAPES)
@@ -217,11 +216,11 @@ def _bonds(jobs: list[Job], outcomes: list[Outcome]) -> tuple[int, int]:
     """
     before = after = 1
     batches = {id(out.replacement): (job.layout, out.replacement) for job, out in zip(jobs, outcomes, strict=True)}
-    for layout, replacement in batches.values():
+    kinds = {(layout, *[(tuple(p.legs), p.tensor.shape[1:]) for p in made.pieces]) for layout, made in batches.values()}
+    for layout, *pieces in kinds:
         own, bundle = layout.group(0), layout.size(near for near, _ in layout.wires)
         before = max(before, bundle, _widest(layout.legs[own], layout.shapes[own]), *sum(layout.shapes[own], ()))
-        legs = tuple(tuple(piece.legs) for piece in replacement.pieces)
-        shapes = tuple(piece.tensor.shape[1:] for piece in replacement.pieces)
+        legs, shapes = zip(*pieces, strict=True) if pieces else ((), ())
         after = max(after, _widest(legs, shapes) or max(sum(shapes, ()), default=1))
     return before, after
 
@@ -306,7 +305,7 @@ def rewrite(kernel: Kernel, run: Run, candidates: Sequence[Any], started: float)
     with no_collection():
         outcomes = interned(outcomes) if has_repeated_columns(network) else outcomes
         times = _book(network, matches, outcomes)
-        cuts = [cut_wires(network, match) for match in matches]
+        cuts = [cut_wires(network, match) if match.wires else [] for match in matches]
         created = list(map(partial(splice, network), matches, [job.layout for job in jobs], cuts, outcomes))
         run.record(kernel, zip(matches, jobs, outcomes, created, strict=True))
         if kernel.needs_names:  # only a rule that sees names can name vertices, or return an identity as an edge

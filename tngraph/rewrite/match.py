@@ -1,11 +1,13 @@
 """Matches, which say where a rule applies, and layouts, which describe a match's wiring without any names."""
 
+import itertools
 import math
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
-from ..linalg.einsum import Array, Legs, Shape, dimensions
+from ..linalg.einsum import CACHED_SHAPES, Array, Legs, Shape, dimensions
 from ..network import Network, Position, Shift, far_end, plus, records
 
 End = tuple[Hashable, int]  # a vertex and one of its axes
@@ -83,18 +85,17 @@ class Layout(NamedTuple):
     @property
     def dims(self) -> dict[int, int]:
         """The dimension of every leg."""
-        return dimensions(self.legs, self.shapes)
+        return _derived(self)[0].copy()
 
     @property
     def unused_leg(self) -> int:
         """The lowest leg number from which on all are free for the replacement's own edges."""
-        return max((0, *(leg + 1 for own in self.legs for leg in own)))
+        return _derived(self)[1]
 
     @property
     def boundary(self) -> Legs:
         """The legs that the replacement must leave open."""
-        counts = Counter(leg for own in self.legs[: self.replaced] for leg in own)
-        return (*(leg for leg, count in counts.items() if count == 1), *(leg for wire in self.wires for leg in wire))
+        return _derived(self)[2]
 
     def holding(self, legs: Sequence[Legs], tensors: Sequence[Array]) -> "Layout":
         """Return a copy with these `legs` and the shapes of these `tensors`, which may have an axis for impurities."""
@@ -110,8 +111,15 @@ class Layout(NamedTuple):
 
     def size(self, legs: Iterable[int]) -> int:
         """Return the product of the dimensions of some legs."""
-        dims = self.dims
-        return math.prod(dims[leg] for leg in legs)
+        return math.prod(map(_derived(self)[0].__getitem__, legs))
+
+
+@lru_cache(maxsize=CACHED_SHAPES)
+def _derived(layout: Layout) -> tuple[dict[int, int], int, Legs]:
+    """Work out the `dims`, the `unused_leg` and the `boundary` of a layout, once for all its matches."""
+    counts, dims = Counter(sum(layout.legs[: layout.replaced], ())), dimensions(layout.legs, layout.shapes)
+    boundary = (*(leg for leg, count in counts.items() if count == 1), *sum(layout.wires, ()))
+    return dims, max([-1, *dims]) + 1, boundary
 
 
 def follow_edges(network: Network, match: Match) -> tuple[Shift, ...] | None:
@@ -176,3 +184,26 @@ def layout_of(network: Network, match: Match, repeated: tuple[bool, ...] | None)
         wires.append((legs[near][axis], legs[far][far_axis]))
     marked = tuple([legs[match.vertices.index(name)][axis] for name, axis in match.marked])
     return Layout(tuple(legs), tuple(shapes), groups, tuple(wires), marked)
+
+
+def layouts_of(network: Network, matches: Iterable[Match]) -> Iterator[tuple[Layout, list[Array]]]:
+    """Yield the layout and the tensors of each match. Matches with the same wiring and shapes share one `Layout`.
+
+    A lattice repeats a few wirings very often. So a match is first reduced to a key, which is quick to build: its
+    shapes, and for each axis the first axis that has the same edge.
+    """
+    vertices, known = records(network), dict[Hashable, Layout]()
+    repeated = tuple(count > 1 for count in network.repeats) if max(network.repeats, default=1) > 1 else None
+    for match in matches:
+        labels: list[Hashable] = []
+        tensors, key = [], [len(match.vertices), *map(len, match.context), len(match.wires)]
+        for name in (members := match.members):
+            vertex = vertices[name]
+            labels += vertex.edges
+            tensors.append(vertex.tensor)
+            key.append((vertex.tensor.shape, vertex.shifts) if repeated else vertex.tensor.shape)
+        if ends := match.wires + match.marked:
+            key += [*map(members.index, members), *[(members.index(name), axis) for name, axis in ends]]
+        first: dict[Hashable, int] = {}
+        whole = (*key, *map(first.setdefault, labels, itertools.count()), repeated and match.shifts)
+        yield known.get(whole) or known.setdefault(whole, layout_of(network, match, repeated)), tensors

@@ -1,6 +1,7 @@
 """Convert between the engine's batches and the small networks that a user's `rewrite` method takes and returns."""
 
 import cmath
+import itertools
 import math
 from collections.abc import Hashable
 from typing import Any, NamedTuple
@@ -35,11 +36,11 @@ def patch_of(batch: Batch) -> Patch:
     """
     layout, origin = batch.layout, batch.origin
     assert origin is not None
-    parts, names = [Patch() for _ in layout.groups], origin.match.members
-    for index, part in enumerate(parts):
-        for i in range(len(layout.legs))[layout.group(index)]:
-            tensor, edges = batch.tensors[i][0, ...], tuple(map(origin.label, layout.legs[i]))
-            put(part, names[i], origin.members[i]._replace(tensor=tensor, edges=edges, shifts=None, star=None))
+    parts, members = [Patch() for _ in layout.groups], zip(origin.match.members, origin.members, batch.tensors, layout.legs, strict=True)
+    for part, size in zip(parts, layout.groups, strict=True):
+        for name, vertex, stack, legs in itertools.islice(members, size):
+            edges = tuple(map(origin.label, legs))
+            put(part, name, Vertex(stack[0, ...], edges, vertex.position, None, vertex.kind, vertex.faint, None, *vertex[7:]))
     patch = parts[0]
     for near, far in layout.wires:
         put(patch, ("wire", origin.label(near)), Vertex(np.eye(layout.dims[near]), (*map(origin.label, (near, far)),)))
@@ -59,27 +60,28 @@ def replacement_of(rule: str, batch: Batch, result: object, is_exact: bool) -> R
     such a patch changes by clearly more than the stated error.
     """
     network, error = result if isinstance(result, tuple) and len(result) == 2 else (result, 0.0 if is_exact else None)
-    is_error = error is None or (isinstance(error, int | float | np.floating) and 0 <= error < math.inf)
+    is_error = error is None or (isinstance(error, (int, float, np.floating)) and 0 <= error < math.inf)
     if not isinstance(network, Network) or not is_error:
         raise RuleError(f"rule {rule} must return a Network, or one and its finite error >= 0, not {result!r}")
     layout, origin = batch.layout, batch.origin
     assert origin is not None
     numbers: dict[Hashable, int] = {origin.label(leg): leg for leg in layout.boundary}
-    homes = {name: i for i, name in enumerate(origin.match.vertices)}
-    new = {layout.unused_leg + i: edge for i, edge in enumerate(e for e in edge_ends(network) if e not in numbers)}
-    numbers.update({edge: leg for leg, edge in new.items()})
+    homes = dict(zip(origin.match.vertices, itertools.count()))
+    new = dict(enumerate(itertools.filterfalse(numbers.__contains__, edge_ends(network)), layout.unused_leg))
+    numbers.update(zip(new.values(), new, strict=True))
     # Data that the rule has only handed back must not overwrite what a neighbouring match has just set on their edge.
-    unchanged = {(edge, id(data)) for vertex in origin.members for edge, data in data_by_edge(vertex).items()}
+    unchanged = {(e, id(data)) for v in origin.members if v.edge_data for e, data in data_by_edge(v).items()}
     pieces, edge_data = [], dict[int, Data]()
     for name, vertex in records(network).items():
-        legs = tuple(numbers[edge] for edge in vertex.edges)
+        legs = tuple(map(numbers.__getitem__, vertex.edges))
         tensor = np.eye(layout.dims.get(legs[0], len(vertex.tensor))) if is_wire(vertex) else in_double(vertex.tensor)
         pieces.append(Piece(tensor[None], legs, homes.get(name, 0), vertex.kind, name, vertex.position, vertex.data))
-        edge_data |= {numbers[e]: data for e, data in data_by_edge(vertex).items() if (e, id(data)) not in unchanged}
+        if vertex.edge_data:
+            edge_data |= {numbers[e]: own for e, own in data_by_edge(vertex).items() if (e, id(own)) not in unchanged}
     log_scale, angle = network.log_scale.real, network.log_scale.imag
     sign = network.sign * cmath.exp(1j * angle) if angle else network.sign
     replacement = Replacement(pieces, None, np.array([log_scale]), sign, new, edge_data)
-    has_impurity = any(isinstance(edge, tuple) and edge[:1] == ("impurity",) for edge in numbers)
+    has_impurity = min(layout.boundary, default=0) < 0
     if error is None or has_impurity:
         check_replacement(rule, batch, replacement, 1)
         job = Job(layout, [stack[0, ...] for stack in batch.tensors], origin)
@@ -91,7 +93,7 @@ def replacement_of(rule: str, batch: Batch, result: object, is_exact: bool) -> R
         if has_impurity and not layout.wires and measured > 2 * (error or 0) + math.sqrt(LONG_ROUNDING):
             raise RuleError(f"rule {rule} changes a patch with an impurity by more than it says")
         error = measured if error is None else error
-    return replacement._replace(error=np.array([max(error, network.discarded)], dtype=float))
+    return Replacement(pieces, np.array([max(error, network.discarded)], dtype=float), *replacement[2:])
 
 
 class Rewrite(NamedTuple):

@@ -10,7 +10,7 @@ from ..linalg.decompose import Truncation
 from ..linalg.einsum import CACHED_SHAPES, Array, Legs, slicing
 from ..linalg.fit import GAIN, fit_edge
 from ..linalg.skeleton import skeletonize
-from ..network import Network
+from ..network import Network, edge_ends, records
 from ..rewrite.batch import Batch, Piece, Replacement
 from ..rewrite.match import Layout, Match, Selector
 from ..rewrite.rule import TruncatingRule
@@ -106,7 +106,9 @@ class Skeletonize(TruncatingRule):
             for axis, (other, far_axis, cell) in network.across(name).items():
                 if other in match.vertices and (other != name or axis < far_axis):
                     widths[name, other, cell] = widths.get((name, other, cell), 1) * shape[axis]
-        return None if all(map(self.truncation.spares, widths.values())) else match
+                    if not self.truncation.spares(widths[name, other, cell]):
+                        return match
+        return None
 
     def entries(self, layout: Layout) -> tuple[int, int]:
         corners = corners_of(layout)
@@ -159,9 +161,9 @@ class ImpuritySkeletonize(Skeletonize):
 
     def prepare(self, network: Network, match: Match) -> Match | None:
         """Mark the network's open edges in a match, so that its loop keeps the wider bonds, as around an impurity."""
-        edges = ((name, axis, edge) for name in match.vertices for axis, edge in enumerate(network.edges_of(name)))
-        marked = tuple((name, axis) for name, axis, edge in edges if len(network.ends(edge)) == 1)
-        return super().prepare(network, match._replace(marked=marked))
+        vertices, ends = records(network), edge_ends(network)
+        marked = tuple([(v, i) for v in match.vertices for i, edge in enumerate(vertices[v].edges) if not ends[edge][1:]])
+        return super().prepare(network, match._replace(marked=marked) if marked else match)
 
     def _truncation_of(self, layout: Layout) -> Truncation:
         return self.wider if layout.marked or any(leg < 0 for leg in layout.boundary) else self.truncation

@@ -97,8 +97,10 @@ def cells_at_once(network: Network, bonds: Bonds) -> int | None:
 
     Return None if the plane is so small that all of them can be.
     """
-    # A plaquette has four merged tensors, each with four bonds of the intermediate dimension.
-    count = max(1, MERGED_BYTES // (4 * BYTES_PER_DOUBLE * bonds.intermediate**4))
+    # A plaquette has four merged tensors. Each has four bonds of the intermediate dimension, or of the square of the
+    # present dimension if that is less.
+    entries = min(bonds.intermediate**4, max(vertex.tensor.size for vertex in records(network).values()) ** 2)
+    count = max(1, MERGED_BYTES // (4 * BYTES_PER_DOUBLE * entries))
     return count if WHOLE_BLOCK * count < len(network.vertices) else None
 
 

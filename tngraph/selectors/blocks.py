@@ -6,7 +6,7 @@ A *block* is the group of sites that a level merges into one vertex. A *cell* he
 import itertools
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 
-from ..network import Network, Shift, minus, unit
+from ..network import Network, Shift, edge_ends, far_end, minus, records, unit
 from ..rewrite.match import End, Match, Selector
 from ..rewrite.visibility import on_lattice
 from .graph import attached
@@ -37,8 +37,13 @@ def is_last_pair(grid: Grid, axis: int) -> bool:
 
 def wires(network: Network, near: tuple[Hashable, ...], far: tuple[Hashable, ...], shift: Shift) -> tuple[End, ...]:
     """Return the edges from the vertices `near` to the vertices `far`, `shift` unit cells away, as (vertex, axis)."""
-    ends = ((name, axis, end) for name in near for axis, end in network.across(name).items())
-    return tuple([(name, axis) for name, axis, (other, _, cell) in ends if other in far and cell == shift])
+    vertices, ends, found = records(network), edge_ends(network), []
+    for name in near:
+        for axis, edge in enumerate(vertices[name].edges):
+            pair = ends[edge]
+            if pair[1:] and pair[pair[0] == name] in far and far_end(network, name, axis)[2] == shift:
+                found.append((name, axis))
+    return tuple(found)
 
 
 def blocks(axes: Collection[int]) -> Selector:
@@ -73,7 +78,7 @@ def blocks(axes: Collection[int]) -> Selector:
             members = _members(grid, block)
             members += attached(network, members, "projector")
             middle = grid.position([(span[0] + span[-1]) / 2 for span in block])
-            if len(members) > 1 or (members and network.position(members[0]) != middle):
+            if members[1:] or (members and network.position(members[0]) != middle):
                 yield Match(members, shifts=(None,) * len(members), position=middle)
 
     return select

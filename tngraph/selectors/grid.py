@@ -54,7 +54,8 @@ class Grid:
         names = [name for name, vertex in records(network).items() if vertex.kind not in OFF_GRID]
         ranks = [{x: i for i, x in enumerate(xs)} for xs in self.coordinates]
         sites = by_site(network, names) if network.axes else {}
-        self.at = {tuple(map(dict.__getitem__, ranks, position)): tuple(own) for position, own in sites.items()}
+        columns = [map(rank.__getitem__, xs) for rank, xs in zip(ranks, zip(*sites, strict=True), strict=False)]
+        self.at = dict(zip(zip(*columns, strict=True), map(tuple, sites.values()), strict=False))
         self.index = {name: point for point, own in self.at.items() for name in own}
         if not 0 < len(self.index) == len(names) or math.prod(self.shape) > SPARSEST_GRID * len(names):
             raise InputError("this step needs vertices on a grid; start the schedule with tg.schedules.cartesian()")

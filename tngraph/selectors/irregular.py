@@ -3,7 +3,7 @@
 import math
 from collections.abc import Container, Hashable, Iterator
 
-from ..network import Network, locations, minus, records, unit, with_kind
+from ..network import Network, edge_ends, locations, minus, records, unit, with_kind
 from ..network.tiling import DIGITS
 from ..rewrite.match import Match
 from ..rewrite.visibility import on_lattice
@@ -87,8 +87,12 @@ def long_edges(network: Network) -> Iterator[Match]:
     """Select each edge that does not join nearest neighbours, with the first vertex on its way, for `Route`."""
     grid, found = Grid(network), []
     turns = [math.inf if axis.is_repeated else n for n, axis in zip(grid.shape, network.axes, strict=True)]
+    # Most edges join two neighbours inside the stored cell, which is quick to see. Only the others are followed.
+    at = {name: point for name, point in grid.index.items() if not records(network)[name].shifts}.get
+    ends = ((at(pair[0]), at(pair[-1]), pair) for pair in edge_ends(network).values())
+    doubtful = {name for a, b, pair in ends if not (a and b and math.dist(a, b) <= 1) for name in pair}
     for name, index in grid.index.items():
-        for leg, columns in grid.steps(name).items():
+        for leg, columns in grid.steps(name).items() if name in doubtful else ():
             # On a periodic axis that is stored in full, going once around returns to the same column, so the distance
             # is taken modulo the number of columns.
             step = tuple(map(int, map(math.fmod, columns, turns)))
