@@ -3,8 +3,8 @@
 import numpy as np
 
 
-def quimb_network(couplings, bonds, side, beta, periodic):
-    """quimb's own Ising network, with the same couplings."""
+def quimb_network(couplings, bonds, side, beta, periodic, field=0.0):
+    """quimb's own Ising network, with the same couplings. Its field has the other sign, which Z does not feel."""
     import quimb.tensor as qtn
 
     strengths = {}
@@ -12,7 +12,7 @@ def quimb_network(couplings, bonds, side, beta, periodic):
         a, b = divmod(u, side), divmod(v, side)
         strengths[a, b] = strengths[b, a] = coupling
     return qtn.TN2D_classical_ising_partition_function(
-        side, side, beta=beta, j=lambda a, b: strengths[a, b], cyclic=periodic
+        side, side, beta=beta, j=lambda a, b: strengths[a, b], h=field, cyclic=periodic
     )
 
 

@@ -35,26 +35,28 @@ from threadpoolctl import threadpool_limits
 import tngraph as tg
 
 WINDOW = (2.1, 2.2, 2 / np.log(1 + np.sqrt(2)), 2.35, 2.45)
-SEEDS = (0, 1, 2)
+SEEDS = (0, 1, 2, 3)
+FIELD = 0.3
 TURNS = 3
 QUICK = 0.3  # seconds, below which every turn times all inputs
 GIVE_UP = 25.0  # seconds for one input, after which no larger chi is tried
 # Where the profiler sees BLAS and LAPACK: NumPy's drivers, and the functions whose own time is matrix products.
-KERNELS = {"svd", "qr", "solve", "cholesky", "eigh", "tensordot", "_half_step", "_corner_gram", "_apply"}
+KERNELS = {"svd", "qr", "solve", "cholesky", "eigh", "tensordot", "_half_step", "gram_matrix", "_apply", "product"}
 
 
 class Problem(NamedTuple):
     name: str
     target: float
     references: list
-    contenders: (
-        dict  # name -> (chi values, one function of chi per input); the peers' names do not start with "tngraph"
-    )
+    # For each name, the values of chi and one function of chi per input. The peer comes first among the names that do
+    # not start with "tngraph".
+    contenders: dict
+    is_disordered: bool = False  # if so, the error is the root mean square over the inputs, and otherwise the worst
 
 
 class Point(NamedTuple):
     chi: int
-    error: float  # the worst over the inputs
+    error: float
     seconds: float  # the mean
 
 
@@ -62,28 +64,38 @@ def ours(network, method, chi, key="log_z"):
     return getattr(tg.log_partition(network, method=method, chi=chi, estimate=False), key)
 
 
-def glass(side, periodic, target):
+def narrower_projection(network, chi):
+    """TNS as a user can tune it, with two more states than 2 chi after the projection."""
+    return tg.log_partition(network, tg.schedules.tns(chi, 2 * chi + 2, "value"), estimate=False).log_z
+
+
+def determinant(side, model, periodic, reference, chi):
+    candidates = np.array(log_z_candidates(side, model.lattice.bonds, model.couplings, 1.0, periodic))
+    return candidates[np.abs(candidates - reference).argmin()]
+
+
+def glass(side, periodic, target, field=0.0):
+    """Without a field the reference is exact. With a field it is our own answer at a far larger chi."""
     lattice = tg.lattices.square(side, periodic)
-    models = [tg.models.Ising(lattice, "gaussian", seed=seed) for seed in SEEDS]
+    models = [tg.models.Ising(lattice, "gaussian", field, seed) for seed in SEEDS]
     networks = [model.network(beta=1.0) for model in models]
-    theirs = [quimb_network(model.couplings, lattice.bonds, side, 1.0, periodic) for model in models]
-    references = []
-    for model, network in zip(models, networks, strict=True):
-        candidates = np.array(log_z_candidates(side, lattice.bonds, model.couplings, 1.0, periodic))
-        references.append(candidates[np.abs(candidates - ours(network, "tns", 4)).argmin()])
-    contenders = {"tngraph tns": ((4, 5, 6, 7, 8, 10), [partial(ours, n, "tns") for n in networks])}
+    theirs = [quimb_network(model.couplings, lattice.bonds, side, 1.0, periodic, field) for model in models]
+    method, chi = ("tns", 9 if field else 4) if periodic else ("boundary", 40 if field else 12)
+    references = [ours(network, method, chi) for network in networks]
+    contenders = {"tngraph tns": ((4, 5, 6, 7, 8), [partial(ours, n, "tns") for n in networks])}
     if periodic:
-        contenders["tngraph hotrg"] = (8, 10, 12, 14, 16), [partial(ours, n, "hotrg") for n in networks]
-        contenders["quimb contract_hotrg"] = (
-            (8, 12, 13, 14, 16),
-            [partial(quimb_hotrg, n, cutoff=1e-10) for n in theirs],
-        )
+        contenders["tngraph tns, tuned"] = (4, 5, 6, 7, 8), [partial(narrower_projection, n) for n in networks]
+        hotrg = [partial(quimb_hotrg, n, cutoff=1e-10) for n in theirs]
+        contenders["quimb contract_hotrg"] = (8, 10, 11, 12, 13, 14, 15, 16), hotrg
     else:
-        chis = (6, 8, 10, 12, 13, 14, 16, 20)
-        contenders["tngraph tns"] = (4, 6, 8), contenders["tngraph tns"][1]
-        contenders["tngraph boundary"] = chis, [partial(ours, n, "boundary") for n in networks]
+        chis = (6, 8, 9, 10, 11, 12, 13, 14, 16, 20)
+        contenders = {"tngraph boundary": (chis, [partial(ours, n, "boundary") for n in networks])}
         contenders["quimb contract_boundary"] = chis, [partial(quimb_boundary, n, cutoff=1e-10) for n in theirs]
-    return Problem(f"{side} x {side} Gaussian glass, {'torus' if periodic else 'open'}", target, references, contenders)
+    if not field:
+        exact = [partial(determinant, side, m, periodic, near) for m, near in zip(models, references, strict=True)]
+        contenders["SciPy determinants"], references = ((1,), exact), [function(1) for function in exact]
+    name = f"{side} x {side} glass, {'torus' if periodic else 'open'}{', in a field' if field else ''}"
+    return Problem(name, target, references, contenders, is_disordered=True)
 
 
 def uniform(target, temperatures):
@@ -121,23 +133,18 @@ def sparse_graph(spins, target):
         "quimb contract_d1bp": ((1,), [partial(quimb_beliefs, n) for n in theirs]),
     }
     references = [cavity_log_z(np.array(graph.edges), model.couplings, model.fields, 0.7) for graph, model in pairs]
-    return Problem(f"3-regular glass of {spins} spins", target, references, contenders)
+    return Problem(f"3-regular glass of {spins} spins", target, references, contenders, is_disordered=True)
 
 
 def measure(problem, chis, functions):
-    """Raise chi until the target is met on every input. One input that misses it rules a chi out."""
+    """Raise chi until the error over all inputs meets the target."""
     functions[0](chis[0])  # warm up
-    points, order = [], list(range(len(functions)))
+    points = []
     for chi in chis:
-        errors, times = {}, []
-        for i in order:
-            started = time.perf_counter()
-            errors[i] = float(abs(functions[i](chi) / problem.references[i] - 1))
-            times.append(time.perf_counter() - started)
-            if errors[i] > problem.target and times[-1] > 1:
-                break
-        order.sort(key=lambda i: -errors.get(i, 0))
-        points.append(Point(chi, max(errors.values()), float(np.mean(times))))
+        started = time.perf_counter()
+        errors = np.abs(np.divide([function(chi) for function in functions], problem.references) - 1)
+        error = np.sqrt(np.mean(errors**2)) if problem.is_disordered else errors.max()
+        points.append(Point(chi, float(error), (time.perf_counter() - started) / len(functions)))
         print(problem.name, points[-1], flush=True)
         if points[-1].error <= problem.target or points[-1].seconds > GIVE_UP:
             break
@@ -186,7 +193,7 @@ def row(problem, name, best, peer):
         f"{best.error:.1e}",
         f"{best.seconds:.3g}",
         speed if best.error <= problem.target else "missed",
-        "" if name.startswith("quimb") else f"{share:.0%}",  # the profiler cannot see into its compiled kernels
+        "" if name.startswith(("quimb", "SciPy")) else f"{share:.0%}",  # the profiler cannot see into their kernels
         f"{peak:.0f}",
     ]
 
@@ -195,22 +202,29 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path())
     parser.add_argument("--small", action="store_true", help="tiny problems, to try the script")
-    parser.add_argument("--only", action="append", metavar="WORD", help="only problems with this in their name")
+    parser.add_argument(
+        "--only", action="append", metavar="WORD", help="such as torus, open, field, ferromagnet, graph or infinite"
+    )
     args = parser.parse_args()
-    if args.small:
-        problems = [glass(8, True, 1e-3), glass(8, False, 1e-3), uniform(1e-3, WINDOW[:1]), sparse_graph(30, 2e-2)]
-        problems.append(infinite("cold", 1e-6, WINDOW[:1]))
-    else:
-        problems = [glass(64, True, 1e-7), glass(64, False, 1e-9), uniform(2e-8, WINDOW), sparse_graph(250, 1e-4)]
-        problems += [infinite("off T_c", 1e-12, WINDOW[:2] + WINDOW[3:]), infinite("at T_c", 1e-8, WINDOW[2:3])]
-    problems = [one for one in problems if any(word in one.name for word in args.only or [""])]
+    side, spins, window = (8, 30, WINDOW[:1]) if args.small else (64, 250, WINDOW)
+    builders = {
+        "torus": partial(glass, side, True, 1e-7),
+        "torus in a field": partial(glass, side, True, 1e-7, FIELD),
+        "open": partial(glass, side, False, 1e-9),
+        "open in a field": partial(glass, side, False, 1e-9, FIELD),
+        "ferromagnet": partial(uniform, 1e-3 if args.small else 2e-8, window),
+        "graph": partial(sparse_graph, spins, 2e-2 if args.small else 1e-4),
+        "infinite off T_c": partial(infinite, "off T_c", 1e-6 if args.small else 1e-12, window[:2] + window[3:]),
+        "infinite at T_c": partial(infinite, "at T_c", 1e-4 if args.small else 1e-8, WINDOW[2:3]),
+    }
+    problems = (build() for name, build in builders.items() if any(word in name for word in args.only or [""]))
     lines = [
         f"One thread, {platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}.\n",
         "| problem | program | chi | error | seconds | speed against peer | in BLAS, LAPACK | peak MB |",
         "|---" * 8 + "|",
     ]
-    figure = Figure(figsize=(14, 8.4), layout="constrained")
-    for problem, ax in zip(problems, figure.subplots(2, 3).flat, strict=False):
+    figure = Figure(figsize=(18, 8.4), layout="constrained")
+    for problem, ax in zip(problems, figure.subplots(2, 4).flat, strict=False):
         results = {name: measure(problem, *entry) for name, entry in problem.contenders.items()}
         results = retimed(problem, results)
         peer = next(points[-1] for name, points in results.items() if not name.startswith("tngraph"))

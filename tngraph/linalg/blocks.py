@@ -51,7 +51,7 @@ def pattern_of(stack: Array) -> Array:
 
 def _connected(pattern: Array, items: slice = slice(None)) -> list[Block]:
     """Divide a matrix that is not zero where `pattern` is True into blocks. Rows and columns of zeros are left out."""
-    found, left, columns = [], pattern.any(axis=1), None
+    found, left, columns = list[Block](), np.asarray(pattern.any(axis=1)), None
     for _ in range(MOST_PASSES):
         if not left.any():
             return found

@@ -42,6 +42,8 @@ LEAST_ITERATED = 1e-9
 WIDEST_EXPONENT = 1000
 # Singular values of different blocks form a multiplet if they agree to this fraction. A fit loses so many digits.
 DEGENERATE = 1e-5
+# A QR factorization is quickest on about this many rows at a time.
+CACHED_ROWS = 1024
 # This takes the place of zero in a denominator.
 TINY = 1e-300
 
@@ -162,16 +164,6 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
     return _joined(matrix, blocks, [_dense_svd(b.of(matrix)) for b in blocks]) if blocks else _dense_svd(matrix)
 
 
-def orthonormal(matrix: Array) -> Array:
-    """Return columns that span those of each tall matrix, and keep its blocks. They are orthonormal or zero."""
-    if not (blocks := blocks_of(matrix)):
-        return np.asarray(np.linalg.qr(matrix)[0])
-    basis = np.zeros_like(matrix)
-    for block in blocks:
-        basis[block.items, block.rows[:, None], block.columns[: len(block.rows)]] = np.linalg.qr(block.of(matrix))[0]
-    return basis
-
-
 def _iterated_svd(matrix: Array, rank: int, room: int) -> tuple[Array, Array, Array, Array] | None:
     """Find the `rank` largest singular values by subspace iteration with `room` vectors, from a seeded random start.
 
@@ -248,15 +240,22 @@ def power(values: Array, exponent: float) -> Array:
     return np.where(real, np.where(real, values, 1.0) ** exponent, 0.0)
 
 
+def _dense_triangular(matrix: Array) -> Array:
+    """Return the R of each matrix's QR factorization. A very tall matrix is reduced in parts that fit the cache."""
+    if (parts := matrix.shape[1] // max(CACHED_ROWS, 2 * matrix.shape[2])) > 2:
+        matrix = np.concatenate([np.linalg.qr(part, mode="r") for part in np.array_split(matrix, parts, 1)], axis=1)
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def triangular(matrix: Array) -> Array:
     """Return a matrix R with R†R = M†M and no more rows than columns. A QR factorization avoids squaring M."""
     if matrix.shape[1] <= matrix.shape[2]:
         return matrix
     if not (blocks := blocks_of(matrix)):
-        return np.asarray(np.linalg.qr(matrix, mode="r"))
+        return _dense_triangular(matrix)
     factor = np.zeros((len(matrix), matrix.shape[2], matrix.shape[2]), matrix.dtype)
     for block in blocks:
-        own = np.linalg.qr(block.of(matrix), mode="r")
+        own = _dense_triangular(block.of(matrix))
         factor[block.items, block.columns[: own.shape[1], None], block.columns] = own
     return factor
 

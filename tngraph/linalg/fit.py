@@ -12,7 +12,7 @@ over f of conj(T[a, b, f]) T[a', b', f].
 import numpy as np
 
 from .blocks import blocks_of
-from .decompose import TINY, Truncation, dagger, gram_root, orthonormal, svd
+from .decompose import TINY, Truncation, dagger, gram_root, svd
 from .einsum import Array
 from .projectors import two_sided
 
@@ -53,13 +53,14 @@ def _half_step(gram: Array, target: Array, last: Array, other: Array) -> tuple[A
     X Yᵀ replaces the identity on one edge of a cluster of tensors. `gram` is that edge's environment G[a, b, a', b'],
     scaled so that the cluster has norm 1, and `target` is G traced over its last two axes.
     """
-    fixed = orthonormal(other)
+    rest = gram_root(dagger(other) @ other)  # unlike Householder's QR, this keeps the zeros of a symmetry
+    fixed = other @ np.linalg.inv(rest)
     items, dim, rank = fixed.shape
     size = dim * rank
     half = (gram.reshape(items, dim, -1, dim) @ fixed[:, None]).reshape(items, dim, dim, size)
     normal = (dagger(fixed)[:, None] @ half).reshape(items, size, size)
     rhs = (target @ fixed.conj()).reshape(items, size, 1)
-    solution = proximal_step(normal, rhs, (last @ (other.swapaxes(1, 2) @ fixed.conj())).reshape(items, size, 1))
+    solution = proximal_step(normal, rhs, (last @ rest.swapaxes(1, 2)).reshape(items, size, 1))
     return solution.reshape(items, dim, rank), fixed, 1 - (dagger(rhs) @ solution).real.reshape(items)
 
 

@@ -22,7 +22,7 @@ def seconds(method: Method, problem: Problem, chi: int) -> float:
     if problem.wants_averages and not problem.further_runs:
         runs = method.impurity_runs(problem)
     if problem.estimate:
-        runs *= 2 if method.is_predictable(problem, chi) else ESTIMATE_RUNS
+        runs *= 2 if method.skips_wider(problem, chi) else ESTIMATE_RUNS
     return runs * method.operations(problem, chi) / FLOPS_PER_SECOND
 
 

@@ -23,7 +23,8 @@ from .bulk import StripTransfer
 from .method import BUDGET, Method, Problem, Setting
 
 # By the dimension of the lattice: no order of exact contraction is sought if every cut through its middle crosses more
-# sites than this. The limit is lower for a long lattice, and does not apply to one with many missing bonds.
+# sites than this, for a contraction of up to a minute. The limit rises by one with each doubling of that time. It is
+# lower for a long lattice, and does not apply to one with many missing bonds.
 WIDEST_CUT = {2: 31, 3: 40}
 # Without `max_seconds`, an exact method is accepted up to this predicted time in seconds in two cases where truncation
 # does badly or fails: a long, narrow uniform lattice, and weights whose range is beyond double precision.
@@ -62,10 +63,11 @@ class Exact(Method):
 
     def suits(self, problem: Problem) -> bool:
         network = problem.network
-        if full_size(network) > exact.PLANNED_UP_TO or exact.is_too_wide(network, WIDEST_CUT.get(len(network.axes))):
-            return False
         # No other method can run on weights that are beyond double precision.
         patience = _patience(problem, LONG_WAIT if faintest(network) else BUDGET * EXACT_SHARE)
+        widest = (most := WIDEST_CUT.get(len(network.axes))) and most + math.log2(patience / BUDGET)
+        if full_size(network) > exact.PLANNED_UP_TO or exact.is_too_wide(network, widest):
+            return False
         plan = self._planned(problem, patience).plan
         # Slicing (fixing some indices and summing over them outside) saves memory but costs time. If the unsliced plan
         # exceeds the memory, judge that plan, so that a refusal is put down to the memory limit and not to the time.

@@ -17,7 +17,7 @@ from ..errors import RuleError
 from ..infinite.bulk import Bulk
 from ..linalg.decompose import LEAST_ERROR, NEGLIGIBLE
 from ..linalg.einsum import Array
-from ..network import Network, edge_ends, exact, faintest, is_infinite, is_repeated, records, require_doubles
+from ..network import Network, edge_ends, exact, faintest, full_size, is_infinite, is_repeated, records, require_doubles
 from ..network.exact import PLANNED_UP_TO
 from ..network.graph import UNDERFLOW_FROM
 from ..network.indexed import is_non_negative, widest_span
@@ -27,13 +27,12 @@ from ..rewrite.trace import Loss
 from ..schedules.cartesian import find_lattice
 from ..schedules.combinators import Sequence
 from ..schedules.coupling import STRONG_SPAN, Coupling
-from ..schedules.widths import NARROW, Purpose, scaled
+from ..schedules.widths import Purpose, scaled
 from ..selectors.graph import widest_bond
 
 # The seconds that `auto`, `minimize` and `sample` aim at, unless the user gives `max_seconds`.
 BUDGET = 60.0
-# A lattice needs this many cells for the errors of its many truncations to average out, so that the error of ln Z can
-# be predicted without a run at a larger chi.
+# On a lattice of this many sites, the error estimate of `tns` and `boundary` makes no run at a larger chi.
 LARGE_LATTICE = 1000
 # A coarse-graining treats an infinite lattice as a large torus. The ln Z of that torus is too high by the log of the
 # number of ordered phases, and that log is taken to be at most this.
@@ -107,11 +106,8 @@ class Problem:
 
     @cached_property
     def is_large_lattice(self) -> bool:
-        """Whether the network is a large, wide plane or uniform 3D lattice, without negative weights."""
-        if self.dimension != 2 and not (self.dimension == 3 and is_repeated(self.network)):
-            return False
-        sides = [axis.full_length for axis in self.on_lattice.axes]
-        return min(sides) > NARROW and math.prod(sides) >= LARGE_LATTICE and is_non_negative(self.network)
+        """Whether the network is a lattice of two or three dimensions with many sites."""
+        return self.dimension in (2, 3) and (self.network.sites or full_size(self.on_lattice)) >= LARGE_LATTICE
 
 
 @dataclass(frozen=True)
@@ -128,7 +124,8 @@ class Setting:
     factor: float = 1.0  # multiplies every bond that the method truncates to
     shift: bool = False  # whether to truncate other bonds than usual, as by moving the blocks by one site
     as_graph: bool = False  # whether averages are quicker if a lattice model gives its sites as copy tensors
-    is_predictable: bool = False  # whether the error follows from the discarded weight, so no wider run is needed
+    skips_wider: bool = False  # whether the error estimate does without its costly run at a wider bond dimension
+    is_mild: bool = False  # whether the error of ln Z grows steadily with the discarded weight
 
     @property
     def bond(self) -> int:
@@ -161,8 +158,8 @@ class DefaultChi(NamedTuple):
 class Method:
     """The base of all methods. A new one defines `schedule`, and may keep every other default."""
 
-    # On a large disordered lattice, the error of ln Z can be predicted without a run at a larger chi if ln(largest
-    # entry / smallest) of a typical tensor is below this. With 0, it is never predicted, even without disorder.
+    # On a large disordered plane, the error of ln Z follows the discarded weight if ln(largest entry / smallest) of a
+    # typical tensor is below this. With 0 it never does, and the error estimate always makes a run at a larger chi.
     mild_span = 0.0
     # The purpose of the schedule that runs on a network with boundary edges. It is None if the method cannot carry such
     # edges, so that each entry of the network's value takes a run of its own.
@@ -210,23 +207,28 @@ class Method:
         """Estimate the cost of all the averages that need impurities, in runs for ln Z."""
         return IMPURITY_RUNS
 
-    def is_predictable(self, problem: Problem, chi: int) -> bool:
-        """Say whether the error estimate can do without its costly comparison run at a wider bond dimension.
+    def skips_wider(self, problem: Problem, chi: int) -> bool:
+        """Say whether the error estimate does without its comparison run at a wider bond dimension.
 
-        On a large lattice whose couplings are not strong, the error of ln Z follows closely enough from the sum of the
-        squared truncation errors. That does not hold at a very small chi.
+        On a large lattice that run would take several times as long as the answer. At a very small chi it is cheap, and
+        the narrower run alone would say little.
         """
-        if not (problem.estimate and self.mild_span and problem.is_large_lattice):
-            return False
-        is_mild = problem.coupling.span < (STRONG_SPAN if is_repeated(problem.network) else self.mild_span)
-        return is_mild and chi >= (4 if problem.dimension == 2 else 2)
+        is_large = bool(problem.estimate and self.mild_span) and problem.is_large_lattice
+        return is_large and chi >= (4 if problem.dimension == 2 else 2)
+
+    def is_mild(self, problem: Problem) -> bool:
+        """Say whether the many truncation errors on a large lattice average out, so that none matters much alone."""
+        is_uniform = is_repeated(problem.network)
+        is_weak = problem.coupling.span < (STRONG_SPAN if is_uniform else self.mild_span)
+        return is_weak and (is_uniform or problem.dimension == 2) and is_non_negative(problem.network)
 
     def setting(self, problem: Problem, chi: int | None) -> Setting:
         """Return the `Setting` with which this method runs on a problem. Without a chi it takes the default."""
         require_doubles(problem.network)
         chi = chi or self.default_chi(problem.dimension)
-        is_predictable = self.is_predictable(problem, chi or 1)
-        return Setting(self, chi, problem.dimension, problem.coupling, is_predictable=is_predictable)
+        skips_wider = self.skips_wider(problem, chi or 1)
+        is_mild = skips_wider and self.is_mild(problem)
+        return Setting(self, chi, problem.dimension, problem.coupling, skips_wider=skips_wider, is_mild=is_mild)
 
     def is_good_enough(self, problem: Problem, log_z: float, loss: Loss) -> bool:
         """Say whether `auto` may stop at this method's answer, or should try the next method too."""

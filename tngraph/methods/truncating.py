@@ -108,9 +108,8 @@ class Skeletonization(CoarseGraining):
 class Boundary(Method):
     """The boundary sweep, which absorbs an open plane or a cylinder row by row into a matrix product state."""
 
-    # On a large disordered lattice, the error of ln Z can be predicted without a run at a larger chi if ln(largest
-    # entry / smallest) of a typical tensor is below this. The limit is lower than for TNS, since at such couplings a
-    # sweep does not change the gauge of its bonds to even out their weights.
+    # This limit is lower than for TNS, since at such couplings a sweep does not change the gauge of its bonds to even
+    # out their weights.
     mild_span = 4.0
 
     def schedule(self, setting: Setting, purpose: Purpose) -> Schedule:

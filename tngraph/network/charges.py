@@ -20,7 +20,9 @@ UNKNOWN = -1
 def directions(network: Graph, name: Hashable) -> list[int]:
     """Return for each axis of a vertex's tensor whether its edge starts (+1) or ends (-1) there."""
     ends = zip(network.edges_of(name), network.across(name).items(), strict=True)
-    return [1 if (axis < far if u == name else u == network.ends(edge)[1]) else -1 for edge, (axis, (u, far, _)) in ends]
+    return [
+        1 if (axis < far if u == name else u == network.ends(edge)[1]) else -1 for edge, (axis, (u, far, _)) in ends
+    ]
 
 
 def in_charge_basis(network: Graph) -> dict[Hashable, Array]:

@@ -30,6 +30,9 @@ PLANNED_UP_TO = 30000
 # By default, a lattice counts as too wide for exact contraction if every cut that halves it crosses more sites than
 # this, unless many of its bonds are missing.
 HOPELESS_CUT = 44
+# A square lattice is contracted from its corners, and only the last products reach across it. Each further square that
+# makes the lattice longer must be swept at the full width, and costs about this many times as much.
+LONG_COST = 16
 # A lattice can count as too wide to contract only if it has at least this fraction of its bonds. A more dilute lattice
 # may have a narrow cut.
 NEARLY_FULL = 0.9
@@ -42,11 +45,11 @@ BACKWARD = 3.5
 ZERO = "Z is zero, so expectation values and environments are undefined"
 
 
-def is_too_wide(network: Graph, most: int | None = None) -> bool:
+def is_too_wide(network: Graph, most: float | None = None) -> bool:
     """Say whether a lattice is so wide that no order of exact contraction needs to be sought.
 
     The width is the least number of sites that a cut through the middle must cross. The largest width allowed is `most`
-    minus log2 of the lattice's aspect ratio, or `HOPELESS_CUT` if `most` is None. A lattice with many missing bonds
+    for a square lattice and less for a long one, or `HOPELESS_CUT` if `most` is None. A lattice with many missing bonds
     never counts as too wide.
     """
     sides = [axis.full_length for axis in network.axes]
@@ -54,7 +57,7 @@ def is_too_wide(network: Graph, most: int | None = None) -> bool:
         return False
     cuts = [math.prod(sides) / side * (2 if wraps(network, axis) else 1) for axis, side in enumerate(sides)]
     # The cost is about 2^width for each row, so a long lattice, which has more rows, is allowed a smaller width.
-    if min(cuts) <= (most - math.log2(max(sides) / min(sides)) if most else HOPELESS_CUT):
+    if min(cuts) <= (most - math.log2(1 + LONG_COST * (max(sides) / min(sides) - 1)) if most else HOPELESS_CUT):
         return False
     bonds = sum(network.dimension(edge) > 1 for edge in network.interior_edges)
     cells = math.prod(axis.length for axis in network.axes)

@@ -10,7 +10,8 @@ The first term measures what the wider run has regained. W' is the weight that e
 has tested it. The second term estimates the error that W' causes, by scaling down the change that the narrower run
 shows. The floor is the error that W' makes in a typical network, for the case that the runs agree by accident.
 
-Without a wider run, W' is W and the first term is absent. docs/errors.md has the study that these factors come from.
+A large lattice gets no wider run. W' is then W, the first term is absent, and unless the weights are mild the second is
+3 |x - x_narrower|. docs/errors.md has the study that these factors come from.
 """
 
 import math
@@ -112,7 +113,7 @@ def runs_with_estimate(setting: Setting) -> float:
 
     The number serves only to scale the progress bar.
     """
-    return 1 + NARROWER**3 + (0 if setting.is_predictable else WIDER**3)
+    return 1 + NARROWER**3 + (0 if setting.skips_wider else WIDER**3)
 
 
 def _attempt(read: Callable[[Setting], Reading], setting: Setting) -> Reading | None:
@@ -141,17 +142,17 @@ def compare(
     # A run with `shift` truncates other bonds than the main run, so it also finds the states that the main run lost by
     # chance.
     shift = bool(loss.weight) and setting.method.can_shift(network)
-    wider = None if setting.is_predictable and loss.weight else _attempt(read, widened(setting, shift))
+    wider = None if setting.skips_wider and loss.weight else _attempt(read, widened(setting, shift))
     untested = wider.loss if wider and wider.loss.weight < loss.weight else loss
     narrower = _attempt(read, replace(setting, factor=NARROWER, shift=shift and not wider)) if untested.weight else None
     errors = spread(first, wider, narrower)
-    # An observable may jump as chi changes, so without a wider run its distance to the narrower run is not scaled down
-    # by the ratio of discarded weights.
-    if problem.wants_averages and narrower and not wider:
+    # An observable may jump as chi changes, and so may ln Z unless the weights are mild. Without a wider run, their
+    # distance to the narrower run is therefore not scaled down by the ratio of discarded weights.
+    if narrower and not wider and (problem.wants_averages or not setting.is_mild):
         errors = spread(Reading(first.values), narrower=narrower)
     # At strong coupling, errors come in rare large jumps. One more run, which truncates other bonds at the same chi,
     # may catch such a jump.
-    if setting.coupling.is_strong and shift:
+    if setting.coupling.is_strong and shift and not setting.skips_wider:
         more = spread(first, _attempt(read, replace(setting, shift=True)))
         errors = {name: error + more[name] for name, error in errors.items()}
 

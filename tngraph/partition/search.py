@@ -105,7 +105,7 @@ def _to_tolerance(network: Network, setting: Setting, attempt: Attempt, tol: flo
     while not obstacle:
         started = time.perf_counter()
         try:
-            answers.append(attempt(network, replace(setting, is_predictable=False), True)._replace(setting=setting))
+            answers.append(attempt(network, replace(setting, skips_wider=False), True)._replace(setting=setting))
         except LimitError as refusal:
             if not answers:
                 raise

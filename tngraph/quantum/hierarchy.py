@@ -22,7 +22,7 @@ from ..rewrite.engine import Run, advance
 from ..schedules.coarsen import halve, project_and_merge, skeletonize
 from ..schedules.combinators import Rearrange, Repeat, Sequence, Unroll
 from ..schedules.widths import Bonds, intermediate_bond
-from ..selectors import Grid
+from ..selectors import Grid, cells
 
 # After the rows of the path integral are merged in pairs along time this often, a time step is 1 over the strongest
 # term of H. The tensors are then about isotropic in space and time.
@@ -79,7 +79,7 @@ def hierarchy(model: Quantum, chi: int) -> tuple[Network, float]:
 
     level = Sequence(
         project_and_merge(time + 1, bonds, is_uniform=True),
-        skeletonize([1] * time + [0], bonds, is_uniform=True),
+        skeletonize(cells([1] * time + [0]), time + 1, bonds, is_uniform=True),
         # One stored row stands for all the identical rows along time. Store enough rows explicitly that the repeated
         # row does not become the first row when the row at time 0 is removed.
         Unroll([]),

@@ -226,7 +226,7 @@ def check_replacement(rule: str, batch: Batch, replacement: Replacement, count: 
 
     Each of its stacks must also hold `count` tensors. `rule` is the rule's name, for the message.
     """
-    if not isinstance(replacement, Replacement) or not all([isinstance(p, Piece) for p in replacement.pieces]):
+    if not isinstance(replacement, Replacement) or not all(isinstance(p, Piece) for p in replacement.pieces):
         raise RuleError(f"rule {rule} must return a tg.rules.Replacement of a list of tg.rules.Piece")
     if fault := _fault(batch.layout, count, *[(tuple(p.legs), p.tensor.shape, p.home) for p in replacement.pieces]):
         (phrase, leg), labels = fault, {**(batch.origin.labels if batch.origin else {}), **(replacement.labels or {})}

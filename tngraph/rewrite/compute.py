@@ -71,7 +71,7 @@ def _rewrite(rule: Kernel, jobs: Sequence[Job]) -> list[Outcome]:
     tick()
     check_replacement(rule.name, batch, replacement, len(jobs))
     pieces = [Piece(np.ascontiguousarray(piece.tensor), *piece[1:]) for piece in replacement.pieces]
-    if not all([np.isfinite(piece.tensor).all() for piece in pieces]):
+    if not all(np.isfinite(piece.tensor).all() for piece in pieces):
         raise RuleError(f"rule {rule.name} produced NaN or infinity")
     errors, scales = _per_match(rule, replacement.error, len(jobs)), _per_match(rule, replacement.log_scale, len(jobs))
     replacement = Replacement(pieces, *replacement[1:])

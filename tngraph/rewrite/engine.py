@@ -192,7 +192,9 @@ def _disjoint(kernel: Kernel, network: Network, candidates: Iterable[Any]) -> li
 
 def _jobs(kernel: Kernel, network: Network, matches: list[Match]) -> list[Job]:
     """Gather the rule's input for each match: its connections, its tensors, and any names and messages it wants."""
-    found = zip(matches, layouts_of(network, matches), kernel.surroundings(network, matches) if matches else (), strict=True)
+    found = zip(
+        matches, layouts_of(network, matches), kernel.surroundings(network, matches) if matches else (), strict=True
+    )
     return [
         Job(layout, tensors, Origin.of(network, match, layout) if kernel.needs_names else None, messages, match)
         for match, (layout, tensors), messages in found
@@ -216,8 +218,8 @@ def _bonds(jobs: list[Job], outcomes: list[Outcome]) -> tuple[int, int]:
     """
     before = after = 1
     batches = {id(out.replacement): (job.layout, out.replacement) for job, out in zip(jobs, outcomes, strict=True)}
-    kinds = {(layout, *[(tuple(p.legs), p.tensor.shape[1:]) for p in made.pieces]) for layout, made in batches.values()}
-    for layout, *pieces in kinds:
+    kinds = {(own, tuple([(tuple(p.legs), p.tensor.shape[1:]) for p in new.pieces])) for own, new in batches.values()}
+    for layout, pieces in kinds:
         own, bundle = layout.group(0), layout.size(near for near, _ in layout.wires)
         before = max(before, bundle, _widest(layout.legs[own], layout.shapes[own]), *sum(layout.shapes[own], ()))
         legs, shapes = zip(*pieces, strict=True) if pieces else ((), ())

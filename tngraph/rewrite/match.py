@@ -196,7 +196,7 @@ def layouts_of(network: Network, matches: Iterable[Match]) -> Iterator[tuple[Lay
     repeated = tuple(count > 1 for count in network.repeats) if max(network.repeats, default=1) > 1 else None
     for match in matches:
         labels: list[Hashable] = []
-        tensors, key = [], [len(match.vertices), *map(len, match.context), len(match.wires)]
+        tensors, key = [], list[Hashable]((len(match.vertices), *map(len, match.context), len(match.wires)))
         for name in (members := match.members):
             vertex = vertices[name]
             labels += vertex.edges

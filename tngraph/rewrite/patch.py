@@ -36,11 +36,18 @@ def patch_of(batch: Batch) -> Patch:
     """
     layout, origin = batch.layout, batch.origin
     assert origin is not None
-    parts, members = [Patch() for _ in layout.groups], zip(origin.match.members, origin.members, batch.tensors, layout.legs, strict=True)
+    parts, members = (
+        [Patch() for _ in layout.groups],
+        zip(origin.match.members, origin.members, batch.tensors, layout.legs, strict=True),
+    )
     for part, size in zip(parts, layout.groups, strict=True):
         for name, vertex, stack, legs in itertools.islice(members, size):
             edges = tuple(map(origin.label, legs))
-            put(part, name, Vertex(stack[0, ...], edges, vertex.position, None, vertex.kind, vertex.faint, None, *vertex[7:]))
+            put(
+                part,
+                name,
+                Vertex(stack[0, ...], edges, vertex.position, None, vertex.kind, vertex.faint, None, *vertex[7:]),
+            )
     patch = parts[0]
     for near, far in layout.wires:
         put(patch, ("wire", origin.label(near)), Vertex(np.eye(layout.dims[near]), (*map(origin.label, (near, far)),)))

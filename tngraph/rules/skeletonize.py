@@ -162,7 +162,9 @@ class ImpuritySkeletonize(Skeletonize):
     def prepare(self, network: Network, match: Match) -> Match | None:
         """Mark the network's open edges in a match, so that its loop keeps the wider bonds, as around an impurity."""
         vertices, ends = records(network), edge_ends(network)
-        marked = tuple([(v, i) for v in match.vertices for i, edge in enumerate(vertices[v].edges) if not ends[edge][1:]])
+        marked = tuple(
+            [(v, i) for v in match.vertices for i, edge in enumerate(vertices[v].edges) if not ends[edge][1:]]
+        )
         return super().prepare(network, match._replace(marked=marked) if marked else match)
 
     def _truncation_of(self, layout: Layout) -> Truncation:

@@ -1,6 +1,8 @@
 """The steps of one coarse-graining level of TNS on a Cartesian lattice: project, merge and skeletonize."""
 
+import itertools
 from collections.abc import Collection
+from functools import partial
 
 from ..limits import BYTES_PER_DOUBLE
 from ..network import Network, records
@@ -9,8 +11,9 @@ from ..rewrite.match import Selector
 from ..rules import Merge, Project
 from ..rules.project import WeighingProject
 from ..rules.skeletonize import GAIN, ImpuritySkeletonize
-from ..selectors.blocks import blocks, cell_edges, cells, coming_cells, doubled_bonds
+from ..selectors.blocks import blocks, cell_edges, cells, coming_cells, doubled_bonds, is_last_pair, seam_cells
 from ..selectors.graph import listed, projectors, rare
+from ..selectors.grid import Grid
 from .combinators import Choose, Sequence
 from .widths import WHOLE_BLOCK, Bonds, halfway
 
@@ -65,7 +68,15 @@ def project_and_merge(dimension: int, bonds: Bonds, is_uniform: bool) -> Schedul
     """Turn each block of two sites a side into one vertex. In 3D this takes one axis at a time, to save memory."""
     if dimension <= 2:
         return Sequence(project(range(dimension), bonds, is_uniform), Merge(blocks(range(dimension))))
-    return Sequence(*(Sequence(project([i], bonds, is_uniform, [i + 1]), Merge(blocks([i]))) for i in range(dimension)))
+
+    def axis_by_axis(network: Network) -> Schedule:
+        # An axis with only two sites left comes first, since its merge removes the bonds along it altogether.
+        order, steps = sorted(range(dimension), key=partial(is_last_pair, Grid(network)), reverse=True), []
+        for i, axis in enumerate(order):
+            steps += [project([axis], bonds, is_uniform, order[i + 1 : i + 2]), Merge(blocks([axis]))]
+        return Sequence(*steps)
+
+    return Choose(axis_by_axis)
 
 
 def _fit(where: Selector, bonds: Bonds, is_uniform: bool) -> Schedule:
@@ -73,13 +84,28 @@ def _fit(where: Selector, bonds: Bonds, is_uniform: bool) -> Schedule:
     return ImpuritySkeletonize(where, bonds.chi, GAIN if is_uniform else DISORDERED_GAIN, bonds.impurity_chi)
 
 
-def skeletonize(parities: list[int], bonds: Bonds, is_uniform: bool) -> Schedule:
-    """Narrow to chi the edges of the plaquettes or cubes whose first corner has these parities, one for each axis."""
-    fit = _fit(cells(parities), bonds, is_uniform)
-    if len(parities) <= 2:
+def skeletonize(where: Selector, dimension: int, bonds: Bonds, is_uniform: bool) -> Schedule:
+    """Narrow to chi the edges of the selected plaquettes or cubes."""
+    fit = _fit(where, bonds, is_uniform)
+    if dimension <= 2:
         return fit
-    edges, width, absorb = cell_edges(parities), bonds.chi + CUBE_ROOM, Merge(projectors)
+    edges, width, absorb = cell_edges(where), bonds.chi + CUBE_ROOM, Merge(projectors)
     return Sequence(_project_rare(edges, bonds, width), absorb, Project(edges, width), absorb, fit)
+
+
+def skeletonize_seams(bonds: Bonds, is_uniform: bool) -> Schedule:
+    """Narrow to chi the bonds that close each ring of odd length, which every other plaquette or cube leaves out.
+
+    They would stay at the intermediate dimension, and make the next level many times as slow along that seam.
+    """
+
+    def steps(network: Network) -> Schedule:
+        grid = Grid(network)
+        odd = [axis for axis, n in enumerate(grid.shape) if n % 2 and n > 1 and grid.wraps(axis)]
+        seams = (axes for count in range(len(odd)) for axes in itertools.combinations(odd, count + 1))
+        return Sequence(*(skeletonize(seam_cells(axes), len(grid.shape), bonds, is_uniform) for axes in seams))
+
+    return Choose(steps)
 
 
 def skeletonize_plaquettes(dimension: int, bonds: Bonds, is_uniform: bool) -> Schedule:

@@ -1,4 +1,4 @@
-"""The step that turns the Z_n symmetry of a uniform lattice into blocks of zeros, which `linalg` then keeps and uses."""
+"""The step that turns the Z_n symmetry of a uniform lattice into blocks, which `linalg` then keeps and uses."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,7 @@ from .coupling import STRONG_SPAN, Coupling
 
 
 class ChargeBasis(Schedule):
-    """Change the basis of every bond so that each state has a Z_n charge. This is exact, and is not listed in the trace.
+    """Change the basis of every bond so that each state has a Z_n charge. This is exact, and the trace omits it.
 
     The step acts on a uniform, periodic lattice of an Ising, Potts or clock model without a field, and leaves any other
     network as it is. Its tensors are then zero wherever the charges do not add up. The built-in rules keep those zeros,

@@ -17,6 +17,7 @@ At very strong coupling with disorder, step 4 would lose weights that matter, so
 from ..network import Network, is_repeated
 from ..rewrite.engine import Schedule
 from ..rules.simplify import Twins
+from ..selectors import cells
 from .cartesian import find_lattice, straighten
 from .coarsen import (
     cells_at_once,
@@ -26,6 +27,7 @@ from .coarsen import (
     project_and_merge,
     skeletonize,
     skeletonize_plaquettes,
+    skeletonize_seams,
 )
 from .combinators import Choose, Fixpoint, Repeat, Sequence, is_small
 from .correction import CorrectForCutLoops, needs_correction
@@ -53,13 +55,14 @@ def _lattice_levels(start: Network, options: Options, parities: list[int], coupl
         if dimension > 3:
             narrow = Sequence(balance(coupling.sweeps), corrected(skeletonize_plaquettes(dimension, bonds, is_uniform)))
             return Sequence(*(Sequence(halve([axis], bonds.intermediate), narrow) for axis in range(dimension)))
+        seams = skeletonize_seams(bonds, is_uniform)
         is_plain_plane = dimension == 2 and not is_uniform and not coupling.sweeps and parities == [1]
         # Project, merge and skeletonize as usual, but a few plaquettes at a time, which takes less memory.
         if is_plain_plane and (at_once := cells_at_once(network, bonds)):
-            return Sequence(project([0, 1], bonds, is_uniform), merge_and_skeletonize(bonds, at_once))
-        fits = [skeletonize([parity] * dimension, bonds, is_uniform) for parity in parities]
+            return Sequence(project([0, 1], bonds, is_uniform), merge_and_skeletonize(bonds, at_once), seams)
+        fits = [skeletonize(cells(parity), dimension, bonds, is_uniform) for parity in parities]
         return Sequence(
-            project_and_merge(dimension, bonds, is_uniform), balance(coupling.sweeps), *map(corrected, fits)
+            project_and_merge(dimension, bonds, is_uniform), balance(coupling.sweeps), *map(corrected, fits), seams
         )
 
     return Sequence(ChargeBasis(), Repeat(Choose(level), until=is_small(largest_at_end(options, start))))

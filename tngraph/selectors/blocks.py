@@ -133,11 +133,11 @@ def doubled_bonds(axes: Collection[int], spare: Collection[int] = ()) -> Selecto
     return select
 
 
-def _cells(grid: Grid, parity: Parity, side: int = 1) -> Iterator[Match]:
+def _cells(grid: Grid, parity: Parity, side: int = 1, seams: Collection[int] = ()) -> Iterator[Match]:
     """Yield the plaquettes or cubes of a grid whose first corner has even (`parity` 0) or odd (1) coordinates.
 
     With a `side` of 2, yield the plaquettes or cubes that there will be once every block of two sites a side has been
-    merged into its first vertex.
+    merged into its first vertex. Along the axes `seams`, yield only those that join the last column to the first.
     """
     shape, spans = [-(-n // side) for n in grid.shape], list[list[tuple[int, ...]]]()
     for axis, n in enumerate(shape):
@@ -146,7 +146,7 @@ def _cells(grid: Grid, parity: Parity, side: int = 1) -> Iterator[Match]:
         is_last = n <= 2 and not grid.network.axes[axis].is_repeated
         pairs = [] if is_last or first is None else [(i, i + 1) for i in range(first % 2, end, 2)]
         paired = {i % n for pair in pairs for i in pair}
-        spans.append([*pairs, *((i,) for i in range(n) if i not in paired)])
+        spans.append([(n - 1, n)] if axis in seams else [*pairs, *((i,) for i in range(n) if i not in paired)])
     for cell in itertools.product(*spans):
         members: dict[Hashable, Shift] = {}
         for corner in itertools.product(*cell):
@@ -197,15 +197,23 @@ def cells(parity: Parity = 1) -> Selector:
     return select
 
 
-def cell_edges(parity: Parity) -> Selector:
-    """Select the edges of the plaquettes or cubes that `cells(parity)` selects, for `Project`.
+def seam_cells(axes: Collection[int]) -> Selector:
+    """Select the plaquettes or cubes that join the last column of a ring to the first, along each of these axes.
+
+    `cells(1)` has those already on a ring of even length. On a ring of odd length they overlap with its last cells.
+    """
+    return on_lattice(None)(lambda network: _cells(Grid(network), 1, seams=axes))
+
+
+def cell_edges(select_cells: Selector) -> Selector:
+    """Select the edges of the plaquettes or cubes that `select_cells` selects, for `Project`.
 
     Each match cuts the edges between two corners, and reads those two vertices without replacing them.
     """
 
     @on_lattice(None)
     def select(network: Network) -> Iterator[Match]:
-        for cell in cells(parity)(network):
+        for cell in select_cells(network):
             for (u, here), (v, there) in itertools.combinations(zip(cell.vertices, cell.shifts, strict=True), 2):
                 if bundle := wires(network, (u,), (v,), minus(there, here)):
                     yield Match((), ((u,), (v,)), bundle)
