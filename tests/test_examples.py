@@ -12,6 +12,7 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+import error_bar
 import everyday
 import numpy as np
 import pytest
@@ -182,7 +183,13 @@ def test_the_benchmark_and_its_peers_meet_their_targets_on_small_problems(exampl
     pytest.importorskip("quimb")
     example("benchmark/run.py --small")
     table = (tmp_path / "benchmark.md").read_text()
-    assert "quimb" in table and "missed" not in table
+    assert "quimb" in table and "determinants" in table and "in a field" in table and "missed" not in table
+
+
+@pytest.mark.slow
+def test_the_benchmark_of_the_error_bar_gives_a_ratio_for_each_run(capsys):
+    error_bar.main(is_small=True)
+    assert len(re.findall(r"\| \d+\.\d\d \|$", capsys.readouterr().out, re.MULTILINE)) == 15
 
 
 def test_the_everyday_benchmark_gives_a_ratio_for_each_run(capsys):

@@ -64,14 +64,10 @@ def ours(network, method, chi, key="log_z"):
     return getattr(tg.log_partition(network, method=method, chi=chi, estimate=False), key)
 
 
-def narrower_projection(network, chi):
-    """TNS as a user can tune it, with two more states than 2 chi after the projection."""
-    return tg.log_partition(network, tg.schedules.tns(chi, 2 * chi + 2, "value"), estimate=False).log_z
-
-
-def determinant(side, model, periodic, reference, chi):
-    candidates = np.array(log_z_candidates(side, model.lattice.bonds, model.couplings, 1.0, periodic))
-    return candidates[np.abs(candidates - reference).argmin()]
+def determinant(side, bonds, periodic, couplings, near, chi):
+    """Kac and Ward's exact ln Z. On a torus, the rough value `near` settles the signs of its four terms."""
+    candidates = np.array(log_z_candidates(side, bonds, couplings, 1.0, periodic))
+    return candidates[np.abs(candidates - near).argmin()]
 
 
 def glass(side, periodic, target, field=0.0):
@@ -84,7 +80,6 @@ def glass(side, periodic, target, field=0.0):
     references = [ours(network, method, chi) for network in networks]
     contenders = {"tngraph tns": ((4, 5, 6, 7, 8), [partial(ours, n, "tns") for n in networks])}
     if periodic:
-        contenders["tngraph tns, tuned"] = (4, 5, 6, 7, 8), [partial(narrower_projection, n) for n in networks]
         hotrg = [partial(quimb_hotrg, n, cutoff=1e-10) for n in theirs]
         contenders["quimb contract_hotrg"] = (8, 10, 11, 12, 13, 14, 15, 16), hotrg
     else:
@@ -92,7 +87,8 @@ def glass(side, periodic, target, field=0.0):
         contenders = {"tngraph boundary": (chis, [partial(ours, n, "boundary") for n in networks])}
         contenders["quimb contract_boundary"] = chis, [partial(quimb_boundary, n, cutoff=1e-10) for n in theirs]
     if not field:
-        exact = [partial(determinant, side, m, periodic, near) for m, near in zip(models, references, strict=True)]
+        pairs = zip(models, references, strict=True)
+        exact = [partial(determinant, side, lattice.bonds, periodic, model.couplings, near) for model, near in pairs]
         contenders["SciPy determinants"], references = ((1,), exact), [function(1) for function in exact]
     name = f"{side} x {side} glass, {'torus' if periodic else 'open'}{', in a field' if field else ''}"
     return Problem(name, target, references, contenders, is_disordered=True)
@@ -208,9 +204,9 @@ def main():
     args = parser.parse_args()
     side, spins, window = (8, 30, WINDOW[:1]) if args.small else (64, 250, WINDOW)
     builders = {
-        "torus": partial(glass, side, True, 1e-7),
+        "torus without a field": partial(glass, side, True, 1e-7),
         "torus in a field": partial(glass, side, True, 1e-7, FIELD),
-        "open": partial(glass, side, False, 1e-9),
+        "open without a field": partial(glass, side, False, 1e-9),
         "open in a field": partial(glass, side, False, 1e-9, FIELD),
         "ferromagnet": partial(uniform, 1e-3 if args.small else 2e-8, window),
         "graph": partial(sparse_graph, spins, 2e-2 if args.small else 1e-4),

@@ -7,7 +7,7 @@ import pytest
 
 import tngraph as tg
 from tngraph.lattices import square, triangular
-from tngraph.models import Ising, Potts
+from tngraph.models import Clock, Ising, Potts
 from tngraph.rules import Merge, Project
 from tngraph.schedules import Choose, Repeat, Sequence, Unroll
 from tngraph.selectors import blocks, doubled_bonds, projectors
@@ -29,6 +29,27 @@ def test_the_default_method_gives_five_digits():
     for found, exact, limit in zip(result.scaling_dimensions, ISING, [2e-5, 1e-4, *[1e-2] * 6], strict=True):
         assert found == pytest.approx(exact, abs=limit)
     assert result.to_dict()["conformal_spins"] == result.conformal_spins
+
+
+@pytest.mark.slow(after=2)
+@pytest.mark.parametrize("method", ["loop_tnr", "btrg", "tns", "hotrg", "trg", "srg", "tefr", "tnr"])
+def test_the_spin_fields_are_charged_and_the_energy_is_not(method):
+    ising = tg.solve(Ising(square(32)), CRITICAL, "cft", method, 8, estimate=False)
+    assert ising.to_dict()["charges"][:4] == [1, 0, 1, 1]
+    potts = tg.solve(Potts(square(32), 3), math.log(1 + math.sqrt(3)), "cft", method, 8, estimate=False)
+    assert sorted(potts.charges[:2]) == [1, 2] and potts.charges[2] == 0 and sorted(potts.charges[3:7]) == [1, 1, 2, 2]
+    assert potts.scaling_dimensions[0] == pytest.approx(potts.scaling_dimensions[1], rel=1e-4)
+
+
+def test_the_dimensions_of_a_clock_model_go_as_the_square_of_the_charge():
+    result = tg.solve(Clock(square(32), 6), 1.25, "cft", "btrg", 11, estimate=False)
+    assert [min(charge, 6 - charge) for charge in result.charges[:4]] == [1, 1, 2, 2]
+    assert result.scaling_dimensions[2] / result.scaling_dimensions[0] == pytest.approx(4, rel=0.1)
+
+
+def test_a_field_leaves_no_charges():
+    result = tg.solve(Ising(square(32), field=1e-9), CRITICAL, "cft", "loop_tnr", 6, estimate=False)
+    assert result.charges is None and "charges" not in result.to_dict() and result.scaling_dimensions
 
 
 @pytest.mark.slow

@@ -1,12 +1,14 @@
-"""Large lattices of mild weights get their error from one narrower run."""
+"""Large lattices get their error from one narrower run."""
 
 import numpy as np
 import pytest
-from exact import log_z_candidates, torus_log_z
+from exact import cubic_log_z, log_z_candidates, narrow_torus_log_z, torus_log_z
 
 import tngraph as tg
 from tngraph.lattices import cubic, square, triangular
-from tngraph.models import Ising, SiteTensor
+from tngraph.methods import choose
+from tngraph.models import Ising
+from tngraph.network import exact as exact_module
 from tngraph.partition import estimate
 
 
@@ -44,21 +46,57 @@ def test_in_3d_the_energy_comes_with_a_bar_that_says_something(factors):
     assert abs(result.energy - energy) < result.observable_errors["energy"] < 0.04
 
 
-@pytest.mark.slow
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(
-    ("model", "beta", "options"),
-    [
-        (Ising(square(32), "bimodal"), 1.6, {"chi": 4}),
-        (Ising(square((12, 4096))), 0.44, {"chi": 4}),
-        (SiteTensor(square(64), 1 + np.random.default_rng(0).normal(size=[2] * 4)), 1, {"chi": 4}),
-        (Ising(square(256)), 0.44, {"chi": 3}),
-        (Ising(square(256)), 0.44, {"tol": 1e-3}),
-    ],
-    ids=["strong", "narrow", "signed", "small chi", "tolerance"],
+    ("periodic", "coupling", "beta", "method", "chi"),
+    [(True, "gaussian", 3.0, "tns", 4), (True, "bimodal", 1.7, "tns", 5), (False, "gaussian", 2.0, "boundary", 8)],
 )
-def test_anything_else_gets_a_wider_run(factors, model, beta, options):
-    tg.solve(model, beta, method="tns", **options)
+def test_so_is_a_cold_glass(factors, periodic, coupling, beta, method, chi):
+    model = Ising(square(32, periodic), coupling, seed=77)
+    result = tg.solve(model, beta, method=method, chi=chi)
+    exact = np.array(log_z_candidates(32, model.lattice.bonds, model.couplings, beta, periodic))
+    assert len(factors) == 1 and factors[0] < 1
+    assert 1e-7 < np.abs(exact - result.log_z).min() < result.error < 5
+
+
+def test_so_is_a_narrow_glass_whose_ring_becomes_odd(factors):
+    model = Ising(square((10, 120)), "gaussian", seed=5)
+    result = tg.solve(model, 0.8, method="tns", chi=4)
+    exact = narrow_torus_log_z(10, model.couplings.reshape(120, 10, 2), 0.8)
+    assert len(factors) == 1 and 1e-6 < abs(result.log_z - exact) < result.error < 0.1
+    # Every bond between two blocks of the third level has been narrowed to chi, the ring's seam included.
+    assert max(step.bond_before for step in result.trace if step.rule == "Project" and step.level == 3) == 4 * 4
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (Ising(square(256)), {"method": "tns", "chi": 3}),
+        (Ising(square(256)), {"method": "tns", "tol": 1e-3}),
+        (Ising(square(256)), {"method": "hotrg", "chi": 6}),
+        (Ising(square(16), "gaussian"), {"method": "tns", "chi": 4}),
+    ],
+    ids=["small chi", "tolerance", "another method", "few sites"],
+)
+def test_anything_else_gets_a_wider_run(factors, model, options):
+    tg.solve(model, 0.44, **options)
     assert max(factors) > 1
+
+
+def test_no_exact_contraction_is_planned_for_a_long_torus_that_is_too_wide(monkeypatch):
+    planned, plan = [], exact_module.planned
+    monkeypatch.setattr(exact_module, "planned", lambda *args, **more: planned.append(1) or plan(*args, **more))
+    wide, narrow = (Ising(square((side, 100)), "gaussian").network(1.0) for side in (12, 5))
+    assert choose(wide, "auto", None).method.name == "tns" and not planned
+    assert choose(narrow, "auto", None).method.name == "exact" and planned
+
+
+def test_a_slab_of_three_by_two_by_two_blocks_makes_no_tensor_with_eight_wide_legs():
+    network = Ising(cubic((9, 8, 8))).network(0.15)
+    steps = list(tg.steps(tg.schedules.tns(2), network))
+    assert max(step.network.tensor(v).size for step in steps for v in step.network.vertices) <= 8**7
+    with pytest.warns(tg.AccuracyWarning, match="earlier run"):
+        assert tg.log_partition(steps[-1].network, "exact").log_z / 576 == pytest.approx(cubic_log_z(0.15), rel=1e-3)
 
 
 def test_balancing_does_not_spread_the_effect_of_an_odd_side():

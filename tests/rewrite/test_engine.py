@@ -171,3 +171,10 @@ def test_a_trace_prints_as_a_table_and_keeps_tensors_only_when_asked():
     header, first, _ = (line.split() for line in str(plain).splitlines())
     assert (header[:4], first[:4]) == (["step", "level", "rule", "matches"], ["1", "1", "Merge", "2"])
     assert plain[0].network is None and len(kept[0].network.vertices) == 2
+
+
+def test_matches_of_equal_shapes_but_other_wiring_do_not_share_a_layout():
+    random = np.random.default_rng(0)
+    tensors, formula = random.normal(size=(6, 2, 2)), "ab,bc,cd,ed,fe,af->"
+    done = tg.run(tg.rules.Merge(lambda network: [(0, 1), (2, 3), (4, 5)]), tg.from_einsum(formula, *tensors))
+    assert done.trace[0].batches == 3 and done.network.contract() == pytest.approx(np.einsum(formula, *tensors))

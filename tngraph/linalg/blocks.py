@@ -57,23 +57,22 @@ def _connected(pattern: Array, items: slice = slice(None)) -> list[Block]:
             return found
         # Grow a block from the first row that is left, until its rows reach no further column.
         before = pattern[left.argmax()] if columns is None else columns
-        rows = (pattern & before).any(axis=1)
+        rows: Array = np.any(pattern & before, axis=1)
         columns = pattern[rows].any(axis=0)
         if (before == columns).all():
-            found.append(Block(items, rows.nonzero()[0], columns.nonzero()[0]))
+            found.append(Block(items, np.flatnonzero(rows), np.flatnonzero(columns)))
             left, columns = left & ~rows, None
-    return found + [Block(items, left.nonzero()[0], pattern[left].any(axis=0).nonzero()[0])] * bool(left.any())
+    return found + [Block(items, np.flatnonzero(left), np.flatnonzero(pattern[left].any(axis=0)))] * bool(left.any())
 
 
 def blocks_of(matrices: Array) -> list[Block]:
     """Return the blocks of a stack of matrices, or an empty list if the first matrix has fewer than two."""
     if matrices[0, 0].all():  # a row without zeros joins all the columns
         return []
-    if len(shared := _connected(pattern_of(matrices))) > 1:
-        return shared
-    if not 1 < len(matrices) <= MOST_APART or len(_connected(matrices[0] != 0)) < 2:
-        return []
-    return [block for i, matrix in enumerate(matrices) for block in _connected(matrix != 0, slice(i, i + 1))]
+    shared = _connected(pattern_of(matrices))
+    if 1 < len(matrices) <= MOST_APART and len(_connected(matrices[0] != 0)) > len(shared):
+        return [block for i, matrix in enumerate(matrices) for block in _connected(matrix != 0, slice(i, i + 1))]
+    return shared if len(shared) > 1 else []
 
 
 def sectors_of(pattern: Array, axis: int) -> list[Array]:

@@ -44,6 +44,8 @@ WIDEST_EXPONENT = 1000
 DEGENERATE = 1e-5
 # A QR factorization is quickest on about this many rows at a time.
 CACHED_ROWS = 1024
+# On fewer entries than this, calling a NumPy function takes longer than its arithmetic.
+FEW_ENTRIES = 2**12
 # This takes the place of zero in a denominator.
 TINY = 1e-300
 
@@ -97,7 +99,7 @@ def largest(array: Array) -> Array:
     The other axes are kept with length 1, so that the batch can be divided by the result.
     """
     axes = tuple(range(1, array.ndim))
-    if np.iscomplexobj(array):
+    if array.size < FEW_ENTRIES or array.dtype.kind == "c":
         top = np.abs(array).max(axis=axes, keepdims=True)
     else:  # two passes are quicker than a copy of the magnitudes
         top = np.maximum(array.max(axis=axes, keepdims=True), -array.min(axis=axes, keepdims=True))

@@ -207,7 +207,9 @@ def _by_blocks(arrays: Sequence[Array], legs: Sequence[Legs], plan: Expression) 
         parts.append(blocks.product(parts[left], product.left_axes, parts[right], product.right_axes, summed))
     result = np.zeros((len(arrays[0]), *product.shape[1:]), np.result_type(*arrays))
     for key, block in parts[-1].items():
-        result[np.ix_(range(len(result)), *(sectors[leg][i] for leg, i in zip(product.legs, key, strict=True)))] = block
+        result[np.ix_(np.arange(len(result)), *(sectors[leg][i] for leg, i in zip(product.legs, key, strict=True)))] = (
+            block
+        )
     return result
 
 

@@ -11,7 +11,7 @@ over f of conj(T[a, b, f]) T[a', b', f].
 
 import numpy as np
 
-from .blocks import blocks_of
+from .blocks import WORTH_BLOCKS, blocks_of
 from .decompose import TINY, Truncation, dagger, gram_root, svd
 from .einsum import Array
 from .projectors import two_sided
@@ -24,8 +24,6 @@ MAX_SWEEPS = 30
 # A least-squares fit minimizes a squared error, which rounding blurs by up to the square of this. So it cannot resolve
 # a smaller relative error, and would only add noise there. A starting guess that is already this good is kept as it is.
 RESOLUTION = 1e-6
-# At least this many normal equations are solved block by block. Fewer are quicker whole, and keep their zeros too.
-SOLVED_IN_BLOCKS = 90
 
 
 def proximal_step(normal: Array, rhs: Array, last: Array) -> Array:
@@ -38,7 +36,8 @@ def proximal_step(normal: Array, rhs: Array, last: Array) -> Array:
     """
     residual, diagonal = rhs - normal @ last, np.einsum("zii->zi", normal)
     diagonal += RESOLUTION**2 * diagonal.real.sum(axis=1, keepdims=True) + TINY
-    if normal.shape[1] < SOLVED_IN_BLOCKS or not (blocks := blocks_of(normal)):
+    # A few equations are quicker to solve whole, and Gaussian elimination keeps the zeros of a symmetry too.
+    if normal.shape[1] < WORTH_BLOCKS or not (blocks := blocks_of(normal)):
         return np.asarray(last + np.linalg.solve(normal, residual))
     solution = last.astype(residual.dtype)
     for block in blocks:

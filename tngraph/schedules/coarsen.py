@@ -14,7 +14,7 @@ from ..rules.skeletonize import GAIN, ImpuritySkeletonize
 from ..selectors.blocks import blocks, cell_edges, cells, coming_cells, doubled_bonds, is_last_pair, seam_cells
 from ..selectors.graph import listed, projectors, rare
 from ..selectors.grid import Grid
-from .combinators import Choose, Sequence
+from .combinators import FEW_VERTICES, Choose, Sequence
 from .widths import WHOLE_BLOCK, Bonds, halfway
 
 # Under disorder, the alternating least squares that skeletonizes an edge ends once a sweep lowers its squared error by
@@ -93,17 +93,18 @@ def skeletonize(where: Selector, dimension: int, bonds: Bonds, is_uniform: bool)
     return Sequence(_project_rare(edges, bonds, width), absorb, Project(edges, width), absorb, fit)
 
 
-def skeletonize_seams(bonds: Bonds, is_uniform: bool) -> Schedule:
-    """Narrow to chi the bonds that close each ring of odd length, which every other plaquette or cube leaves out.
+def skeletonize_seams(bonds: Bonds) -> Schedule:
+    """On a disordered lattice, narrow to chi the bonds that close each ring of odd length.
 
-    They would stay at the intermediate dimension, and make the next level many times as slow along that seam.
+    Every other plaquette or cube leaves those bonds out, and at the intermediate dimension they make the next level
+    many times as slow along that seam. A lattice with few vertices can afford that, and keeps them.
     """
 
     def steps(network: Network) -> Schedule:
-        grid = Grid(network)
-        odd = [axis for axis, n in enumerate(grid.shape) if n % 2 and n > 1 and grid.wraps(axis)]
+        grid, is_large = Grid(network), len(network.vertices) > FEW_VERTICES
+        odd = [axis for axis, n in enumerate(grid.shape) if is_large and n % 2 and n > 1 and grid.wraps(axis)]
         seams = (axes for count in range(len(odd)) for axes in itertools.combinations(odd, count + 1))
-        return Sequence(*(skeletonize(seam_cells(axes), len(grid.shape), bonds, is_uniform) for axes in seams))
+        return Sequence(*(skeletonize(seam_cells(axes), len(grid.shape), bonds, is_uniform=False) for axes in seams))
 
     return Choose(steps)
 

@@ -72,7 +72,7 @@ def sweep_coupling(network: Network) -> Coupling:
     `Balance` its largest number of sweeps. The coupling then counts as strong if the non-zero entries of any tensor
     span more than half of `STRONG_SPAN`.
     """
-    with_zeros = sum(not vertex.tensor.all() for vertex in records(network).values())
+    with_zeros = sum(np.count_nonzero(v.tensor) < v.tensor.size for v in records(network).values())
     if with_zeros > CONSTRAINED * len(network.vertices) and is_non_negative(network):
         return Coupling(math.inf, widest_span(network) > STRONG_SPAN / 2)
     return Coupling.of(network)

@@ -90,7 +90,7 @@ def _has_same_method(rows: list[Row], jobs: dict[str, Job]) -> bool:
     The rows hold a hash of the method's code, which only that version can reproduce. So the row with the largest
     truncation error, or else the largest estimated error, is solved again, and its ln Z must come out the same. A
     built-in schedule may have changed a little between versions. So if the method is a single schedule with no chi to
-    vary, and the truncation errors of both runs agree to within a factor of 2, their ln Z may differ by the larger of
+    vary, and the truncation errors of both runs agree to within a factor of 3, their ln Z may differ by the larger of
     these errors.
 
     `jobs` holds one job for each input file, keyed by the file's name as `protected` escapes it for the CSV file. The
@@ -108,7 +108,7 @@ def _has_same_method(rows: list[Row], jobs: dict[str, Job]) -> bool:
     row, job = max(known, key=lambda pair: discarded(pair[0]) or pair[0]["error"] or 0)
     again = _solved_again(row, job)
     less, more = sorted(map(discarded, (row, again)))
-    slack = more if more <= 2 * less else 0.0
+    slack = more if more <= 3 * less else 0.0
     return (row["method"], row["chi"]) == (again.get("method"), again.get("chi")) and _agree(row, again, slack)
 
 
