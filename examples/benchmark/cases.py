@@ -154,8 +154,8 @@ def torus_glass(random):
     return spin_model(random, str(size), lattices.square(size), PLANE, beta, disorder(random))
 
 
-def large_glass(random, sides=(20, 27, 32, 40)):
-    side, periodic, beta = pick(random, *sides), pick(random, False, True), pick(random, 0.3, 0.5, 0.8, 1, 1.5)
+def large_glass(random, sides=(20, 27, 32, 40), betas=(0.3, 0.5, 0.8, 1, 1.5)):
+    side, periodic, beta = pick(random, *sides), pick(random, False, True), pick(random, *betas)
     lattice, coupling = lattices.square(side, periodic), disorder(random)
     model = models.Ising(lattice, coupling, seed=int(random.integers(2**31)))
 
@@ -174,6 +174,12 @@ def wide(random):
     """Where the built-in methods take one narrower run alone."""
     problem = uniform(random) if random.random() < 0.3 else large_glass(random, (32, 32, 37, 48, 64))
     return problem._replace(methods=("tns", "tns", "boundary") if "boundary" in problem.methods else ("tns",))
+
+
+def cold_and_wide(random):
+    """The same at strong couplings, as far as Kac and Ward's determinants keep their digits."""
+    problem = large_glass(random, (32, 32, 33, 37), (1.6, 2.0, 2.5))
+    return problem._replace(methods=("boundary",) if "boundary" in problem.methods else ("tns",))
 
 
 def cold_torus(random):
@@ -275,7 +281,7 @@ def draw(seed, number, families=FAMILIES):
     least, most = CHIS.get(method, (2, 6))
     if family in (cubic, cold_torus):
         least, most = (2, 3) if method == "tns" else (3, 6)
-    if family is wide:
+    if family in (wide, cold_and_wide):
         least, most = (4, 7) if method == "tns" else (6, 20)
     observable = pick(random, *problem.observables) if problem.observables and random.random() < 0.25 else None
     if observable:  # each takes many replays

@@ -13,7 +13,7 @@ from multiprocessing import Pool
 from typing import NamedTuple
 
 import numpy as np
-from cases import FAMILIES, draw, wide
+from cases import FAMILIES, cold_and_wide, draw, wide
 from tensor_cases import measure
 from threadpoolctl import threadpool_limits
 
@@ -87,6 +87,6 @@ def main(cases=500, seed=101, study=outcome):
 
 
 if __name__ == "__main__":
-    studies = {"--wide": partial(outcome, families=(wide,)), "--tensors": tensor_outcome}
+    studies = {"--wide": partial(outcome, families=(wide, cold_and_wide)), "--tensors": tensor_outcome}
     numbers = [int(word) for word in sys.argv[1:] if word not in studies]
     main(*numbers, study=studies.get(sys.argv[-1], outcome))

@@ -261,7 +261,7 @@ def test_a_cold_ferromagnet_is_not_widened_for_its_rounding(monkeypatch):
     runs = Mock(wraps=estimate.evaluate)
     monkeypatch.setattr(estimate, "evaluate", runs)
     result = tg.solve(Ising(square(100)), 3, chi=4)
-    assert max(call.args[1].factor for call in runs.call_args_list) == 1.25
+    assert max(call.args[1].factor for call in runs.call_args_list) == 0.75
     assert abs(result.log_z - torus_log_z(100, 100, 3)) < result.error < 1e-6
 
 

@@ -7,7 +7,7 @@ from exact import cubic_log_z, log_z_candidates, narrow_torus_log_z, torus_log_z
 import tngraph as tg
 from tngraph.lattices import cubic, square, triangular
 from tngraph.methods import choose
-from tngraph.models import Ising
+from tngraph.models import Clock, Ising
 from tngraph.network import exact as exact_module
 from tngraph.partition import estimate
 
@@ -75,8 +75,9 @@ def test_so_is_a_narrow_glass_whose_ring_becomes_odd(factors):
         (Ising(square(256)), {"method": "tns", "tol": 1e-3}),
         (Ising(square(256)), {"method": "hotrg", "chi": 6}),
         (Ising(square(16), "gaussian"), {"method": "tns", "chi": 4}),
+        (Clock(square(64), 6, 7.0), {}),
     ],
-    ids=["small chi", "tolerance", "another method", "few sites"],
+    ids=["small chi", "tolerance", "another method", "few sites", "more phases than the narrower run holds"],
 )
 def test_anything_else_gets_a_wider_run(factors, model, options):
     tg.solve(model, 0.44, **options)

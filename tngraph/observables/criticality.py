@@ -61,7 +61,7 @@ STRETCHED = 2 * ISOTROPIC
 # The bisection for the critical temperature ends at this relative width.
 PRECISION = 3e-5
 
-# If the user leaves the method open, the conformal data come from loop-TNR at this chi, which takes half a minute.
+# If the user leaves the method open, the conformal data come from loop-TNR at this chi, which takes some ten seconds.
 CONFORMAL_CHI = 16
 
 

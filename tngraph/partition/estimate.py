@@ -60,6 +60,9 @@ RARE_STATE = 10.0
 # The rounding error of an exact run is measured by repeating it with slightly disturbed entries. At strong coupling,
 # rounding errors come in rare large jumps, so the change in that run counts this many times.
 STRONG_ROUNDING = 30.0
+# If the narrower run alone gives a relative error bar above this, it has lost whole states, such as some of the ordered
+# phases, and says little about the main run. A plane then gets its wider run after all. In 3D that would take minutes.
+TOO_ROUGH = 1e-3
 # An observable gets a warning if its error is above this fraction of its size, or of 1 if that is larger.
 UNRELIABLE = 0.05
 
@@ -82,6 +85,11 @@ def distance(a: Any, b: Any) -> float:
     if isinstance(a, list):
         return max(map(distance, a, b), default=0.0)
     return a.distance(b) if isinstance(a, Value) else float(abs(a - b))
+
+
+def _size(x: Any) -> float:
+    """Return the magnitude of a number or of a value of ln Z, but at least 1. A list or a tensor has the size 1."""
+    return 1.0 if isinstance(x, list | np.ndarray) else max(1.0, abs(x.log_z if isinstance(x, Value) else x))
 
 
 def spread(first: Reading, wider: Reading | None = None, narrower: Reading | None = None) -> dict[str, float]:
@@ -150,6 +158,9 @@ def compare(
     # distance to the narrower run is therefore not scaled down by the ratio of discarded weights.
     if narrower and not wider and (problem.wants_averages or not setting.is_mild):
         errors = spread(Reading(first.values), narrower=narrower)
+    is_optional = setting.skips_wider and setting.dimension == 2 and not (setting.is_mild and problem.wants_averages)
+    if is_optional and any(error > TOO_ROUGH * _size(first.values[name]) for name, error in errors.items()):
+        return compare(problem, replace(setting, skips_wider=False), first, read, floor)
     # At strong coupling, errors come in rare large jumps. One more run, which truncates other bonds at the same chi,
     # may catch such a jump.
     if setting.coupling.is_strong and shift and not setting.skips_wider:
@@ -244,7 +255,7 @@ def observable_errors(
     size is given as 0 is no observable: it gets only its change between the comparison runs.
     """
     method, count, least = setting.method, full_size(network), 0.0
-    sizes = {name: 1.0 if isinstance(x, list | np.ndarray) else max(1.0, abs(x)) for name, x in first.values.items()}
+    sizes = {name: _size(x) for name, x in first.values.items()}
     sizes = {name: size for name, size in (sizes | own_sizes).items() if size and name in sizes}
 
     def floor(weight: float, first_order: float) -> float:
