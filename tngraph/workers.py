@@ -36,7 +36,7 @@ def is_dask(executor: object) -> bool:
 
 def is_executor(value: object) -> bool:
     """Say whether jobs can be handed to this value."""
-    return isinstance(value, str) or hasattr(value, "submit")
+    return isinstance(value, str) or (hasattr(value, "submit") and not isinstance(value, type))
 
 
 def on_executor(
@@ -88,9 +88,12 @@ def _connected(address: str) -> Any:
     """Return a new Dask client for the scheduler at `address`. Raise an InputError if there is no Dask or no answer."""
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError("a scheduler needs Dask, which the extra tngraph[dask] installs") from None
     try:
+        if not address.startswith("inproc:"):
+            get_address_host_port(address)  # a client that fails on a malformed address hangs when it is deleted
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # each of Dask's protocols has its own exceptions, such as TypeError for TLS
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None

@@ -104,6 +104,14 @@ def test_a_pool_whose_process_has_died_loses_no_slice():
 def test_what_is_no_executor_is_refused():
     with pytest.raises(tg.InputError, match="executor must be .* not 2"):
         tg.solve(Ising(square(2)), executor=2)
+    with pytest.raises(tg.InputError, match="executor must be .* not <class"):
+        tg.solve(Ising(square(2)), executor=ThreadPoolExecutor)
+
+
+def test_a_malformed_address_is_refused_before_any_client_is_made(monkeypatch):
+    monkeypatch.setattr(pytest.importorskip("distributed"), "Client", lambda *_, **__: pytest.fail("connected"))
+    with pytest.raises(tg.InputError, match="missing port"):
+        tg.solve(Ising(square(2)), executor="127.0.0.1")
 
 
 @pytest.mark.slow

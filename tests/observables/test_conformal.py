@@ -42,13 +42,15 @@ def test_the_spin_fields_are_charged_and_the_energy_is_not(method):
 
 
 def test_the_dimensions_of_a_clock_model_go_as_the_square_of_the_charge():
-    result = tg.solve(Clock(square(32), 6), 1.25, "cft", "btrg", 11, estimate=False)
+    result = tg.solve(Clock(square(math.inf), 6), 1.25, "cft", "btrg", 11, estimate=False)
     assert [min(charge, 6 - charge) for charge in result.charges[:4]] == [1, 1, 2, 2]
     assert result.scaling_dimensions[2] / result.scaling_dimensions[0] == pytest.approx(4, rel=0.1)
 
 
-def test_a_field_leaves_no_charges():
-    result = tg.solve(Ising(square(32), field=1e-9), CRITICAL, "cft", "loop_tnr", 6, estimate=False)
+@pytest.mark.filterwarnings("ignore::tngraph.AccuracyWarning")
+@pytest.mark.parametrize("model", [Ising(square(32), field=1e-9), tg.models.Dimers(square(32))])
+def test_without_the_symmetry_there_are_no_charges(model):
+    result = tg.solve(model, CRITICAL, "cft", "loop_tnr", 6, estimate=False)
     assert result.charges is None and "charges" not in result.to_dict() and result.scaling_dimensions
 
 

@@ -76,12 +76,26 @@ def test_so_is_a_narrow_glass_whose_ring_becomes_odd(factors):
         (Ising(square(256)), {"method": "hotrg", "chi": 6}),
         (Ising(square(16), "gaussian"), {"method": "tns", "chi": 4}),
         (Clock(square(64), 6, 7.0), {}),
+        (Ising(square((13, 256))), {"method": "tns", "chi": 4}),
     ],
-    ids=["small chi", "tolerance", "another method", "few sites", "more phases than the narrower run holds"],
+    ids=["small chi", "tolerance", "another method", "few sites", "more phases than the narrower run holds", "narrow"],
 )
 def test_anything_else_gets_a_wider_run(factors, model, options):
     tg.solve(model, 0.44, **options)
     assert max(factors) > 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_wall_across_a_narrow_disordered_torus_brings_back_the_wider_run(factors):
+    couplings = -1 + 0.05 * np.random.default_rng(2).normal(size=(120, 9, 2))
+    result = tg.solve(Ising(square((9, 120)), couplings.ravel()), 1.0, method="tns", chi=4)
+    assert max(factors) > 1 and 0.5 < abs(result.log_z - narrow_torus_log_z(9, couplings, 1.0)) < result.error < 50
+
+
+def test_a_wall_across_a_thin_slab_is_covered():
+    network = Ising(cubic((2, 4, 5)), -1).network(1.0)
+    result, exact = tg.log_partition(network, "tns", 2), tg.log_partition(network, "exact", estimate=False)
+    assert 1e-3 < abs(result.log_z - exact.log_z) < result.error
 
 
 def test_no_exact_contraction_is_planned_for_a_long_torus_that_is_too_wide(monkeypatch):

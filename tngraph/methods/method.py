@@ -27,7 +27,7 @@ from ..rewrite.trace import Loss
 from ..schedules.cartesian import find_lattice
 from ..schedules.combinators import Sequence
 from ..schedules.coupling import STRONG_SPAN, Coupling
-from ..schedules.widths import Purpose, scaled
+from ..schedules.widths import NARROW, Purpose, scaled
 from ..selectors.graph import widest_bond
 
 # The seconds that `auto`, `minimize` and `sample` aim at, unless the user gives `max_seconds`.
@@ -106,8 +106,14 @@ class Problem:
 
     @cached_property
     def is_large_lattice(self) -> bool:
-        """Whether the network is a lattice of two or three dimensions with many sites."""
-        return self.dimension in (2, 3) and (self.network.sites or full_size(self.on_lattice)) >= LARGE_LATTICE
+        """Whether the network is a wide lattice of two or three dimensions with many sites.
+
+        A short side can force a domain wall into an ordered phase, and only a run with wider bonds, or with shifted
+        blocks, may find it. A uniform lattice cannot be shifted, so it must be wide enough for the search for walls.
+        """
+        if self.dimension not in (2, 3) or (self.network.sites or full_size(self.on_lattice)) < LARGE_LATTICE:
+            return False
+        return min(axis.full_length for axis in self.on_lattice.axes) > NARROW / (1 if is_repeated(self.network) else 2)
 
 
 @dataclass(frozen=True)

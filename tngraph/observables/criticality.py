@@ -18,6 +18,7 @@ from ..infinite.spectrum import log_spectrum
 from ..methods.method import Setting
 from ..models.model import Model
 from ..network import Axis, Network, widest_edge
+from ..network.charges import in_charge_basis
 from ..partition.estimate import NARROWER, WIDER, Reading, distance, spread, widened
 from ..partition.result import Result
 from ..progress import bar
@@ -153,13 +154,14 @@ def _data(block: Network, shape: complex, skew: float, modulus: int) -> Conforma
 
 def _levels(network: Network, setting: Setting) -> Iterator[Conformal]:
     """Yield the conformal data of the coarse-graining levels from the level before `FIRST_LEVEL` on."""
+    modulus = widest_edge(network) if in_charge_basis(network) else 1
     for block in itertools.islice(flow(network, setting), FIRST_LEVEL - 2, LAST_LEVEL + 1):
         drawn = _drawn_shape(network)
         # The measured shape differs from the geometric shape through unequal couplings, and a little through
         # truncation.
         shape = _felt_shape(block) or drawn
         skew, stretch = abs(shape - drawn) / drawn.imag, max(shape.imag / drawn.imag, drawn.imag / shape.imag)
-        yield _data(block, shape if skew > ISOTROPIC else drawn, min(skew, ISOTROPIC * stretch), widest_edge(network))
+        yield _data(block, shape if skew > ISOTROPIC else drawn, min(skew, ISOTROPIC * stretch), modulus)
 
 
 def conformal(network: Network, setting: Setting) -> list[Conformal]:

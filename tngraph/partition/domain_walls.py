@@ -54,6 +54,9 @@ class WallSearch:
         self.setting, self.sides = setting, [axis.full_length for axis in network.axes]
         self.tori: dict[tuple[int, ...], Network] = {}  # by the axes along which each will be repeated
         may_lose = setting.chi and isinstance(setting.method, CoarseGraining) and not is_infinite(network)
+        # A wall that cuts a side of up to `NARROW` cells shows in the run with wider bonds. If that run is to be left
+        # out, the search must tell whether it is needed after all.
+        self.shortest = NARROW / 2 if setting.skips_wider else NARROW
         self.is_wanted = is_wanted and may_lose and not _is_ferromagnet(network)
 
     def watch(self, network: Network, is_last: bool) -> None:
@@ -64,7 +67,7 @@ class WallSearch:
         if not self.is_wanted:
             return
         self.sides = self.sides or [axis.full_length for axis in network.axes]
-        wide = [i for i, axis in enumerate(network.axes) if self.sides[i] > NARROW and not axis.is_repeated]
+        wide = [i for i, axis in enumerate(network.axes) if self.sides[i] > self.shortest and not axis.is_repeated]
         if not wide:
             return
         if not is_last:  # the short side of a long torus is summed over before the run ends
