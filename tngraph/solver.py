@@ -11,6 +11,7 @@ import numpy as np
 from .errors import InputError, Overtime, announce, collected, one_of, positive_number
 from .lattices import Lattice
 from .limits import memory_limit
+from .linalg.decompose import cutting_multiplets
 from .methods import AUTO, LOOP_TNR, candidates, choose
 from .methods.belief import LAST_RESORT
 from .methods.custom import MethodLike
@@ -222,7 +223,12 @@ def solve(
         raise InputError("pairs were given, but correlations is not among the observables")
     accuracy = Accuracy(method, chi, tol, estimate, max_seconds)
     if isinstance(model, Quantum):
-        with memory_limit(max_memory), sharing_with(executor), bar("log Z", parts=2 + 4 * len(names)):
+        with (
+            memory_limit(max_memory),
+            sharing_with(executor),
+            cutting_multiplets(),
+            bar("log Z", parts=2 + 4 * len(names)),
+        ):
             return finished(thermal(model, beta, names, accuracy), started, beta.real, model.sites == math.inf)
     numbered = _numbered_pairs(model, pairs) if "correlations" in names else None
     averages = [name for name in names if name in AVERAGES]

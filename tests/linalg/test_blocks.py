@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import tngraph as tg
 from tngraph.linalg import blocks, decompose, einsum, fit
 from tngraph.linalg.decompose import Truncation
 
@@ -99,6 +100,14 @@ def test_a_contraction_by_blocks_equals_that_of_the_whole_tensors(monkeypatch, m
     found = einsum.einsum("abc,bdee,cdf,g->fga", *tensors)
     np.testing.assert_allclose(found, np.einsum("zabc,zbdee,zcdf,zg->zfga", *tensors), atol=1e-12)
     assert len(products) == 3
+
+
+@pytest.mark.slow
+def test_quantum_models_cut_through_multiplets():
+    exact = 1 / 4 - np.log(2) - 0.82 / 32**2  # Bethe's energy, with the leading correction for a ring of 32
+    assert tg.ground_state(tg.models.Heisenberg(tg.lattices.chain(32)), estimate=False).energy == pytest.approx(
+        exact, abs=4e-5
+    )
 
 
 def test_a_band_that_takes_too_many_passes_is_one_block():

@@ -13,6 +13,7 @@ into blocks gives the right result, whether or not a symmetry has caused the zer
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,10 @@ Blocks = dict[tuple[int, ...], Array]
 MOST_PASSES = 24
 # The matrices of a stack may list their charges in different orders. Up to this many are then factored one by one.
 MOST_APART = 32
+# On fewer entries than this, calling a NumPy function takes longer than its arithmetic.
+FEW_ENTRIES = 2**12
+# The blocks of this many small matrices are remembered.
+CACHED_PATTERNS = 1024
 # To cut out and put back the blocks of a tensor takes as long as about this many multiply-adds for each entry. So a
 # product is taken block by block only if it needs more.
 WORTH_BLOCKS = 300
@@ -65,11 +70,18 @@ def _connected(pattern: Array, items: slice = slice(None)) -> list[Block]:
     return found + [Block(items, np.flatnonzero(left), np.flatnonzero(pattern[left].any(axis=0)))] * bool(left.any())
 
 
+@lru_cache(maxsize=CACHED_PATTERNS)
+def _remembered(entries: bytes, columns: int) -> list[Block]:
+    """Return the blocks of a small matrix whose pattern is given as bytes. A run meets the same few again and again."""
+    return _connected(np.frombuffer(entries, bool).reshape(-1, columns))
+
+
 def blocks_of(matrices: Array) -> list[Block]:
     """Return the blocks of a stack of matrices, or an empty list if the first matrix has fewer than two."""
     if matrices[0, 0].all():  # a row without zeros joins all the columns
         return []
-    shared = _connected(pattern_of(matrices))
+    pattern = pattern_of(matrices)
+    shared = _remembered(pattern.tobytes(), pattern.shape[1]) if pattern.size < FEW_ENTRIES else _connected(pattern)
     if 1 < len(matrices) <= MOST_APART and len(_connected(matrices[0] != 0)) > len(shared):
         return [block for i, matrix in enumerate(matrices) for block in _connected(matrix != 0, slice(i, i + 1))]
     return shared if len(shared) > 1 else []

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, finite_number, whole_number
-from .blocks import WORTH_BLOCKS, Array, Block, blocks_of
+from ..errors import InputError, assigned, finite_number, whole_number
+from .blocks import FEW_ENTRIES, WORTH_BLOCKS, Array, Block, blocks_of
 
 # A singular value, or another number, below this fraction of the largest is rounding noise. Larger singular values are
 # dropped only if chi or a tolerance demands it, because under frustration a weight that is tiny in one tensor can
@@ -44,10 +46,10 @@ WIDEST_EXPONENT = 1000
 DEGENERATE = 1e-5
 # A QR factorization is quickest on about this many rows at a time.
 CACHED_ROWS = 1024
-# On fewer entries than this, calling a NumPy function takes longer than its arithmetic.
-FEW_ENTRIES = 2**12
 # This takes the place of zero in a denominator.
 TINY = 1e-300
+
+_keeps_multiplets = ContextVar("keeps_multiplets", default=True)
 
 
 @dataclass(frozen=True)
@@ -205,16 +207,25 @@ def _leading_svd(matrix: Array, truncation: Truncation) -> tuple[Array, Array, A
     return *_dense_svd(matrix), np.zeros(len(matrix))
 
 
+def cutting_multiplets() -> AbstractContextManager[None]:
+    """Let the truncations inside a `with` block keep chi states even if that cuts through a multiplet.
+
+    This is for quantum models. Their spin multiplets are so large that to drop them whole costs a digit of the energy.
+    """
+    return assigned(_keeps_multiplets, False)
+
+
 def _whole_multiplets(values: Array, rank: int) -> int:
     """Lower a rank until it cuts through no multiplet of singular values, unless that would more than double the error.
 
     The members of a multiplet, such as the charges +1 and -1 of a Potts model, go over into each other under a further
     symmetry. To keep only some of them would break that symmetry.
     """
-    is_tied = values[:, :rank] <= (1 + DEGENERATE) * values[:, rank : rank + 1]
-    lower = rank - int(is_tied.all(axis=0).sum())
+    lower = rank - np.count_nonzero((values[:, :rank] <= (1 + DEGENERATE) * values[:, rank : rank + 1]).all(axis=0))
+    if lower in (0, rank):
+        return rank
     lost, at_least = (np.linalg.norm(values[:, start:] / largest(values), axis=1) for start in (lower, rank))
-    return lower if lower and (lost <= 2 * at_least).all() else rank
+    return int(lower) if (lost <= 2 * at_least).all() else rank
 
 
 def truncated_svd(matrix: Array, truncation: Truncation) -> tuple[Array, Array, Array, Array]:
@@ -231,8 +242,9 @@ def truncated_svd(matrix: Array, truncation: Truncation) -> tuple[Array, Array, 
         u, s, vh, rest = _leading_svd(matrix, truncation)
     values = np.column_stack([s, rest]) if rest.any() else s
     rank, error = truncation.cut(values)
-    if blocks and rank == truncation.chi and rank < s.shape[1]:
-        rank, error = Truncation(_whole_multiplets(values, rank)).cut(values)
+    if blocks and rank == truncation.chi and rank < s.shape[1] and _keeps_multiplets.get():
+        whole = _whole_multiplets(values, rank)
+        rank, error = (rank, error) if whole == rank else Truncation(whole).cut(values)
     return u[:, :, :rank], s[:, :rank], vh[:, :rank], error
 
 
@@ -276,15 +288,13 @@ def gram_matrix(matrix: Array) -> Array:
 def gram_root(gram: Array) -> Array:
     """Return a matrix R with R†R = G, for positive semidefinite matrices G.
 
-    G is scaled to a unit diagonal before its Cholesky factorization, so that small rows keep their relative accuracy.
+    Each diagonal entry of G is raised by its own rounding error before the Cholesky factorization, so that small rows
+    keep their relative accuracy.
     """
-    size = gram.shape[1]
-    diagonal = np.abs(np.einsum("zii->zi", gram))
-    scale = np.sqrt(np.maximum(diagonal, NOISE**2 * diagonal.max(axis=1, keepdims=True) + TINY))
-    unit = gram / scale[:, :, None] / scale[:, None, :]
+    size, diagonal = gram.shape[1], np.abs(gram.diagonal(axis1=1, axis2=2))
+    rounding = size * NOISE * np.maximum(diagonal, NOISE**2 * diagonal.max(axis=1, keepdims=True)) + TINY
     try:
-        root = dagger(np.linalg.cholesky(unit + size * NOISE * np.eye(size)))
+        return dagger(np.linalg.cholesky(gram + rounding[:, None] * np.eye(size)))
     except np.linalg.LinAlgError:  # cancellation left G slightly indefinite
         _, values, vectors = svd(gram)
         return np.asarray(np.sqrt(values)[:, :, None] * vectors)
-    return root * scale[:, None, :]

@@ -158,7 +158,7 @@ def compare(
     # distance to the narrower run is therefore not scaled down by the ratio of discarded weights.
     if narrower and not wider and (problem.wants_averages or not setting.is_mild):
         errors = spread(Reading(first.values), narrower=narrower)
-    is_optional = setting.skips_wider and setting.dimension == 2 and not (setting.is_mild and problem.wants_averages)
+    is_optional = setting.skips_wider and setting.dimension == 2 and not setting.is_mild
     if is_optional and any(error > TOO_ROUGH * _size(first.values[name]) for name, error in errors.items()):
         return compare(problem, replace(setting, skips_wider=False), first, read, floor)
     # At strong coupling, errors come in rare large jumps. One more run, which truncates other bonds at the same chi,

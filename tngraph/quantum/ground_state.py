@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, LimitError, announce, one_of, whole_number
 from ..limits import memory_limit
-from ..linalg.decompose import LONG_ROUNDING
+from ..linalg.decompose import LONG_ROUNDING, cutting_multiplets
 from ..linalg.einsum import Array
 from ..models.magnets import X, Y, Z
 from ..models.quantum import Quantum
@@ -411,7 +411,7 @@ def ground_state(
     if model.sites == math.inf:
         raise InputError("ground_state needs a finite lattice, since the state has an edge for every site")
     chi = _default_chi(model) if chi is None else whole_number("chi", chi)
-    with memory_limit(max_memory), bar("ground state", parts=3 if estimate else 2):
+    with memory_limit(max_memory), cutting_multiplets(), bar("ground state", parts=3 if estimate else 2):
         state = _state(model, chi)
         if estimate:
             _estimate_error(model, state)
