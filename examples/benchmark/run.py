@@ -230,6 +230,7 @@ def main():
             ax.loglog([p.seconds for p in points], [max(p.error, 1e-16) for p in points], "o-", label=name)
         ax.axhline(problem.target, color="grey", linestyle=":", label="target")
         ax.set(title=problem.name, xlabel="seconds", ylabel="relative error of log Z")
+        ax.set_xlim(np.multiply(ax.get_xlim(), (0.7, 1.4)))  # a narrow range would get crowded labels
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.tick_params(axis="x", which="minor", labelbottom=False)
