@@ -288,13 +288,15 @@ def gram_matrix(matrix: Array) -> Array:
 def gram_root(gram: Array) -> Array:
     """Return a matrix R with R†R = G, for positive semidefinite matrices G.
 
-    Each diagonal entry of G is raised by its own rounding error before the Cholesky factorization, so that small rows
-    keep their relative accuracy.
+    G is scaled to a unit diagonal before its Cholesky factorization, so that small rows keep their relative accuracy.
     """
-    size, diagonal = gram.shape[1], np.abs(gram.diagonal(axis1=1, axis2=2))
-    rounding = size * NOISE * np.maximum(diagonal, NOISE**2 * diagonal.max(axis=1, keepdims=True)) + TINY
+    size = gram.shape[1]
+    diagonal = np.abs(np.einsum("zii->zi", gram))
+    scale = np.sqrt(np.maximum(diagonal, NOISE**2 * diagonal.max(axis=1, keepdims=True) + TINY))
+    unit = gram / scale[:, :, None] / scale[:, None, :]
     try:
-        return dagger(np.linalg.cholesky(gram + rounding[:, None] * np.eye(size)))
+        root = dagger(np.linalg.cholesky(unit + size * NOISE * np.eye(size)))
     except np.linalg.LinAlgError:  # cancellation left G slightly indefinite
         _, values, vectors = svd(gram)
         return np.asarray(np.sqrt(values)[:, :, None] * vectors)
+    return root * scale[:, None, :]

@@ -207,9 +207,8 @@ def _by_blocks(arrays: Sequence[Array], legs: Sequence[Legs], plan: Expression) 
         parts.append(blocks.product(parts[left], product.left_axes, parts[right], product.right_axes, summed))
     result = np.zeros((len(arrays[0]), *product.shape[1:]), np.result_type(*arrays))
     for key, block in parts[-1].items():
-        result[np.ix_(np.arange(len(result)), *(sectors[leg][i] for leg, i in zip(product.legs, key, strict=True)))] = (
-            block
-        )
+        states = (sectors[leg][i] for leg, i in zip(product.legs, key, strict=True))
+        result[np.ix_(np.arange(len(result)), *states)] = block
     return result
 
 

@@ -40,10 +40,10 @@ def log_z_answer(network: Network, setting: Setting, estimate: bool, known: Mapp
         if not value.sign and setting.coupling.span >= UNDERFLOW_FROM:
             remark = f"They may have underflowed in {setting.method.name}, which gave Z = 0. Try the method exact"
             raise beyond_doubles(network.beta, setting.coupling.span, remark, UNRESOLVED_FROM)
+        error = log_z_error(network, setting, value, known) if estimate else None
         of_wall = walls.error(value)
         if of_wall and setting.skips_wider and min(walls.sides) <= NARROW:  # the wider run can measure such a wall
             return log_z_answer(network, replace(setting, skips_wider=False), estimate, known)
-        error = log_z_error(network, setting, value, known) if estimate else None
     has_wall = of_wall > min(error or 0.0, 1)
     warnings += [*([FORCED_WALL] if has_wall else []), *warnings_for(network, setting, value, error)]
     error = None if error is None else max(error + of_wall + network.discarded, least_error(network, setting, value))
