@@ -104,7 +104,8 @@ def _aligned_with_site(near: Array, far: Array, order: Array) -> tuple[Array, Ar
     if np.iscomplexobj(far) or min(near.min(), far.min()) < 0:
         u, _, vh = np.linalg.svd(far, full_matrices=False)
         near, far = near @ (u @ vh).T, far @ (u @ vh).conj().T
-    # If all states are alike under s -> s + 1, the first is one of the phases anyway. Their order holds that symmetry.
+    # A bond with the symmetry s -> s + 1 keeps the order of its states, since another order would hide that symmetry.
+    # State 0 already has the largest spin there, so it still wins the tie between the phases.
     is_cyclic = not order[0] and np.allclose(far, np.roll(far, 1, (0, 1)))
     return (near[:, order], far[:, order]) if far.shape[1] == len(order) and not is_cyclic else (near, far)
 

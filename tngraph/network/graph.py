@@ -362,7 +362,7 @@ class Graph:
         {0: (0, 1, (-1,)), 1: (0, 0, (1,))}
         """
         edges, ends = enumerate(self._vertex(vertex).edges), self._ends
-        return {axis: far_end(self, vertex, axis) for axis, edge in edges if ends[edge][1:]}
+        return {axis: far_end(self, vertex, axis) for axis, edge in edges if len(ends[edge]) == 2}
 
     def copy(self: G) -> G:
         """Return a copy that can be edited without changing this network.

@@ -7,7 +7,6 @@
 """
 
 import gc
-import itertools
 import math
 import time
 from collections import Counter
@@ -155,14 +154,12 @@ def as_match(rule: str, network: Network, found: Any) -> Match:
         if type(found) is not tuple and (isinstance(found, str) or not isinstance(found, Iterable)):
             raise RuleError(f"rule {rule} matched {quote(found)}; a match is a tuple, such as ({quote(found)},)")
         found = Match(tuple(dict.fromkeys(found)))
-    if not (members := found.members):
+    members, vertices = found.members, network.vertices
+    if not members:
         raise RuleError(f"rule {rule} matched no vertex at all; a match is a tuple, such as (0,)")
-    try:
-        missing = [*itertools.filterfalse(records(network).__contains__, members)]
-    except TypeError:
-        missing = [name for name in members if not isinstance(name, Hashable)]
-    if missing:
-        raise RuleError(f"rule {rule} matched {quote(missing[0])}, which is not a vertex")
+    for name in members:
+        if not isinstance(name, Hashable) or name not in vertices:
+            raise RuleError(f"rule {rule} matched {quote(name)}, which is not a vertex")
     # `splice` wraps the new positions back into the unit cell only if the match has `shifts`, so supply them.
     if found.places and not found.shifts:
         return found._replace(shifts=follow_edges(network, found) or (None,) * len(members))

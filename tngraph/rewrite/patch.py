@@ -36,18 +36,11 @@ def patch_of(batch: Batch) -> Patch:
     """
     layout, origin = batch.layout, batch.origin
     assert origin is not None
-    parts, members = (
-        [Patch() for _ in layout.groups],
-        zip(origin.match.members, origin.members, batch.tensors, layout.legs, strict=True),
-    )
-    for part, size in zip(parts, layout.groups, strict=True):
-        for name, vertex, stack, legs in itertools.islice(members, size):
-            edges = tuple(map(origin.label, legs))
-            put(
-                part,
-                name,
-                Vertex(stack[0, ...], edges, vertex.position, None, vertex.kind, vertex.faint, None, *vertex[7:]),
-            )
+    parts, names = [Patch() for _ in layout.groups], origin.match.members
+    for index, part in enumerate(parts):
+        for i in range(len(layout.legs))[layout.group(index)]:
+            tensor, edges = batch.tensors[i][0, ...], tuple(map(origin.label, layout.legs[i]))
+            put(part, names[i], origin.members[i]._replace(tensor=tensor, edges=edges, shifts=None, star=None))
     patch = parts[0]
     for near, far in layout.wires:
         put(patch, ("wire", origin.label(near)), Vertex(np.eye(layout.dims[near]), (*map(origin.label, (near, far)),)))
@@ -88,7 +81,7 @@ def replacement_of(rule: str, batch: Batch, result: object, is_exact: bool) -> R
     log_scale, angle = network.log_scale.real, network.log_scale.imag
     sign = network.sign * cmath.exp(1j * angle) if angle else network.sign
     replacement = Replacement(pieces, None, np.array([log_scale]), sign, new, edge_data)
-    has_impurity = min(layout.boundary, default=0) < 0
+    has_impurity = any(isinstance(edge, tuple) and edge[:1] == ("impurity",) for edge in numbers)
     if error is None or has_impurity:
         check_replacement(rule, batch, replacement, 1)
         job = Job(layout, [stack[0, ...] for stack in batch.tensors], origin)

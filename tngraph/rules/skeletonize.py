@@ -163,7 +163,7 @@ class ImpuritySkeletonize(Skeletonize):
         """Mark the network's open edges in a match, so that its loop keeps the wider bonds, as around an impurity."""
         vertices, ends = records(network), edge_ends(network)
         marked = tuple(
-            [(v, i) for v in match.vertices for i, edge in enumerate(vertices[v].edges) if not ends[edge][1:]]
+            [(v, i) for v in match.vertices for i, edge in enumerate(vertices[v].edges) if len(ends[edge]) == 1]
         )
         return super().prepare(network, match._replace(marked=marked) if marked else match)
 

@@ -41,7 +41,7 @@ def wires(network: Network, near: tuple[Hashable, ...], far: tuple[Hashable, ...
     for name in near:
         for axis, edge in enumerate(vertices[name].edges):
             pair = ends[edge]
-            if pair[1:] and pair[pair[0] == name] in far and far_end(network, name, axis)[2] == shift:
+            if len(pair) == 2 and pair[pair[0] == name] in far and far_end(network, name, axis)[2] == shift:
                 found.append((name, axis))
     return tuple(found)
 
@@ -78,7 +78,7 @@ def blocks(axes: Collection[int]) -> Selector:
             members = _members(grid, block)
             members += attached(network, members, "projector")
             middle = grid.position([(span[0] + span[-1]) / 2 for span in block])
-            if members[1:] or (members and network.position(members[0]) != middle):
+            if len(members) > 1 or (members and network.position(members[0]) != middle):
                 yield Match(members, shifts=(None,) * len(members), position=middle)
 
     return select
