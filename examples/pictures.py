@@ -8,6 +8,12 @@ import matplotlib.pyplot as plt
 import tngraph as tg
 from tngraph import lattices, models
 
+chain = tg.Network()
+chain.add("A", [[1, 2], [3, 4]], ["i", "j"])
+chain.add("B", [[0, 1], [1, 0]], ["j", "k"])
+chain.add("v", [1, 10], ["k"])
+tg.draw(chain).figure.savefig("tutorial.png", dpi=70, bbox_inches="tight")
+
 net = models.Ising(lattices.square(8), coupling="gaussian").network(beta=0.5)
 merge, skeletonize = tg.rules.Merge(tg.selectors.blocks([0, 1])), tg.rules.Skeletonize(tg.selectors.cells(), chi=2)
 project = tg.rules.Project(tg.selectors.doubled_bonds([0, 1]), chi=4)

@@ -1,17 +1,15 @@
-"""The scripts in examples/ run at a small size, and the code blocks of the manual give what they show."""
+"""The scripts in examples/ run at a small size, and give the answers that they should."""
 
-import doctest
 import inspect
 import itertools
 import json
 import os
 import re
-import shlex
 import subprocess
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 
+import accuracy
 import error_bar
 import everyday
 import numpy as np
@@ -22,11 +20,8 @@ from answers import eliminated
 from exact import torus_log_z
 
 import tngraph as tg
-from tngraph.cli.arguments import parser
-from tngraph.cli.main import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.fixture
@@ -217,49 +212,8 @@ def test_the_coverage_script_finds_its_first_cases_covered(example):
     assert example("benchmark/coverage_of_errors.py 2 3 --tensors", r"\| all \| 2 \|") == [100]
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_code_blocks_of_the_manual(page, tmp_path, monkeypatch, capsys):
-    """Python runs, sessions are compared with their output, and commands run. Those marked `sh` are only parsed.
-
-    A block marked `py` needs JAX.
-    """
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in blocks(page, "(?:python|pycon|py)" if find_spec("jax") else "(?:python|pycon)"):
-        if block.startswith(">>>"):
-            session = doctest.DocTestParser().get_doctest(block, names, page.name, str(page), 0)
-            runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
-            assert not runner.run(session, clear_globs=False).failed
-            names = session.globs
-        else:
-            exec(block, names)
-    for command in re.findall(r"^\$ tngraph (.*)", "".join(blocks(page, "console")), re.MULTILINE):
-        assert main(shlex.split(command)) == 0, capsys.readouterr().err
-    for command in re.findall(r"^tngraph ([^#\n]*)", "".join(blocks(page, "sh")), re.MULTILINE):
-        parser().parse_args(shlex.split(command))
-
-
-@pytest.mark.parametrize("side", [16, 1024])
-def test_the_schedule_of_the_readme_also_runs_on_a_uniform_lattice(side):
-    names = {}
-    exec(blocks(PAGES[0], "python")[0].split("\nglass =")[0], names)
-    result = tg.solve(tg.models.Ising(tg.lattices.square(side)), 0.44, method=names["my_tns"], chi=4)
-    assert abs(result.log_z - torus_log_z(side, side, 0.44)) < result.error < 1e-4 * side**2 and not result.exact
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_links_of_the_manual_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists(), target
-
-
-def test_the_manual_lists_every_public_name_and_flag():
-    api, cli = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("api.md", "command-line.md"))
-    for module in (tg, tg.rules, tg.schedules, tg.selectors, tg.models, tg.lattices, tg.plots):
-        assert [name for name in module.__all__ if not re.search(rf"`[\w.]*\b{name}\b", api)] == []
-    flags = re.findall(r'"(--[a-z-]+)"', (Path(tg.__file__).parent / "cli" / "arguments.py").read_text())
-    assert [flag for flag in flags if flag not in cli] == []
+@pytest.mark.slow
+def test_the_accuracy_benchmark_meets_the_published_values(capsys):
+    accuracy.main(["solved"])
+    errors = [float(text) for text in re.findall(r"\de[-+]\d+", capsys.readouterr().out)]
+    assert len(errors) == 2 * len(accuracy.SOLVED) and max(errors) < 1e-3

@@ -198,5 +198,5 @@ def test_nearly_singular_bonds_have_their_specific_heat():
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_an_energy_that_overflows_is_refused():
-    with pytest.raises(tg.LimitError, match="larger units"):
+    with pytest.raises(tg.LimitError, match="rescale the energies"):
         tg.solve(Ising(chain(4), 1e100), 6e-98, "energy")

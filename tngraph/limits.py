@@ -21,8 +21,10 @@ MAX_TABLE = 2**26
 # The largest size of a text file in bytes, after it has been unpacked. A low memory limit lowers it further.
 MAX_FILE = 2**29
 BYTES_PER_DOUBLE = 8
+# No machine has this many bytes of memory.
+BEYOND_ANY_MEMORY = 2**60
 # A generous estimate of the bytes needed for each entry of a computation's largest tensor, counting working copies and
-# the other tensors. It limits the size of a batch of rewrites, and of a dense transfer matrix.
+# the other tensors. It limits the size of a batch of rewrites, of a dense transfer matrix, and of a file's bond list.
 BYTES_PER_ENTRY = 256
 # The estimated bytes that a run needs for each vertex: for the graph, its working copy and the log of the rewrites, but
 # not for large tensors.
@@ -86,7 +88,7 @@ def parse_memory(size: str | float) -> float:
 
 def show_memory(size: float) -> str:
     """Spell a number of bytes for a message, such as "1.5 GB"."""
-    if size >= 2**60:
+    if size >= BEYOND_ANY_MEMORY:
         return f"about 10^{math.log10(size):.0f} bytes" if size < math.inf else "over 10^300 bytes"
     unit = max((u for u in _UNITS if _UNITS[u] <= max(size, 1)), key=_UNITS.__getitem__)
     value = size / _UNITS[unit]
@@ -106,7 +108,7 @@ def memory_limit(size: str | float | None) -> Iterator[None]:
     Raises
     ------
     InputError
-        If `size` is no size.
+        If `size` is neither a number of bytes nor text such as "4G".
     LimitError
         Inside the block, when a job is refused. That happens before the job allocates its memory.
 

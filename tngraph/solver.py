@@ -97,7 +97,7 @@ def _describe(result: Result, model: Model, beta: Any, names: list[str]) -> None
         result.names = list(model.names)
     if result.pairs and model.notes and model.names and isinstance(model.names[0], int):
         named = [[model.names[i] for i in pair] for pair in result.pairs[:3]]
-        announce([f"Pairs count the sites from 0, so in the file's numbers they start with {named}."])
+        announce([f"`pairs` numbers the sites from 0. In the file's numbering, your pairs start with {named}."])
     if model.counts and (beta == 1 or not model.has_energy):
         result.count = count_of(result, is_whole=not model.has_energy)
     if not model.has_energy and beta != 1:
@@ -139,7 +139,9 @@ def _observe(
     """
     result, setting, estimate = answer.result, answer.setting, answer.result.error is not None
     if names and not result.sign:
-        raise InputError("Z is zero, so the model has no observables; is the evidence possible?")
+        raise InputError(
+            "Z is zero, so the model has no observables; check that the evidence has a non-zero probability"
+        )
     averages = [name for name in names if name in AVERAGES]
     errors = _averages(answer, stop, model, beta, network, averages) if averages else {}
     if "correlation_length" in names:
@@ -189,8 +191,9 @@ def solve(
         The names of observables, as a list or separated by commas. These are per site: "energy", "entropy",
         "specific_heat", "magnetization", "susceptibility" and "overlap". These are lists: "spins", "marginals",
         "bond_energies" and "correlations". A finite system has "magnetization_squared" and the cumulant "binder". An
-        infinite plane or strip has a "correlation_length". A uniform 2D lattice has "cft" and a
-        "critical_temperature", whose search starts at beta. A quantum model has the first four.
+        infinite plane or strip has a "correlation_length". On a uniform 2D lattice, "cft" gives the central charge and
+        the scaling dimensions, and "critical_temperature" searches for the transition, starting from `beta`. A quantum
+        model has only the energy, the entropy, the specific heat and the magnetization.
     method, chi, tol, estimate, max_memory, max_seconds, executor
         As for `log_partition`.
     pairs : list of pairs, optional

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 
 Rows = Sequence[Sequence[str]]
 
+# A table or a message shows at most this many entries of a list.
+MOST_SHOWN = 8
+
 
 def text_table(rows: Rows) -> str:
     """Lay out rows of text in columns that are aligned to the left."""

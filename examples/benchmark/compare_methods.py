@@ -1,4 +1,4 @@
-"""Compare the coarse-graining methods on the square Ising model, and draw the two figures of docs/comparison.md.
+"""Compare the coarse-graining methods on the square Ising model, and draw the two figures of the manual.
 
     OMP_NUM_THREADS=1 python examples/benchmark/compare_methods.py
 

@@ -24,6 +24,8 @@ import numpy as np
 from tqdm import tqdm
 
 HERE = Path(__file__).resolve().parents[2]
+# Each pattern matches one warning in the words of every release, where those words differ.
+SAME_WARNING = ("forces a domain wall", "Z came out negative", "value (changed much with|depends strongly on) chi")
 WORST_RATIO = {"error": 3.0, "seconds": 1.5, "megabytes": 1.5}  # that a single case may have
 MEAN_RATIO = {"error": 1.5, "seconds": 1.1}  # that the geometric mean over all cases may have
 ROUNDING = 1e-13  # a smaller relative error counts as this one, since the right answers are no better
@@ -80,12 +82,18 @@ def ratios(new, old):
     return {key: max(new[key], floor) / max(old[key], floor) for key, floor in floors.items()}
 
 
+def is_kept(warning, warnings):
+    """Say whether a warning is among `warnings`, in the same words or in those of another release."""
+    patterns = [pattern for pattern in SAME_WARNING if re.search(pattern, warning)]
+    return warning in warnings or any(re.search(pattern, other) for pattern in patterns for other in warnings)
+
+
 def faults(new, old):
     """The ways in which one case has become worse than the limits allow."""
     if "failure" in new or "failure" in old:
         return [new["failure"]] if "failure" in new else []
     worse = [f"{key} x {ratio:.2f}" for key, ratio in ratios(new, old).items() if ratio > WORST_RATIO[key]]
-    return worse + [f"lost the warning: {text}" for text in old["warnings"] if text not in new["warnings"]]
+    return worse + [f"lost the warning: {text}" for text in old["warnings"] if not is_kept(text, new["warnings"])]
 
 
 def row(name, new, old):

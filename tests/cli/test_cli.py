@@ -147,7 +147,7 @@ def test_sweep(run):
         ("draw pair.txt -o out.bmp", "must end in"),
         ("draw pair.txt -o absent/out.png", "cannot write"),
         ("sweep pair.txt --temperature 1 -o pair.txt", "would overwrite the input"),
-        ("sweep pair.txt --temperature 1 -o bad.txt", "no sweep at all"),
+        ("sweep pair.txt --temperature 1 -o bad.txt", "not the file of a sweep"),
         ("sweep pair.txt --temperature 1:2:1000001 -o out.csv", "must be from 1 to 1000000"),
         (f"solve --lattice square --size {10**20} --beta 1", "past the limit"),
         ("sweep pair.txt --temperature 1 -o out.csv --plot out.txt", "must end in .png, .svg or .pdf"),

@@ -182,7 +182,7 @@ def test_the_search_over_subgraphs_reaches_the_proven_energy(monkeypatch, model)
 
 @pytest.mark.slow
 def test_the_clock_leaves_an_answer():
-    with pytest.warns(tg.AccuracyWarning, match="clock"):
+    with pytest.warns(tg.AccuracyWarning, match="ran out of time"):
         best = tg.minimize(model := Ising(square(40), "gaussian"), max_seconds=1e-3)
     spins = np.array(best.configuration)
     assert best.total_energy == pytest.approx(-model.couplings @ spins[model.lattice.bonds].prod(axis=1))

@@ -343,7 +343,7 @@ def test_a_curve_has_the_error_bars_of_its_method():
         (lambda: tg.solve(Ising(PLANE), method="exact"), "cannot be written out"),
         (lambda: tg.solve(Ising(square(64)), method="ctmrg"), "infinite both ways"),
         (lambda: tg.solve(Ising(square(8)), observe="correlation_length"), "needs an infinite plane"),
-        (lambda: tg.solve(Ising(PLANE), observe="correlations", pairs=[(0, (1,))]), "is no site"),
+        (lambda: tg.solve(Ising(PLANE), observe="correlations", pairs=[(0, (1,))]), "is not a site"),
         (lambda: tg.solve(Pairwise(PLANE, np.eye(2)), observe="magnetization"), "as `magnetization`"),
         (lambda: tg.solve(Pairwise(PLANE, np.full((2, 2), math.inf)), observe="energy"), "Z is zero"),
     ],

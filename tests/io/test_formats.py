@@ -113,7 +113,7 @@ def test_a_small_matrix_is_ambiguous_until_the_format_is_named(read):
         ("color,i,j,J\nred,1,2,1\n#00f,3,4,2\n", "f", "line 3: this could be a row or a comment"),
         ("i,j,x,y\n1,2,3,4\n", "f", "could be any of"),
         ("i,j,J,h\n1,2,3,4\n", "f", "seems to hold fields"),
-        ("1 2 3 4\n5 6 7 8\n", "f", "no square matrix"),
+        ("1 2 3 4\n5 6 7 8\n", "f", "not a square matrix"),
         ("0 1 0 0\n2 0 0 0\n0 0 0 0\n0 0 0 0\n", "f", r"\[0, 1\] and \[1, 0\].* differ"),
         ("0 0 1\n0 1 2\n", "f.coo", "dimod.* lacks its header.* or .*--format bonds"),
         ("1 2 0\n2 3 0\n", "f.cnf", "CNF.* lacks its header.* or .*--format bonds"),

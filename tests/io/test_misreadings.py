@@ -184,7 +184,7 @@ def test_a_sound_archive_is_not_called_damaged(read, name, member):
 
 def test_the_note_on_ignored_attributes_names_the_first_in_the_alphabet(read):
     model = read(f"0 1 {dict.fromkeys('zyxtsrqponmlkihgfedcba', 1)}\n")
-    assert "the attributes a, b, c, d, e, f, g, h, i are ignored" in model.notes
+    assert "the attributes a, b, c, d, e, f, g, h are ignored" in model.notes
 
 
 @pytest.mark.parametrize("pack", [bz2.compress, lzma.compress, gzip.compress])

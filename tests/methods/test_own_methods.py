@@ -243,3 +243,10 @@ def test_a_rule_that_would_spoil_an_impurity_is_not_replayed():
     spins, energies, p, _ = enumerated(model.lattice.bonds, np.ones(24), np.full(12, 0.2), 0.4)
     result = tg.solve(model, 0.4, "energy,magnetization", Fourier(lambda net: [(v,) for v in net.vertices]))
     assert (result.energy, result.magnetization) == pytest.approx((p @ energies / 12, p @ spins[:, 0]), abs=1e-7)
+
+
+def test_a_rule_that_would_spoil_an_impurity_is_also_noticed_on_a_large_uniform_lattice():
+    every_vertex = tg.selectors.on_lattice()(lambda net: [(v,) for v in net.vertices])
+    model = Ising(square(256), field=1e-4)
+    result = tg.solve(model, 0.6, "magnetization", lambda chi: Sequence(Fourier(every_vertex), tg.schedules.hotrg(chi)))
+    assert result.magnetization == pytest.approx((1 - math.sinh(1.2) ** -4) ** 0.125, abs=1e-3)  # Yang's formula

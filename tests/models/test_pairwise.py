@@ -85,7 +85,7 @@ def test_the_zeros_of_lee_and_yang():
         ((np.ones((2, 3)),), "q x q"),
         ((np.eye(2), [1, 2, 3]), "same number of states"),
         (([[0, math.nan], [0, 0]],), "NaN"),
-        (([[0, -math.inf], [0, 0]],), "other than inf"),
+        (([[0, -math.inf], [0, 0]],), "NaN or -inf"),
         ((np.ones((5, 2, 2)),), "each of the 18 bonds, or for each of the 2 in a cell"),
         ((np.eye(2), None, [1, 2, 3]), "magnetization needs"),
     ],

@@ -83,7 +83,7 @@ def stretched():
         (lambda net: tg.join(net, net, net), 'edge "i" would have more than two ends'),
         (lambda net: tg.join(net, tg.from_einsum("i->i", np.ones(5))), 'edge "i" has dimension 2'),
         (lambda net: tg.join([net, net]), "expected a Network"),
-        (lambda net: tg.join(net, tg.Network(repeats=(4, 4))), "repeat alike"),
+        (lambda net: tg.join(net, tg.Network(repeats=(4, 4))), "equal `repeats`"),
         (lambda net: net.add("c", [1], ["x"], shifts=[(1,)]), r"Network\(repeats"),
         (lambda net: tg.Network(repeats=4), "one whole number for each axis"),
         (lambda net: tg.Network(repeats=(4, 0)), "at least 1"),

@@ -71,7 +71,7 @@ def test_the_magnetization_meets_yang_within_its_error():
 
 
 def test_without_a_field_the_magnetization_is_zero_and_the_result_says_what_to_do():
-    with pytest.warns(tg.AccuracyWarning, match="symmetry.*--field"):
+    with pytest.warns(tg.AccuracyWarning, match="symmetry.*a small field"):
         assert tg.solve(Ising(square(64)), 1.0, "magnetization", chi=2).magnetization == 0
 
 
@@ -169,7 +169,7 @@ def test_the_flow_knows_another_universality_class():
 
 
 def test_conformal_data_away_from_the_critical_point_are_warned_of():
-    with pytest.warns(tg.AccuracyWarning, match="not at a critical fixed point"):
+    with pytest.warns(tg.AccuracyWarning, match="not reach a critical fixed point"):
         tg.solve(Ising(square(2**15)), 0.3, "cft", "tns", 4, estimate=False)
 
 

@@ -92,3 +92,13 @@ def test_the_sweep_between_opposite_fields_knows_that_it_lost_the_wall():
     result = tg.solve(Ising(lattice, field=fields.ravel()), 1.2, method="boundary")
     exact = ising_log_z(lattice, np.ones(len(lattice.bonds)), 1.2, fields.ravel())
     assert abs(result.log_z - exact) < result.error and not result.exact
+
+
+@pytest.mark.parametrize(
+    ("size", "beta", "right"), [((19, 1024), 0.8, 29945.679), ((1024, 19), 0.7, 26402.592)], ids=["cold", "warmer"]
+)
+def test_a_wall_along_a_long_torus_is_covered_and_warned_of(size, beta, right):
+    """The right values are Kaufman's, in the antiperiodic sector."""
+    with pytest.warns(tg.AccuracyWarning, match="domain wall"):
+        result = tg.solve(Ising(square(size), -1), beta)
+    assert 1 < abs(result.log_z - right) < result.error

@@ -139,3 +139,9 @@ def test_log_z_and_its_derivatives_are_covered_from_hot_to_cold(beta, chi):
 def test_the_energy_of_a_cold_plane_is_covered():
     result = tg.solve(Ising(square(64)), 1.0, "energy")
     assert abs(result.energy - tg.models.onsager_energy(1.0)) < result.observable_errors["energy"] < 1e-6
+
+
+@pytest.mark.parametrize(("chi", "beta"), [(6, 0.85), (6, 0.9), (7, 0.78)])
+def test_an_error_too_small_for_the_fits_to_resolve_is_covered(chi, beta):
+    result = tg.solve(Ising(square(1024)), beta, chi=chi)
+    assert 0.005 < abs(result.log_z - torus_log_z(1024, 1024, beta)) < result.error < 0.2

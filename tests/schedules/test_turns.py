@@ -116,6 +116,8 @@ def test_text_or_a_threshold_is_no_truth_value():
         with pytest.raises(tg.InputError, match="True or False"):
             call()
     assert square(3, [2, 0.0]).periodic == (True, False)
+    with pytest.warns(tg.AccuracyWarning, match="unequal sides as one tuple"):
+        assert square(8, 4).sites == 64
 
 
 def first_ring(network):

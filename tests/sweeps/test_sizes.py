@@ -54,7 +54,7 @@ def test_the_binder_cumulants_of_two_sizes_cross_near_the_critical_point(tmp_pat
     [
         (lambda seed: None, [4], "by name"),
         (ferromagnet, 4, "must be a list"),
-        (ferromagnet, [2.5], "cells a side"),
+        (ferromagnet, [2.5], "cells along each side"),
         (ferromagnet, [], "1 to"),
         (ferromagnet(4, 0), [4], "need a function"),
     ],

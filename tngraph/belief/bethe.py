@@ -6,7 +6,7 @@
 4. If that fails or the beliefs are frozen, take the error from bounds on ln Z, provided that no tensor has signs.
 
 Beliefs are *frozen* if most variables are all but certain of their state. The loops are then tiny, and say nothing
-about better configurations far away. docs/errors.md describes the error.
+about better configurations far away. docs/explanation/error-bar.md describes the error.
 """
 
 import copy

@@ -7,6 +7,7 @@ from typing import NoReturn
 import numpy as np
 
 from .. import __version__
+from ..configurations.sample import DEFAULT_SAMPLES
 from ..errors import InputError
 from ..io.read import FORMATS
 from ..methods import METHODS
@@ -108,17 +109,17 @@ def _add_model(parser: argparse.ArgumentParser, many: bool = False, has_temperat
     group.add_argument(
         "--sign",
         choices=("minus", "plus"),
-        help="minus: E = -Jss - hs, the default but for QUBOs and dimod's files; plus flips both",
+        help="minus: E = -Jss - hs, the default except for QUBOs and dimod's files; plus flips both signs",
     )
     group.add_argument("--evidence", metavar="FILE", help="UAI evidence")
     group.add_argument("--lattice", choices=LATTICES)
     group.add_argument("--size", type=size, help="unit cells, such as 64, 100x8, inf or 8xinf")
     group.add_argument("--model", choices=("ising", "potts", "clock"), help="default: ising")
-    group.add_argument("--states", type=int, metavar="Q", help="of a Potts or clock model")
+    group.add_argument("--states", type=int, metavar="Q", help="the number of states of a Potts or clock model")
     group.add_argument("--open", action="store_true", help="open boundaries instead of periodic ones")
     group.add_argument("--field", type=float if many else number, metavar="B", help="a uniform field")
     group.add_argument("--couplings", choices=(*UNIFORM, *RANDOM), help="default: ferro")
-    group.add_argument("--seed", type=int, help="of random couplings, a search or samples (default: 0)")
+    group.add_argument("--seed", type=int, help="the seed of random couplings, of a search or of samples (default: 0)")
     if has_temperature:
         either = group.add_mutually_exclusive_group()
         hint = ": a list 1.0,1.5 or a range first:last:count" if many else ""
@@ -136,7 +137,10 @@ def _add_method(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--max-seconds", type=float, metavar="S", help="the time to aim at (default: a minute for auto)")
     group.add_argument("--observe", default="", metavar="A,B", help="any of " + ", ".join(OBSERVABLES))
     group.add_argument(
-        "--pairs", type=pairs, metavar="I:J,K:L", help="sites of correlations: from 0, by name, or as 3x4"
+        "--pairs",
+        type=pairs,
+        metavar="I:J,K:L",
+        help="the sites of correlations, such as 0:1,0:9; a site is a number from 0, a name, or a cell such as 3x4",
     )
 
 
@@ -151,7 +155,7 @@ def parser() -> argparse.ArgumentParser:
     _add_method(solve)
     solve.add_argument("--plan", action="store_true", help="only print the time and memory of an exact contraction")
     solve.add_argument(
-        "--scheduler", metavar="ADDRESS", help="of a Dask cluster, for the slices of an exact contraction"
+        "--scheduler", metavar="ADDRESS", help="the Dask scheduler whose workers share an exact contraction"
     )
     solve.add_argument("--mar", metavar="FILE", help="write the marginals in UAI's MAR format")
 
@@ -163,15 +167,19 @@ def parser() -> argparse.ArgumentParser:
 
     sample = commands.add_parser("sample", help="independent Boltzmann samples, into a CSV file")
     _add_model(sample)
-    sample.add_argument("--samples", type=int, default=1000, metavar="N", help="default: 1000")
+    sample.add_argument("--samples", type=int, default=DEFAULT_SAMPLES, metavar="N", help="default: %(default)s")
     sample.add_argument("-o", "--output", required=True, metavar="FILE", help="a CSV file")
 
-    ground = commands.add_parser("ground-state", help="of the transverse-field Ising or the Heisenberg model")
+    ground = commands.add_parser(
+        "ground-state", help="the ground state of the transverse-field Ising or the Heisenberg model"
+    )
     ground.add_argument("--size", type=size, required=True, help="16 for a chain, 4x4 for a square lattice")
     ground.add_argument("--model", choices=("ising", "heisenberg"), default="ising", help="default: ising")
-    ground.add_argument("--delta", type=float, help="of the Heisenberg model, the factor on Sz Sz (default: 1)")
+    ground.add_argument("--delta", type=float, help="the factor on Sz Sz in the Heisenberg model (default: 1)")
     ground.add_argument("--open", action="store_true", help="open boundaries instead of periodic ones")
-    ground.add_argument("--field", type=float, metavar="H", help="along x for ising (default: 1), else along z")
+    ground.add_argument(
+        "--field", type=float, metavar="H", help="the field: along x for ising (default: 1), along z for heisenberg"
+    )
     ground.add_argument("--couplings", choices=(*UNIFORM, *RANDOM), help="default: ferro for ising, else antiferro")
     ground.add_argument("--seed", type=int, default=0, help="of random couplings")
     ground.add_argument("--chi", type=int, help="bond dimension (default: 6 for a chain, 2 in 2D)")
@@ -185,9 +193,11 @@ def parser() -> argparse.ArgumentParser:
     sweep = commands.add_parser("sweep", help="many temperatures, sizes, seeds or files, into a CSV file")
     _add_model(sweep, many=True)
     _add_method(sweep)
-    sweep.add_argument("--seeds", type=seeds, help="such as 0:100, which leaves 100 out")
+    sweep.add_argument("--seeds", type=seeds, help="the seeds of the disorder, such as 1,5,7, or 0:100 for 0 to 99")
     sweep.add_argument(
-        "--sizes", type=lambda text: list(map(size, text.split(","))), help="such as 8,16,32, for --size"
+        "--sizes",
+        type=lambda text: list(map(size, text.split(","))),
+        help="several sizes in place of --size, such as 8,16,32",
     )
     sweep.add_argument("--plot", metavar="FILE", help="draw the curves with their error bars into a .png, .svg or .pdf")
     where = sweep.add_mutually_exclusive_group()
@@ -196,13 +206,17 @@ def parser() -> argparse.ArgumentParser:
     sweep.add_argument("-o", "--output", required=True, metavar="FILE", help="a CSV file; run again to resume it")
 
     for command in (minimize, sample):
-        command.add_argument("--chi", type=int, help="of the boundary sweep, on an open plane (default: 16)")
+        command.add_argument(
+            "--chi", type=int, help="the bond dimension of the boundary sweep on an open plane (default: 16)"
+        )
         command.add_argument("--max-seconds", type=float, metavar="S", help="the time to aim at (default: a minute)")
     for command in (solve, ground, draw, sweep):
         command.add_argument("--no-estimate", action="store_true", help="skip the extra runs that estimate the error")
     for command in commands.choices.values():
         command.add_argument(
-            "--max-memory", metavar="4G", help="refuse larger jobs (default: half the machine's memory)"
+            "--max-memory",
+            metavar="4G",
+            help="refuse a job that needs more memory (default: half the machine's memory)",
         )
         command.add_argument("--json", action="store_true", help="print one JSON object")
     return top

@@ -325,7 +325,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Error as error:
         _complain(error)
     except MemoryError:
-        _complain("out of memory; pass --max-memory to have such a job refused, with what would fit")
+        _complain("out of memory; with --max-memory, such a job is refused in advance, and you learn what would fit")
     except KeyboardInterrupt:
         _complain("interrupted")
         return 130

@@ -60,15 +60,33 @@ class SearchReport(Report):
 
 @dataclass(repr=False)
 class Minimum(SearchReport):
-    """The answer of `minimize`. Its attributes are the keys of the command line's JSON."""
+    """The answer of `minimize`. Its attributes are the keys of the command line's JSON.
 
-    configuration: list[int]  # the state of each variable as the model labels it, such as +1 or -1
+    Attributes
+    ----------
+    configuration : list of int
+        The state of each variable as the model labels it, such as +1 or -1.
+    total_energy, energy : float
+        The energy of that configuration, in total and per site.
+    proven : bool
+        Whether it is certain that no configuration is lower.
+    degeneracy : int or None
+        How many configurations are as low, or None if they were not counted.
+    degeneracy_is_lower_bound : bool
+        Whether the count comes from a search, which may have missed some configurations.
+    names : list or None
+        The names of the sites, if they are not just numbered.
+    sites, method, chi, seconds, warnings, notes
+        As in `Result`.
+    """
+
+    configuration: list[int]
     total_energy: float
-    energy: float  # per site
-    proven: bool  # whether it is certain that no configuration is lower
-    degeneracy: int | None  # how many configurations are as low, or None if they were not counted
-    degeneracy_is_lower_bound: bool  # whether the count comes from a search, which may have missed some
-    names: list[Hashable] | None  # of the sites, if they are not just numbered
+    energy: float
+    proven: bool
+    degeneracy: int | None
+    degeneracy_is_lower_bound: bool
+    names: list[Hashable] | None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes as `--json` prints them. `names` is a key only if the sites have names."""
@@ -165,8 +183,8 @@ def minimize(
     Parameters
     ----------
     model : Model
-        A finite classical model without negative or complex weights. Its energies come from its `energy_function`. You
-        get a warning if your subclass overrides `network` and `energy_function` ignores that override.
+        A finite classical model without negative or complex weights. If you derive from a built-in model and override
+        `network`, the built-in energies are still used, and you get a warning.
     chi : int, optional
         The bond dimension of the boundary matrix product state that guides the search on a 2D lattice with open
         boundaries. It is 16 by default.
@@ -213,13 +231,15 @@ def minimize(
                         _walk_plane(search, chi)
                     tick()
         except Overtime:
-            warnings.append("The clock ended the search, so more time may find a lower energy, or another count.")
+            warnings.append("The search ran out of time. A longer one may find a lower energy or another degeneracy.")
     if search.energy == math.inf:
         raise LimitError(
             "the search found no configuration that the model allows, and could not show that there is none"
         )
     if is_blurred := search.hamiltonian.tie(search.energy) > UNRESOLVED * search.hamiltonian.finest_step:
-        warnings.append("The energies span more than a double resolves, so this is neither proven nor counted.")
+        warnings.append(
+            "The energies differ by more than double precision resolves, so the minimum is neither proven nor counted."
+        )
     announce(warnings)
     total, is_counted = hamiltonian.energy(search.best), search.count > 0 and not is_blurred
     return Minimum(

@@ -34,6 +34,8 @@ CHECKING_SAMPLES = 200
 # A warning is due if an independent estimate of ln Z exceeds that of the samples by this plus four standard errors. The
 # samples then miss at least about this fraction of Z.
 MISSING_FRACTION = 0.01
+# Unless the user asks for another number, this many samples are drawn.
+DEFAULT_SAMPLES = 1000
 # A warning is due if the effective number of samples is below this fraction of their number.
 FEW_EFFECTIVE = 0.5
 
@@ -42,13 +44,29 @@ ADVICE = "raise chi, or lower beta."
 
 @dataclass(repr=False)
 class Samples(SearchReport):
-    """The answer of `sample`. Use the weights in every average over the configurations."""
+    """The answer of `sample`. Use the weights in every average over the configurations.
 
-    configurations: Array  # one in each row
-    log_weights: Array  # the weights average to 1, and all of them are 1 if the samples are exact
+    Attributes
+    ----------
+    configurations : array
+        The samples, one in each row.
+    log_weights : array
+        The log of each sample's weight. The weights average to 1, and are all 1 if the samples are exact.
+    total_energies : array
+        The energy of each sample.
+    effective_samples : float
+        How many exact samples these are worth: the square of the sum of the weights, over the sum of their squares.
+    exact : bool
+        Whether the samples come from the Boltzmann distribution itself.
+    sites, method, chi, seconds, warnings, notes
+        As in `Result`.
+    """
+
+    configurations: Array
+    log_weights: Array
     total_energies: Array
-    effective_samples: float  # (sum of the weights)^2 / (sum of their squares)
-    exact: bool  # whether the samples come from the Boltzmann distribution itself
+    effective_samples: float
+    exact: bool
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints: the number of samples, and all attributes but the arrays."""
@@ -118,7 +136,7 @@ def _weighted_samples(
 def sample(
     model: Model,
     beta: float = 1.0,
-    samples: int = 1000,
+    samples: int = DEFAULT_SAMPLES,
     seed: int = 0,
     chi: int | None = None,
     max_seconds: float | None = None,
@@ -133,8 +151,8 @@ def sample(
     Parameters
     ----------
     model : Model
-        A finite classical model without negative or complex weights. Its energies come from its `energy_function`. You
-        get a warning if your subclass overrides `network` and `energy_function` ignores that override.
+        A finite classical model without negative or complex weights. If you derive from a built-in model and override
+        `network`, the built-in energies are still used, and you get a warning.
     beta : float
         The inverse temperature.
     samples : int
@@ -145,9 +163,9 @@ def sample(
         The bond dimension of the boundary MPS, by default 16. If you give chi, a 2D lattice with open boundaries is
         sampled with importance weights even where exact samples are possible.
     max_seconds : float, optional
-        The time to aim at, by default a minute. Exact sampling is chosen only if it is predicted to fit well within
-        this time. If you give `max_seconds`, a run that takes 1.35 times as long stops with a `LimitError`. If you do
-        not, there is no time limit.
+        The time budget, by default a minute. Exact sampling is chosen only if it is predicted to fit well within this
+        time. The default budget never stops a run. If you pass a budget, a run that takes 1.35 times as long stops with
+        a `LimitError`.
     max_memory : str or float, optional
         The memory allowed, in bytes or as text such as "4G". By default it is half of the machine's.
 
@@ -196,11 +214,13 @@ def sample(
             if _missing_fraction(logs, others) and beta > (warmer := 2 * WALK_BETA / hamiltonian.unit):
                 states, logs = _weighted_samples(plane, beta, warmer, chi, count, random)
             if missing := _missing_fraction(logs, others):
-                warnings.append(f"Another walk finds that the samples miss {missing:.0%} of the weight; {ADVICE}")
+                warnings.append(
+                    f"An independent estimate of Z shows that the samples miss {missing:.0%} of the weight; {ADVICE}"
+                )
         else:
             raise LimitError(
                 "no method can sample this model: its graph is too wide to contract exactly in the time and memory "
-                "allowed, and it is no open plane with small cells; raise max_seconds, or take open boundaries"
+                "allowed, and it is not an open 2D lattice with small cells; raise max_seconds, or take open boundaries"
             )
         energies = hamiltonian.energies(states)
     if not np.isfinite(energies).any():
@@ -208,7 +228,7 @@ def sample(
     logs -= _log_mean(logs)[0]
     effective = count / float(np.exp(2 * logs).mean())
     if effective < FEW_EFFECTIVE * count:
-        warnings.append(f"The weights differ so much that {effective:.3g} samples count, or fewer; {ADVICE}")
+        warnings.append(f"The importance weights differ so much that at most {effective:.3g} samples count; {ADVICE}")
     announce(warnings)
     return Samples(
         configurations=model.state_labels(states),

@@ -11,7 +11,7 @@ from functools import partial, reduce
 
 import numpy as np
 
-from ..linalg.decompose import TINY
+from ..linalg.decompose import LONG_ROUNDING, NEGLIGIBLE, TINY
 from ..linalg.einsum import Array
 from ..progress import is_late, tick
 from . import corners
@@ -38,7 +38,7 @@ LOG_Z_ROUNDING = 2e-15
 CONVERGED = 1.5
 # A local probability has converged when further CTMRG steps would change it by less than this, plus a multiple of the
 # truncated weight. Where a correlation length is only a lower bound, its inverse is taken to be at least this.
-LOCAL_TOLERANCE = 1e-12
+LOCAL_TOLERANCE = LONG_ROUNDING
 # If ln Z per site may still change by this much, and by far more than the truncated weight, no fixed point was reached.
 UNSETTLED = 1e-7
 # A difference of this many times the truncated weight, or the rounding error, is probably a real difference.
@@ -159,8 +159,8 @@ class Environment:
 
     @property
     def noise(self) -> float:
-        """The largest change of ln Z per site that rounding alone may cause, which is five rounding errors."""
-        return 5 * LOG_Z_ROUNDING * max(1, abs(self.log))
+        """The largest change of ln Z per site that rounding alone may cause."""
+        return NEGLIGIBLE * max(1, abs(self.log))
 
     @property
     def is_settled(self) -> bool:

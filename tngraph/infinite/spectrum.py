@@ -32,7 +32,8 @@ def log_spectrum(cell: Network, period: tuple[int, int], count: int, modulus: in
     """Return the complex logs of up to `count` eigenvalues of a cylinder's transfer matrix, the largest first.
 
     `cell` is a uniform plane with one or two vertices in its cell. Its `log_scale` is left out. If its tensors conserve
-    a charge modulo `modulus`, also return the charge of each eigenvector, and otherwise None.
+    a charge modulo `modulus`, also return the charge of each eigenvector, and otherwise None. `period` is the lattice
+    vector that goes once around the cylinder.
     """
 
     def steps(shift: Shift) -> int:

@@ -147,5 +147,5 @@ def refuse_skipped_rows(source: Source, columns: Columns) -> None:
                 raise source.error_at(
                     line,
                     "this could be a row or a comment; start a comment with # and a blank, "
-                    "or put the row below the names of the columns, with its first cell in quotes",
+                    "or, for a row, quote its first cell and put the names of the columns above it",
                 )

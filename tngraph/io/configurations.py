@@ -1,4 +1,4 @@
-"""Write configurations of a model as text. docs/configurations.md describes the files."""
+"""Write configurations of a model as text. docs/how-to/minimize-and-sample.md describes the files."""
 
 import codecs
 import csv

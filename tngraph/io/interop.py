@@ -29,6 +29,8 @@ from ..network import (
     require_network,
 )
 
+# quimb keeps the scale of a network as a power of ten, and tngraph keeps it as a natural log.
+LOG_TEN = math.log(10)
 # In quimb, a truncated network's `discarded` is kept in a tag of one tensor, as a number after this prefix. Unlike an
 # attribute, a tag survives when quimb copies or contracts the network.
 DISCARDED_TAG = "tngraph discarded "
@@ -192,7 +194,7 @@ def from_quimb(network: Any) -> Network:
         array, tags = as_tensor(tensor.data, f"tensor {quote(name)}"), tuple(t for t in tensor.tags if t not in marks)
         operands[name] = Vertex(array, tensor.inds, positions.get(number), data={"tags": tags} if tags else None)
     result = _of_indices(operands, list(network.outer_inds()))
-    result.log_scale = float(network.exponent) * math.log(10)
+    result.log_scale = float(network.exponent) * LOG_TEN
     result.discarded = math.fsum(float(tag.removeprefix(DISCARDED_TAG)) * len(network.tag_map[tag]) for tag in marks)
     return result
 
@@ -251,7 +253,7 @@ def to_quimb(network: Network) -> Any:
     tensors[0] = tensors[0] * network.sign
     tensors[0].add_tag([f"{DISCARDED_TAG}{network.discarded}"] if network.discarded else [])
     result = qtn.TensorNetwork(tensors)
-    result.exponent = network.log_scale / math.log(10)
+    result.exponent = network.log_scale / LOG_TEN
     return result
 
 
@@ -272,14 +274,14 @@ def from_tensornetwork(nodes: Iterable[Any]) -> Network:
     Parameters
     ----------
     nodes : iterable of tensornetwork.Node
-        The nodes to copy, which may include copy nodes. When tensornetwork contracts nodes, it leaves them with new
-        dangling edges, like nodes that were never connected. So pass the result of a contraction, not its operands.
+        The nodes to copy, which may include copy nodes. After a contraction, tensornetwork disconnects the original
+        nodes. So pass the result of a contraction, not its operands.
 
     Returns
     -------
     Network
-        Its vertices and edges keep the names that are unique. An edge that dangles, or that leads to a node outside
-        `nodes`, is a boundary edge.
+        A node or an edge keeps its name, unless another has the same name. An edge that dangles, or that leads to a
+        node outside `nodes`, is a boundary edge.
 
     Raises
     ------
@@ -388,7 +390,8 @@ def to_networkx(network: Network) -> Any:
         `boundary_edges`. It also has `pos` if the vertex has a position, and `faint` if some entries are too small for
         a double; the true tensor is then tensor * exp(faint). An edge has its label as its key, and has the attribute
         `dimension`. The entries of a vertex's or an edge's data are attributes too, unless their keys are among those
-        above. All of them stand in the attribute `data`, and those of boundary edges in a node's `boundary_data`.
+        above. The whole dict of data is also in the attribute `data`. The data of a boundary edge are in its
+        node's `boundary_data`.
 
     Raises
     ------

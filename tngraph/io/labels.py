@@ -1,6 +1,7 @@
 """Number the sites of an edge list or a table. A *label* is the text that stands for a site: a number or a name."""
 
 import itertools
+import sys
 import unicodedata
 from array import array
 from collections.abc import Hashable, Iterable, Iterator, Sequence
@@ -62,12 +63,12 @@ def of_edges(source: Source, edges: Iterable[Edge], may_mix: bool, numbers_are_n
         odd = int((is_number != (2 * is_number.sum() >= len(labels))).argmax())
         raise source.error_at(
             first_lines[odd],
-            f"only some sites are numbers, so {excerpt(labels[odd])} is a slip in a list of numbered sites, "
+            f"only some sites are numbers, so {excerpt(labels[odd])} is either a misprint in a list of numbered sites, "
             "or one of named sites (--format edges, or table)",
         )
     names: Sequence[Hashable] = labels
     # A double may not hold a number of 16 or more digits exactly. So if names are allowed, such a label is a name.
-    are_digits = all(label.isascii() and label.isdigit() and len(label) < 16 for label in labels)
+    are_digits = all(label.isascii() and label.isdigit() and len(label) <= sys.float_info.dig for label in labels)
     if are_digits or (is_number.all() and not may_mix):
         sites = np.array([source.whole(line, label, "a site") for line, label in zip(first_lines, labels, strict=True)])
         if numbers_are_names:

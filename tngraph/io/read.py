@@ -65,7 +65,7 @@ def _refuse_foreign(source: Source) -> None:
     """Refuse a file whose extension or first rows announce a format that we do not read."""
     if title := FOREIGN_SUFFIXES.get(source.suffix):
         raise InputError(
-            f"{source.name} has the extension of {title}, which we do not read; if it is not, pass --format"
+            f"{source.name} has the extension of {title}, which we do not read; if its format is another, pass --format"
         )
     for line, _, content in source.head:
         for pattern, title in FOREIGN.items():
@@ -100,8 +100,8 @@ def read(path: PathLike, sign: str | None = None, evidence: PathLike | None = No
     path : str or path
         The file, which may be compressed by gzip, bzip2 or xz. The path "-" stands for standard input.
     sign : {"minus", "plus"}, optional
-        "minus" means E = -sum J s s - sum h s, and "plus" flips both signs. The default is "minus", except for QUBOs
-        and dimod's files, whose energy is minimised as it is written.
+        "minus" means E = -sum J s s - sum h s, and "plus" flips both signs.
+        The default is "plus" for QUBOs and dimod's files, and "minus" for all other files.
     evidence : str or path, optional
         A UAI evidence file, which fixes some variables of a UAI model.
     format : str, optional

@@ -1,4 +1,4 @@
-"""Save and load networks. docs/formats.md describes the file.
+"""Save and load networks. docs/reference/formats.md describes the file.
 
 The file is a ZIP archive. Its *index* is a JSON file that describes the network. The entries of all tensors of one
 dtype lie end to end in one .npy array, the *pool* of that dtype. A tensor that several vertices share is stored once.

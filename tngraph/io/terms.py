@@ -16,7 +16,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..lattices.sites import of_bonds
-from ..limits import require_memory, require_sites
+from ..limits import BYTES_PER_ENTRY, require_memory, require_sites
 from ..linalg.decompose import SAME_NUMBER
 from ..linalg.einsum import Array
 from ..models.ising import SPIN, Ising
@@ -26,9 +26,6 @@ from .rows import Row, cells
 from .source import Source
 from .text import excerpt
 
-# Each triple `i j value` of a file takes this many bytes of memory while duplicate bonds are summed and the graph is
-# searched for a lattice.
-BYTES_PER_ENTRY = 250
 # Each coupling or field in a file must be smaller than this in absolute value, so that their sums stay finite.
 LARGEST_COUPLING = 1e290
 # When a QUBO is converted to spins, a site's field is set to 0 if it is below this fraction of the sum of the site's
@@ -137,7 +134,7 @@ def of_list(source: Source, names: Sequence[Hashable], entries: Entries, is_weig
     if not is_weighted:
         if terms.fields.any():
             site = names[int(terms.fields.argmax())]
-            raise InputError(f"{source.name} joins site {site} to itself, and has no weight for that field")
+            raise InputError(f"{source.name} joins site {site} to itself, which means a field, but gives no value")
         terms.couplings[:] = 1
         source.notes.append("there are no weights, so every J is 1")
     if repeated := int(entries.is_bond.sum()) - len(terms.bonds):

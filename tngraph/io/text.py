@@ -13,8 +13,6 @@ WHOLE_LIMIT = 2**53
 # Only this many characters of a line are examined when it is matched against the MatrixMarket banner, or against the
 # opening lines of formats that we do not read.
 ANNOUNCEMENT_LENGTH = 200
-# A message lists at most this many of the arrays in an .npz file, or of the ignored attributes of an edge list.
-MOST_NAMES_SHOWN = 9
 
 # The byte-order marks of UTF-32 come first, because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {

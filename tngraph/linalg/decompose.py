@@ -41,7 +41,7 @@ SETTLED = 1e-6
 # rounding would keep its relative residual from falling below `SETTLED`.
 LEAST_ITERATED = 1e-9
 # The power of two that rescales a tensor is capped at this exponent where the factor itself could overflow a double.
-WIDEST_EXPONENT = 1000
+WIDEST_EXPONENT = int(LARGEST_EXPONENT / math.log(2))
 # Singular values of different blocks form a multiplet if they agree to this fraction. A fit loses so many digits.
 DEGENERATE = 1e-5
 # A QR factorization is quickest on about this many rows at a time.

@@ -104,10 +104,11 @@ def _projected(tensors: Sequence[Array], unitary: Array, v: Array, w: Array) -> 
 
 
 def disentangle(pairs: Sequence[Sequence[Array]], chi: int, is_on: bool) -> tuple[list[list[Array]], Array]:
-    """Return a list [core, v, w] for each pair, and the relative error.
+    """Fit one disentangler of TNR to the pair of tensors below it and the pair above it.
 
-    The core is the pair, contracted with its unitary and with the conjugates of the isometries v and w. Unless `is_on`,
-    the unitary stays the identity.
+    The disentangler is a unitary on the two legs that run between the pairs. Return a list [core, v, w] for each pair,
+    and the relative error. The isometries v and w narrow the legs of the pair's two tensors to chi, and the core is the
+    pair, contracted with the unitary and with the conjugates of v and w. Unless `is_on`, the unitary is the identity.
     """
     lower, upper = (_Pair(own, chi) for own in pairs)
     items, first, second = len(lower.gram), pairs[0][0].shape[1], pairs[0][1].shape[1]

@@ -101,7 +101,9 @@ class Scaled(NamedTuple):
             return np.asarray(value.array)
         size = value.log_scale + math.log(top)
         if not math.log(sys.float_info.min) < size < math.log(sys.float_info.max):
-            raise LimitError(f"the value is about exp({size:.6g}), beyond a double; tg.log_partition gives its log")
+            raise LimitError(
+                f"the value is about exp({size:.6g}), beyond double precision; tg.log_partition gives its log"
+            )
         if self.in_logs:
             return np.asarray(np.exp(self.array + self.log_scale))
         half = self.exponent // 2  # the power of two comes in two halves, since the whole may overflow

@@ -87,6 +87,7 @@ class Custom(CoarseGraining):
 
     def caveats(self, setting: Setting, loss: Loss) -> Iterator[str]:
         if setting.chi is None and setting.truncates(loss):
+            # Stored sweeps hold these words, and `sweeps/resume.py` looks for them, so they must not change.
             yield (
                 "One schedule has no second chi to compare with. "
                 f"It discarded {loss.discarded:.2g} in all, {ROUGH_GUIDE}."

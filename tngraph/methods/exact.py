@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..limits import BYTES_PER_ENTRY, allowed_memory, fits_memory, memory_limit
+from ..limits import BEYOND_ANY_MEMORY, BYTES_PER_ENTRY, allowed_memory, fits_memory, memory_limit
 from ..linalg.decompose import span
 from ..network import Network, copies, exact, faintest, full_size, is_infinite, is_repeated
 from ..network.graph import UNDERFLOW_FROM
@@ -72,7 +72,7 @@ class Exact(Method):
         # Slicing (fixing some indices and summing over them outside) saves memory but costs time. If the unsliced plan
         # exceeds the memory, judge that plan, so that a refusal is put down to the memory limit and not to the time.
         if plan.seconds > patience and plan.slices > 1:
-            with memory_limit(2**60):
+            with memory_limit(BEYOND_ANY_MEMORY):
                 whole = self._planned(problem, patience).plan
             plan = whole if whole.memory > allowed_memory() else plan
         return plan.seconds <= patience and fits_memory(plan.memory, "exact contraction")

@@ -42,7 +42,7 @@ class FactorGraph(Model):
     factors : iterable of (sequence of int, array_like)
         For each factor, the numbers of its variables, and its table with an axis for each of them.
     evidence : dict, optional
-        The state in which some variables are fixed, by the number of the variable.
+        A dict from the number of a variable to the state in which that variable is fixed.
 
     Raises
     ------

@@ -101,14 +101,14 @@ class Heisenberg(Quantum):
     field : number, str, sequence or dict
         The real fields h, in any of the forms that `Ising` takes.
     spin : float
-        The size of each spin: 0.5, 1, 1.5 and so on. A site has 2 spin + 1 states.
+        The size of each spin: 0.5, 1, 1.5 and so on. A site has `2 * spin + 1` states.
     seed : int
         The seed of random couplings and fields.
 
     Raises
     ------
     InputError
-        If the lattice is of another kind, the spin is no positive multiple of 0.5, or the couplings or fields are
+        If the lattice is of another kind, the spin is not a positive multiple of 0.5, or the couplings or fields are
         complex or do not fit the lattice.
     LimitError
         If the spin is so large that the matrix of a bond would not fit the memory.

@@ -31,9 +31,8 @@ class Model:
     """A system with a partition function Z at each inverse temperature beta.
 
     To write your own model, derive a class from this one, set `sites` and define `network`. That gives ln Z, the
-    energy, the entropy and the specific heat. For marginals, each site must also be a vertex of kind "copy" that is
-    named by its number, or else you define `site_tensors`. For spins, the magnetization and correlations, set
-    `spin_values` too.
+    energy, the entropy and the specific heat. For marginals, either make site i a vertex of kind "copy" with the name
+    i, or define `site_tensors`. For spins, the magnetization and correlations, set `spin_values` too.
 
     Attributes
     ----------
@@ -96,7 +95,7 @@ class Model:
         Raises
         ------
         InputError
-            If beta is negative, or no finite number.
+            If beta is negative, or not finite.
         LimitError
             If the weights are beyond double precision, or the network would not fit the memory.
         """
@@ -111,10 +110,10 @@ class Model:
         raise InputError(f"{type(self).__name__} must define network(beta), which returns its tg.Network")
 
     def site_tensors(self, network: Network, site: int) -> tuple[Hashable, Array]:
-        """Split the tensor that sums over a site into one tensor for each state of the site.
+        """Return a site's tensor once for each state, with the site fixed in that state.
 
         By default the site's vertex is named by its number, or by `names`, and is a copy tensor: a tensor of kind
-        "copy" whose axes all carry the site's state. Define this method if your sites lie elsewhere.
+        "copy" whose axes all carry the site's state. Override this method if your sites take another form.
 
         Parameters
         ----------
@@ -126,7 +125,7 @@ class Model:
         Returns
         -------
         vertex : hashable
-            The vertex whose tensor sums over the site.
+            The name of the vertex that holds the site's spin.
         tensors : array
             For each state, that vertex's tensor with the site held in the state. They add up to the tensor.
 

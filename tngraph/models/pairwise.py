@@ -34,7 +34,7 @@ def _checked_energies(name: str, values: ArrayLike, axes: int) -> Array:
         table = "a q x q table" if axes == 2 else "q values"
         raise InputError(f"{name} needs {table} of energies, or that for each {name}, not {array.dtype}{array.shape}")
     if np.isnan(array).any() or (array.real == -math.inf).any() or np.isinf(array.imag).any():
-        raise InputError(f"{name} holds NaN or an infinite energy other than inf, which forbids a state")
+        raise InputError(f"{name} holds NaN or -inf; only +inf is allowed, and it forbids a state")
     return array.astype(np.result_type(array, float))
 
 

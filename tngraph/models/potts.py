@@ -35,7 +35,7 @@ class Potts(SpinModel):
     Raises
     ------
     InputError
-        If q is no whole number of at least 2, or the couplings or fields do not fit the lattice.
+        If q is not a whole number of at least 2, or the couplings or fields do not fit the lattice.
     LimitError
         If q or the lattice is too large for the memory.
 
@@ -72,7 +72,7 @@ class Clock(SpinModel):
     Raises
     ------
     InputError
-        If q is no whole number of at least 2, or the couplings or fields do not fit the lattice.
+        If q is not a whole number of at least 2, or the couplings or fields do not fit the lattice.
     LimitError
         If q or the lattice is too large for the memory.
 

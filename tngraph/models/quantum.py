@@ -55,7 +55,7 @@ def checked_lattice(lattice: Any) -> Lattice:
     is_plain = isinstance(lattice, Lattice) and len(lattice.size) <= 2 and len(lattice.cell_sites) == 1
     steps = sorted(tuple(map(abs, offset)) for _, _, offset in lattice.cell_bonds) if is_plain else None
     if steps not in ([(1,)], [(0, 1), (1, 0)]) or min(lattice.size) < 2:
-        raise InputError("a quantum model needs tg.lattices.chain or tg.lattices.square, 2 or more a side")
+        raise InputError("a quantum model needs tg.lattices.chain or tg.lattices.square, with sides of at least 2")
     return lattice  # type: ignore[no-any-return]
 
 

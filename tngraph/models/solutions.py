@@ -31,12 +31,12 @@ def onsager_log_z(beta: float) -> float:
     Returns
     -------
     float
-        The limit of ln Z over the number of sites.
+        ln Z per site, in the limit of an infinite lattice.
 
     Raises
     ------
     InputError
-        If beta is negative, or no finite real number.
+        If beta is negative, or not a finite real number.
 
     Examples
     --------
@@ -70,7 +70,7 @@ def onsager_energy(beta: float) -> float:
     Raises
     ------
     InputError
-        If beta is negative, or no finite real number.
+        If beta is negative, or not a finite real number.
 
     Examples
     --------
@@ -101,7 +101,7 @@ def yang_magnetization(beta: float) -> float:
     Raises
     ------
     InputError
-        If beta is negative, or no finite real number.
+        If beta is negative, or not a finite real number.
 
     Examples
     --------
@@ -110,5 +110,5 @@ def yang_magnetization(beta: float) -> float:
     """
     if finite_number("beta", beta, least=0) <= CRITICAL_BETA:
         return 0.0
-    # Beta is capped so that sinh cannot overflow. The magnetization has rounded to 1 long before the cap.
-    return float(max(0.0, 1 - math.sinh(2 * min(beta, 50)) ** -4) ** 0.125)
+    inverse_sinh = 2 * math.exp(-2 * beta) / -math.expm1(-4 * beta)  # 1 / sinh(2 beta), in a form that cannot overflow
+    return float(max(0.0, 1 - inverse_sinh**4) ** 0.125)

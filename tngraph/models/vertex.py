@@ -155,9 +155,12 @@ class Dimers(_CountingModel):
 class SiteTensor(LatticeModel):
     """A model with your own tensor on every site of a lattice. Z is the contraction of all these tensors.
 
-    On a square lattice the axes of the tensor are left, right, down, up, and a cubic lattice adds back, front. In
-    general they are the site's bonds, sorted by their extent along the last lattice vector, then along the one before,
-    and so on, with a bond that points backwards before the one that points forwards.
+    On a square lattice the axes of the tensor are left, right, down, up, and a cubic lattice adds back, front. On
+    the triangular lattice they lead to the cells at (-1, 0), (1, 0), (0, -1), (0, 1), (1, -1) and (-1, 1).
+
+    On another lattice, write each bond as the step (dx, dy) from the site to its neighbour, in units of the lattice
+    vectors. The axes are sorted by |dy|, and then by |dx|. Of two opposite steps, the step that points down comes
+    first. If both are horizontal, the step that points left comes first. In 3D, z is compared before y in the same way.
 
     Parameters
     ----------

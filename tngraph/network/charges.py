@@ -52,11 +52,13 @@ def _spread(network: Graph, charges: dict[Hashable, Array], modulus: int) -> boo
         for name, states in entries.items():
             edges, signs = network.edges_of(name), np.array(directions(network, name))
             own = np.array([charges[edge][index] for edge, index in zip(edges, states, strict=True)])
+            # `own` has one row for each axis of the tensor, and one column for each non-zero entry.
             is_open, total = own == UNKNOWN, signs @ np.maximum(own, 0)
             is_conserved &= not (is_open.any() or (total % modulus).any())
             # An entry with just one unknown charge tells that charge.
             for edge, sign, index, told in zip(edges, signs, states, is_open & (is_open.sum(0) == 1), strict=True):
-                charges[edge][index[told]], has_grown = -sign * total[told] % modulus, has_grown or told.any()
+                charges[edge][index[told]] = -sign * total[told] % modulus
+                has_grown |= told.any()
     return is_conserved
 
 

@@ -193,7 +193,9 @@ class Graph:
         return self._vertex(vertex).position
 
     def kind(self, vertex: Hashable) -> str:
-        """Return the kind of a vertex, which decides how it is drawn and whether it counts as a point of a grid.
+        """Return the kind of a vertex, which decides how the vertex is drawn.
+
+        The selectors for lattices do not count projectors, isometries and weights as sites.
 
         Parameters
         ----------
@@ -254,7 +256,7 @@ class Graph:
         return MappingProxyType(own[0] | own[-1])
 
     def shifts(self, vertex: Hashable) -> tuple[Shift, ...]:
-        """Return, for each axis of a vertex's tensor, the offset of the unit cell that the edge on it belongs to.
+        """Return the `shifts` of a vertex, which say in which copy of the unit cell each of its edges lies.
 
         Parameters
         ----------

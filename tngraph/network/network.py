@@ -89,11 +89,14 @@ class Network(Graph):
     A label that stands on two axes is an interior edge, and a label on one axis is a boundary edge. The network's value
     is sign * exp(log_scale) times the sum over all interior edges.
 
+    The network of a large uniform model with open boundaries has *repeated columns*: it stores the equal columns of its
+    interior only once. Such a network cannot be edited, so edit its `unrolled()` copy.
+
     Parameters
     ----------
     repeats : sequence of int, optional
-        With this, the network is the unit cell of a lattice, and has so many copies along each axis. `math.inf` makes
-        an axis infinite.
+        If this is given, the network is a unit cell, which is repeated this many times along each axis. `math.inf`
+        makes an axis infinite.
 
     Attributes
     ----------
@@ -159,15 +162,17 @@ class Network(Graph):
         kind : {"tensor", "copy", "projector", "weight", "isometry", "layer", "wire"}
             How the vertex is drawn. Exact contraction also treats all edges of a diagonal "copy" tensor as one index.
         shifts : sequence, optional
-            Only in a unit cell. For each axis of the tensor, the offset of the cell that its edge belongs to, such as
-            (1, 0), or None for the vertex's own cell.
+            Only in a unit cell. One entry for each axis of the tensor, which is None or an offset in cells. An axis
+            with the offset (1, 0) connects to the next cell along x. There it joins the axis that has the same label
+            and no offset.
         data : dict, optional
             Anything of your own, such as a colour or a phase. It does not enter the network's value.
 
         Raises
         ------
         InputError
-            If the name is taken, an entry is not finite, or an edge would have three ends or two dimensions.
+            If the name is taken, an entry is not finite, or an edge would have three ends, or ends of different
+            dimensions.
         """
         try:
             edges = tuple(edges)
@@ -224,7 +229,9 @@ class Network(Graph):
         That column must stay identical to the columns on both sides of it, and an edit could break this.
         """
         if has_repeated_columns(self):
-            raise InputError("some columns of this lattice stand for many, so it cannot be edited; edit its unrolled()")
+            raise InputError(
+                "this lattice stores one column for many equal ones, so it cannot be edited; edit its unrolled() copy"
+            )
 
     def remove(self, vertex: Hashable) -> None:
         """Take a vertex out. Its interior edges become boundary edges of its neighbours.
@@ -237,8 +244,7 @@ class Network(Graph):
         Raises
         ------
         InputError
-            If there is no such vertex, or if one column of the lattice stands for many, so that it must be `unrolled`
-            first.
+            If there is no such vertex, or the lattice has repeated columns.
         """
         self._vertex(vertex)
         self._require_editable()
@@ -257,8 +263,7 @@ class Network(Graph):
         Raises
         ------
         InputError
-            If there is no such vertex, the shape differs, or one column of the lattice stands for many, so that it must
-            be `unrolled` first.
+            If there is no such vertex, the shape differs, or the lattice has repeated columns.
         """
         old, array = self._vertex(vertex), as_tensor(tensor, f"the new tensor of {quote(vertex)}")
         self._require_editable()
@@ -279,7 +284,7 @@ class Network(Graph):
         Raises
         ------
         InputError
-            If there is no such vertex, or one column of the lattice stands for many.
+            If there is no such vertex, or the lattice has repeated columns.
 
         Examples
         --------
@@ -304,7 +309,7 @@ class Network(Graph):
         Raises
         ------
         InputError
-            If there is no such edge, or one column of the lattice stands for many.
+            If there is no such edge, or the lattice has repeated columns.
         """
         self._require_editable()
         attach(self, edge, data)
@@ -321,7 +326,8 @@ class Network(Graph):
         first, second : hashable
             The labels of the two ends.
         dimension : int
-            The dimension of the wire if the network has neither edge. In a replacement it is that of the match's edges.
+            The dimension of the wire if the network has neither edge. In a rule's replacement, the wire takes the
+            dimension of the match's edges.
 
         Raises
         ------
@@ -404,8 +410,7 @@ class Network(Graph):
         Raises
         ------
         InputError
-            If a vertex does not exist, or one column of the lattice stands for many, so that it must be `unrolled`
-            first.
+            If a vertex does not exist, or the lattice has repeated columns.
         """
         self._require_editable()
         other = emptied(self)
@@ -506,13 +511,14 @@ def join(*networks: Network) -> Network:
     Returns
     -------
     Network
-        A new network, whose scale and sign are the products of theirs. A vertex or an interior edge whose name is taken
-        becomes (name, i), where i counts the networks from 0.
+        A new network, whose scale and sign are the products of theirs. If the name of a vertex or an interior edge is
+        already in use, it becomes (name, i), where i is the index of its own network among the arguments.
 
     Raises
     ------
     InputError
-        If a label would have three ends or two dimensions, or if the unit cells differ in their numbers of copies.
+        If a label would have three ends, or ends of different dimensions, or if the unit cells differ in their numbers
+        of copies.
 
     Examples
     --------
@@ -530,7 +536,7 @@ def join(*networks: Network) -> Network:
         )  # the largest unit cell
         joined.vectors = networks[0].vectors
     elif any(map(is_repeated, networks)):
-        raise InputError(f"only cells that repeat alike can be joined, not {networks}; join their unrolled()")
+        raise InputError(f"only unit cells with equal `repeats` can be joined, not {networks}; call unrolled() on each")
     boundary = [edge for network in networks for edge in network.boundary_edges]
     names, labels = set[Hashable](), set(boundary)
     in_use = {name for network in networks for name in (*network.vertices, *network._ends)}

@@ -41,16 +41,32 @@ SHARE_SECONDS = 0.5
 
 @dataclass(frozen=True)
 class Plan:
-    """What an exact contraction will cost. It is worked out before any memory is allocated."""
+    """What an exact contraction will cost. It is worked out before any memory is allocated.
+
+    Attributes
+    ----------
+    tensors : int
+        The number of tensors to multiply.
+    flops : float
+        The number of multiply-adds.
+    largest, memory : float
+        The entries of the largest intermediate tensor, and the bytes that are needed, both for one slice.
+    seconds : float
+        A rough guess of the time on one core.
+    order : str
+        The name of the search that found the order of the multiplications.
+    slices : int
+        The number of separate contractions that are summed, each with some indices held fixed.
+    """
 
     tensors: int
-    flops: float  # multiply-adds
-    largest: float  # entries of the largest intermediate tensor
-    memory: float  # bytes
-    seconds: float  # a rough guess, for one core
-    order: str  # the name of the search that found the order
+    flops: float
+    largest: float
+    memory: float
+    seconds: float
+    order: str
     path: Path = field(repr=False)
-    slices: int = 1  # the number of contractions that are summed; `largest` and `memory` are those of one
+    slices: int = 1
     sliced: Legs = field(default=(), repr=False)  # the sliced indices, each fixed to one state per contraction
     is_mirrored: bool = field(default=False, repr=False)  # whether spin-flip symmetry halves the number of slices
 

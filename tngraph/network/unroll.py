@@ -110,11 +110,11 @@ def resize_column(network: Graph, index: int, which: int, copies: int, instead: 
 
 
 def _rewire(network: Graph, old: Graph, found: Locations, sources: Sources, whole: Container[Hashable] = ()) -> None:
-    """Fill a network with copies of the vertices of `old`, and join each to what now lies where its neighbours lay.
+    """Fill a network with copies of the vertices of `old` at new locations, and connect their edges.
 
+    Each edge of a copy keeps its direction and length, and leads to whichever vertex now stands at its far end.
     `found` has the locations in `old`, and `sources` says which old vertex goes to each new location. A location is a
-    position, and a tag that tells the vertices at one position apart. Both ends of the edges in `whole` have moved
-    together, so those edges are kept as they are.
+    position, and a tag that tells the vertices at one position apart. The edges in `whole` keep their present ends.
     """
     vertices = {}
     waiting: dict[tuple[Position, tuple[int, ...], int], tuple[Hashable, Shift, int]] = {}

@@ -85,7 +85,7 @@ class Averages:
         network, shared, changed = self.network.copy(), dict[tuple[object, ...], Array](), set[Hashable]()
         for vertex, tensors in (self._site_tensors(site, exponent) for site in (self._stored() if exponent else ())):
             if vertex in changed:
-                raise InputError(f"a field needs each site on a vertex of its own, and {quote(vertex)} has several")
+                raise InputError(f"this observable needs one vertex for each site, but {quote(vertex)} holds several")
             changed.add(vertex)
             # Sites with equal tensors share one array, so that a run does their arithmetic only once.
             tensor = np.asarray(tensors.sum(axis=0))
@@ -311,7 +311,7 @@ class Averages:
                 break
             step *= LINEAR_RESPONSE / change / 4
         if size * step < FAINTEST_FIELD:
-            announce(["The susceptibility needs a field too weak for a double, and cannot be trusted."])
+            announce(["The susceptibility needs a field too weak for double precision, and cannot be trusted."])
         return slope
 
     def correlations(self, pairs: Sequence[Sequence[int]]) -> list[float]:
@@ -324,7 +324,7 @@ class Averages:
                 vertex, tensors = self._site_tensors(stored)
                 operators.append(Operator(vertex, np.tensordot(values, tensors, 1), cell))
             if len({(operator.vertex, operator.cell) for operator in operators}) < len(operators):
-                raise InputError(f"a correlation needs its sites on two vertices, and {list(pair)} share one")
+                raise InputError(f"cannot correlate the sites {list(pair)}, which are on one vertex")
             found.append(self._number(self.impurities.product(operators)))
             first, last = (nearest_cell(self.network, end, operators[0]) for end in (operators[0], operators[-1]))
             self.reach = max(self.reach, math.dist(first, last))

@@ -250,7 +250,7 @@ def measure_conformal_data(result: Result, network: Network, setting: Setting) -
         for name in names
     }
     if errors["central_charge"] > 2 * DRIFT or found.central_charge < 3 * DRIFT:
-        announce(["The flow is not at a critical fixed point, so the conformal data mean little."])
+        announce(["The coarse-graining does not reach a critical fixed point, so the conformal data mean little."])
     # All coarse-graining levels of one run may share an error, which their differences do not show. So compare with a
     # run at a smaller chi too.
     if result.error is not None and setting.chi:

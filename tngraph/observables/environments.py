@@ -67,19 +67,19 @@ def environments(
     Parameters
     ----------
     network : Network
-        A network without boundary edges. On a uniform lattice, the environment of a vertex is that of one of its
-        copies, which is also the derivative of ln Z per unit cell.
+        A network without boundary edges. On a uniform lattice, you get the environment of one copy of each vertex. That
+        equals the derivative of ln Z per unit cell when all copies change together.
     vertices : iterable, optional
         The names of the vertices. By default they are all.
     method, chi, estimate, max_memory, max_seconds
         As for `log_partition`.
     tol : float, optional
-        Instead of a chi: the relative error of the environments to reach.
+        The target for the relative error of the environments. Give this or `chi`.
 
     Returns
     -------
     Environments
-        Its `tensors` has the environment of each vertex, `error` their largest relative error, and `log_z` ln |Z|.
+        The environment of each vertex, their largest relative error, and ln |Z|.
 
     Raises
     ------

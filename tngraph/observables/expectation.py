@@ -69,8 +69,8 @@ def expectation(
     method, chi, estimate, max_memory, max_seconds
         As for `log_partition`. "auto" takes "bp" only if you give `max_seconds`.
     tol : float, optional
-        Instead of a chi: the relative error of the value to reach. It is the absolute error if the value is so small
-        that it cannot be told from zero.
+        The target for the relative error of the value, in place of `chi`. If the value cannot be told from zero, `tol`
+        applies to the absolute error instead.
 
     Returns
     -------

@@ -10,7 +10,7 @@ from ..models.model import Model, has_own_network
 from ..network import Network, has_repeated_columns, is_complex, is_infinite, site_count
 from ..network.indexed import widest_span
 from ..partition.estimate import UNRELIABLE, Reading, distance, observable_errors
-from ..partition.result import Result
+from ..partition.result import NOISY, Result
 from ..progress import bar
 from ..rewrite.trace import Loss
 from .averages import Averages
@@ -27,8 +27,6 @@ SMOOTH_FROM, SMOOTH_UP_TO = -0.01, 5.0
 # A finite difference of ln Z is also distrusted if the specific heat times the step in ln beta exceeds this, since the
 # energy then changes much within the step.
 SMOOTH_CHANGE = 0.05
-# If rounding makes an exact entropy or specific heat uncertain by more than this, the user gets a warning.
-NOISY = 1e-5
 # On an infinite strip, the specific heat and the susceptibility are difference quotients of exact averages. Their error
 # is taken as this many times the rounding error of those averages, divided by the relative step.
 QUOTIENT_ERROR = 100
@@ -104,10 +102,12 @@ def measure_averages(
         derivatives = _choose_step(averages, network, result) if is_thermal else Thermodynamics(averages, network)
         first = _values(names, averages, derivatives, result)
     if lost := [name for name in names if math.isnan(distance(first.values[name], first.values[name]))]:
-        raise LimitError(f"the {lost[0].replace('_', ' ')} overflows a double; state the energies in larger units")
+        raise LimitError(
+            f"the {lost[0].replace('_', ' ')} overflows double precision; rescale the energies to smaller numbers"
+        )
     vars(result).update({name: first.values[name] for name in names})
     if {"magnetization", "spins", "overlap"} & set(names) and averages.is_symmetric:
-        advice = " For the spontaneous magnetization, add a small one, such as --field 1e-5."
+        advice = " For the spontaneous magnetization, add a small field, such as 1e-5."
         symmetry = f"With no field every spin averages to {averages.symmetric_spin:.3g} by symmetry."
         announce([symmetry if is_infinite(network) else symmetry + advice])
     if setting.truncates(first.loss):
@@ -122,7 +122,7 @@ def measure_averages(
         value, error = averages.moments[name]
         errors[name] = errors.get(name, 0.0) + error
         if error > UNRELIABLE * sizes.get(name, max(1, abs(value))):
-            announce([f"Z changes too little or too unevenly in a field, so the {name} cannot be trusted."])
+            announce([f"The response of Z to a field is too weak or too noisy, so the {name} cannot be trusted."])
     of_kink = errors.pop(CURVATURE, 0.0)
     for name in errors.keys() & {"energy", "entropy"} if of_kink else ():
         errors[name] += of_kink / beta if name == "energy" else of_kink

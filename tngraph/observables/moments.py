@@ -128,7 +128,7 @@ def moments(
 
     with bar("observables", parts=3 * FIELDS):
         if (rounding := rounding_error(network, run(0).log_z)) > MOST_ROUNDING:
-            raise LimitError("ln Z is too large to keep the digits that the moments need", "a smaller system has them")
+            raise LimitError("ln Z is too large to keep the digits that the moments need", "use a smaller system")
         spin, sites = float(np.abs(spins).max()), site_count(network)
         step = _unit(log_f, sites, spin) * (EXACT_STEP if is_exact else TRUNCATED_STEP)
         best = _interpolated(log_f, step, rounding)

@@ -28,7 +28,7 @@ class OpenValue(TensorAnswer):
     Attributes
     ----------
     tensor : numpy.ndarray
-        The direction of the value, with a Frobenius norm of 1 and an axis for each of `edges`. If the value is zero,
+        The value divided by its Frobenius norm, with one axis for each of `edges`. If the value is zero,
         the tensor is zero too, and `log_scale` is -inf.
     log_scale : float
         The log of the value's Frobenius norm.
@@ -65,14 +65,14 @@ def contract(
     Parameters
     ----------
     network : Network
-        Any finite network. Without boundary edges, its tensor is the sign of Z.
+        Any finite network. If it has no boundary edges, the `tensor` of the result is the number Z / |Z|.
     edges : iterable, optional
         All the boundary edges, in the order that the axes are to have. By default that is `network.boundary_edges`.
     method, chi, estimate, max_memory, max_seconds
-        As for `log_partition`. "bp" makes one run for each entry of the tensor, and so does a schedule of your own
-        whose rules fail on a boundary edge. "auto" takes "bp" only if you give `max_seconds`.
+        As for `log_partition`. "bp" runs once for each entry of the tensor. So does your own schedule, if its rules
+        cannot handle boundary edges. "auto" takes "bp" only if you give `max_seconds`.
     tol : float, optional
-        Instead of a chi: the relative error of the tensor to reach.
+        The target for the relative error of the tensor. Give this or `chi`.
 
     Returns
     -------

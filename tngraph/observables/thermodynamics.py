@@ -38,9 +38,9 @@ UNIFORM_HEAT_STEP = 3e-3
 
 
 def difference_runs(names: Collection[str]) -> int:
-    """Return how many runs at other temperatures give all the observables in `names`.
+    """Return how many runs at nearby temperatures the finite differences for the observables in `names` need.
 
-    Return 0 if some of them are no derivatives of ln Z by beta, and so need impurities.
+    Return 0 if one of the observables is not a derivative of ln Z by beta, since impurities must then be used.
     """
     return max(map(DIFFERENCE_RUNS.__getitem__, names), default=0) if DIFFERENCE_RUNS.keys() >= set(names) else 0
 
@@ -112,7 +112,9 @@ class Thermodynamics:
     def entropy(self, log_z: float) -> float:
         """Return the entropy per site, given ln Z of the whole system."""
         if is_complex(self.network):
-            raise InputError("with complex weights log Z is known only up to whole turns, so there is no entropy")
+            raise InputError(
+                "with complex weights log Z is known only up to multiples of 2 pi i, so there is no entropy"
+            )
         return float(log_z / site_count(self.network) + self.beta * self._energy)
 
     def specific_heat(self) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..linalg.decompose import NEGLIGIBLE
+from ..linalg.decompose import NEGLIGIBLE, SAME_NUMBER
 from ..linalg.scaled import HELD_RANGE
 from ..methods.custom import ROUGH_GUIDE
 from ..methods.method import Setting
@@ -26,7 +26,7 @@ LOSSY = 0.25
 # later level each tensor stands for very many sites, so its error matters little per site.
 WEIGHTY_LEVELS = 3
 # An error bar below this fraction of ln Z amounts to the claim that the answer is exact.
-CLAIMS_EXACTNESS = 1e-9
+CLAIMS_EXACTNESS = SAME_NUMBER
 # On an infinite lattice, ln Z per site counts as at least this large when the error bar is compared with it.
 NEXT_TO_NOTHING = 1e-6
 # A difference in ln Z is taken seriously once it is this many times the rounding error.
@@ -87,7 +87,7 @@ def _impossible(network: Network, value: Value) -> Iterator[str]:
     lower, upper = tensor_bounds(network)
     slack = ABOVE_ROUNDING * rounding_error(network, value.log_z)
     if value.sign and not np.isclose(value.sign, network.sign):
-        yield f"Z came out negative although no weight is, so the answer cannot be trusted{ADVICE}"
+        yield f"Z came out negative although no weight is negative, so the answer cannot be trusted{ADVICE}"
     elif value.log_z < lower - slack or value.log_z > upper + slack or (not value.sign and lower > -math.inf):
         yield f"log Z is outside its rigorous bounds [{lower:.10g}, {upper:.10g}] and cannot be trusted{ADVICE}"
     if widest_span(network) > HELD_RANGE:
@@ -106,12 +106,12 @@ def warnings_for(network: Network, setting: Setting, value: Value, error: float 
         return
     if (own_error := setting.method.own_error(value.loss)) is not None:
         if own_error > DISAGREEMENT * max(size, 1) and not value.warnings:
-            yield "The graph's loops weigh so much that the answer is rough; try another method."
+            yield "The graph's loops contribute so much that the answer is rough; try another method."
         return
     if is_non_negative(network):
         yield from _impossible(network, value)
     if (error or 0) <= CLAIMS_EXACTNESS * size and _may_have_lost_weights(network, setting, value):
-        yield "Weights too faint for this method may count under frustration, so the answer cannot be trusted."
+        yield "Under frustration, weights too small for this method may matter, so the answer cannot be trusted."
     if not value.sign and value.loss.largest > NEGLIGIBLE:
         yield f"Z came out zero, but truncation may be the cause{ADVICE}"
     last = WEIGHTY_LEVELS if is_repeated(network) else math.inf

@@ -9,6 +9,7 @@ the wall.
 import math
 
 from ..errors import LimitError, announce
+from ..linalg.decompose import LONG_ROUNDING
 from ..methods import HOTRG
 from ..methods.method import Setting
 from ..methods.truncating import CoarseGraining
@@ -26,16 +27,12 @@ COPIES = 12
 # it. On a long torus the difference is first divided by the aspect ratio. A smaller difference may only be the log of
 # the number of ordered states.
 LEAST_WALL = 3.0
-# A truncation may give a domain wall a spurious Boltzmann weight of about this many times its squared error.
-FALSE_WEIGHT = 30.0
-# The squared error in that product is taken to be at least this, since rounding in the fits also makes such weights.
-LEAST_FALSE_WEIGHT = 1e-12
 # In the test for a ferromagnet, an entry of at least this fraction of its tensor's largest entry counts as the largest.
 NEARLY_ONE = 0.999
 
 FORCED_WALL = (
-    "The lattice's order does not fit around it. That forces a domain wall, which truncation loses, from log Z and "
-    "from any averages; choose sides and boundary bonds that the order fits, such as even sides."
+    "The ordered pattern does not fit the periodic boundaries, which forces a domain wall. Truncation may miss that "
+    "wall, in log Z and in all averages. Choose sides and boundary bonds that fit the pattern, such as even sides."
 )
 
 
@@ -100,12 +97,12 @@ class WallSearch:
         area = math.prod(self.sides) / side
         # Even without a domain wall, ln Z of a critical phase differs by a little for each square piece of a long
         # torus. So the cost is taken per such piece.
-        each = cost / max(1.0, area / side ** (dimension - 1))
-        if each < LEAST_WALL:
+        pieces = max(1.0, area / side ** (dimension - 1))
+        if (each := cost / pieces) < LEAST_WALL:
             return 0.0
-        # The domain wall's true weight is exp(-each). Truncation may give it a spurious weight, which changes ln Z by
-        # about the ratio of the spurious weight to the true one.
-        error = FALSE_WEIGHT * max(value.loss.largest**2, LEAST_FALSE_WEIGHT) * math.exp(min(each, 100))
+        # In each piece, the domain wall has the Boltzmann weight exp(-each). A truncation, or rounding in the fits, may
+        # add a spurious weight as large as its own error. That changes ln Z by about the ratio of the two weights.
+        error = pieces * max(value.loss.largest, LONG_ROUNDING) * math.exp(min(each, 100))
         # On a long torus, exp(-each) sums over the many positions of the wall. The weight at one position is smaller by
         # about the aspect ratio, so a spurious weight matters that much more.
         error *= max(1.0, side / min(self.sides))

@@ -11,7 +11,7 @@ has tested it. The second term estimates the error that W' causes, by scaling do
 shows. The floor is the error that W' makes in a typical network, for the case that the runs agree by accident.
 
 A large lattice gets no wider run. W' is then W, the first term is absent, and unless the weights are mild the second is
-3 |x - x_narrower|. docs/errors.md has the study that these factors come from.
+3 |x - x_narrower|. docs/explanation/error-bar.md says how often the estimate is right.
 """
 
 import math
@@ -50,10 +50,10 @@ BESIDE_EXACT = 1.5
 # sum. The error bar includes that term if no wider run was made, and on a narrow lattice, where wider bonds may not
 # reveal it.
 FIRST_ORDER = 0.05
-# A least-squares fit cannot minimize a relative error below about this, so such errors change ln Z in first order. Up
-# to this much per tensor, the plain sum of the truncation errors is added to the error of ln Z, if no run at a larger
-# chi was made or the torus is narrow.
-UNRESOLVED_ERROR = 3e-9
+# A least-squares fit leaves errors of about 1e-6 as they are, so those change ln Z in first order. The first fit that
+# truncates stands for some tens of tensors. Up to this much per tensor, the plain sum of the truncation errors is
+# therefore added to the error of ln Z, if no run at a larger chi was made or the torus is narrow.
+UNRESOLVED_ERROR = 3e-8
 # An excitation that truncation has lost changes an observable by up to this many times its probability, since its
 # energy is high. The first-order error of ln Z per site enters an observable's error bar with this factor.
 RARE_STATE = 10.0
@@ -209,7 +209,7 @@ def _beside_belief_propagation(network: Network, value: Value, error: float) -> 
     if any(step.discarded and step.bond_after == 1 for step in value.trace):
         error += (4 if beliefs.warnings else BESIDE_EXACT) * gap
         if beliefs.warnings:
-            announce(["Bonds were cut by messages that are in trouble, so even this error may be too small."])
+            announce(["The truncations relied on belief propagation, which failed, so the error may be too small."])
     return min(error, gap + beliefs.loss.discarded)
 
 
@@ -262,7 +262,7 @@ def observable_errors(
         return method.local_floor(weight / count) + RARE_STATE * first_order / count
 
     if setting.chi:
-        (errors, least), cause = compare(Problem(network, True), setting, first, read, floor), "changed much with chi"
+        (errors, least), cause = compare(Problem(network, True), setting, first, read, floor), "depends strongly on chi"
     elif method.own_error(first.loss) is not None or method.bulk(network, setting):
         errors = {name: first.loss.largest * size for name, size in sizes.items()}
         cause = "felt the graph's loops" if first.loss.largest else "felt rounding"

@@ -43,7 +43,9 @@ def require_closed(network: Network) -> None:
     """Refuse anything but a network without boundary edges."""
     require_network(network)
     if edges := network.boundary_edges:
-        raise InputError(f"the network has boundary edge {quote(edges[0])}, so it is no number; use tg.contract")
+        raise InputError(
+            f"the network has boundary edge {quote(edges[0])}, so its value is not a number; use tg.contract"
+        )
 
 
 def steps_with_progress(schedule: Schedule, run: Run, description: str = "", weight: float = 1) -> Iterator[Step]:

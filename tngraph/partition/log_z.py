@@ -87,12 +87,13 @@ def log_partition(
         A network without boundary edges.
     method : str, function or Schedule
         One of "auto", "exact", "tns", "tns-full", "ctmrg", "boundary", "bp", "hotrg", "trg", "btrg", "srg", "tefr",
-        "tnr" and "loop_tnr". It may also be your own function from chi to a schedule, or one schedule or rule. What
-        that leaves is contracted exactly.
+        "tnr" and "loop_tnr". It may also be your own function from chi to a schedule, or one schedule or rule.
+        Whatever remains after the schedule is contracted exactly.
     chi : int, optional
         The bond dimension that the method truncates to. Each method has a default.
     tol : float, optional
-        Instead of a chi: the relative error of ln Z to reach. chi rises until the estimate is below it.
+        The target for the relative error of ln Z. The bond dimension is raised until the target is met, so do not also
+        give `chi`.
     estimate : bool
         Whether to make the further runs that estimate the error.
     max_memory : str or float, optional

@@ -3,6 +3,7 @@
 import decimal
 import math
 import numbers
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
@@ -10,12 +11,13 @@ from typing import Any
 
 from ..linalg.decompose import ROUNDING
 from ..rewrite.trace import Trace
-from ..tables import html_table, text_table
+from ..tables import MOST_SHOWN, html_table, text_table
 
-# A printed table shows this many entries of a list.
-SHOWN = 8
-# When Z itself is reported and cannot be given as an exact integer, it has at most this many significant digits.
+# A printed number without an error bar has this many significant digits, and an entry of a list has half as many.
 MOST_DIGITS = 13
+# If rounding makes an exact entropy or specific heat uncertain by more than this, it gets an error bar and a warning.
+# The specific heat is a finite difference, so without a bar it is printed as if it had this error.
+NOISY = 1e-5
 
 
 def jsonable(value: Any) -> Any:
@@ -41,20 +43,32 @@ def _listed(first: list[str], count: int) -> str:
     return ", ".join(first) + (f", ... ({count} in all)" if count > len(first) else "")
 
 
-def _entry(value: Any) -> str:
-    """Format one entry of a list, with fewer digits than a number that is printed on its own."""
+def rounded(value: Any, error: float | None, most: int = MOST_DIGITS) -> str:
+    """Format a number or the start of a list, with no digit beyond the second digit of its error bar.
+
+    Without an error bar, a number gets `most` significant digits.
+
+    >>> rounded(998305817.5096, 4.6e3), rounded(-0.5, 0.0123), rounded([0.26, 3e-5], 0.2)
+    ('9.983058e+08', '-0.500', '0.26, 0')
+    """
     if isinstance(value, list):
-        return f"[{shown(value)}]"
-    return f"{value:.6g}" if isinstance(value, float | complex) else str(value)
+        entries = [(rounded(item, error, MOST_DIGITS // 2), isinstance(item, list)) for item in value[:MOST_SHOWN]]
+        return _listed([f"[{text}]" if is_list else text for text, is_list in entries], len(value))
+    if isinstance(value, complex):
+        return f"{rounded(value.real, error, most)}+{rounded(value.imag, error, most)}j".replace("+-", "-")
+    if not isinstance(value, float) or not (error and value and math.isfinite(value)):
+        return f"{value:.{most}g}" if isinstance(value, float) else str(value)
+    # An infinite error supports no digit, but the first two still tell the size of the value.
+    last = decimal.Decimal(f"{error if math.isfinite(error) else value:.1e}").adjusted() - 1
+    kept = round(float(value), -last)
+    digits = decimal.Decimal(repr(kept)).adjusted() - last + 1
+    digits = min(digits, sys.float_info.dig + 1)  # a double has no more
+    return f"{kept:#.{digits}g}".replace(".e", "e").rstrip(".") if kept else "0"
 
 
 def shown(value: Any, error: float | None = None) -> str:
     """Format a number or the start of a list for a table, followed by its error bar if it has one."""
-    if isinstance(value, list):
-        text = _listed(list(map(_entry, value[:SHOWN])), len(value))
-    else:
-        text = f"{value:.13g}" if isinstance(value, float | complex) else str(value)
-    return text if error is None else f"{text} +/- {error:.1e}"
+    return rounded(value, error) + ("" if error is None else f" +/- {error:.1e}")
 
 
 class Report(ABC):
@@ -84,15 +98,17 @@ class Result(Report):
     error : float or None
         The estimated absolute error of `log_z`, or on an infinite lattice that of `log_z_per_site`.
     sites, log_z_per_site, free_energy
-        The number of sites, and ln Z and the free energy per site. They are None if the network records no sites.
+        The number of sites, ln Z per site, and the free energy per site. They are None if the network records no sites.
     method, chi, seconds, trace
         The method that ran, its bond dimension, the time of the whole call, and the steps of the main run.
     exact : bool
         Whether nothing was truncated.
     warnings, notes : list of str
         The reasons to distrust the answer, and remarks, such as how the input was read.
-    energy, entropy, magnetization, ...
-        Each observable that `solve` was asked for. The others are None.
+    energy, magnetization, spins
+        These and all other observables have their values if `solve` was asked for them, and are None otherwise.
+    central_charge, scaling_dimensions, conformal_spins, charges
+        The results of the observable "cft".
     observable_errors : dict or None
         The estimated absolute error of each observable, by name.
     count : int, str or None
@@ -161,18 +177,27 @@ class Result(Report):
     def report_rows(self) -> list[tuple[str, str]]:
         label, value = ("log Z per site", self.log_z_per_site) if self.log_z is None else ("log Z", self.log_z)
         rows = [(label, shown(value, self.error))]
+        # ln Z per site and the free energy are multiples of that value, so they have the same relative error.
+        relative = self.error and value and self.error / abs(value)
         if self.sign != 1:
-            rows.append(("sign of Z", shown(self.sign)))
+            # A phase is as uncertain as ln Z, but must not be rounded to 0 even if that error is large.
+            rows.append(("sign of Z", rounded(self.sign, min(self.error or 0, 1) if self.sign.imag else None)))
         if self.sites is not None:
-            rows += [("sites", str(self.sites)), ("log Z per site", shown(self.log_z_per_site))]
-        if self.free_energy is not None:
-            rows.append(("free energy", shown(self.free_energy)))
+            rows.append(("sites", str(self.sites)))
+        for label, multiple in (
+            ("log Z per site", self.sites and self.log_z_per_site),
+            ("free energy", self.free_energy),
+        ):
+            if multiple is not None:
+                rows.append((label, rounded(multiple, relative and relative * abs(multiple))))
         observed = self._observed()
         errors = observed.pop("observable_errors", {})
         if (count := observed.pop("count", None)) is not None:
             rows.insert(0, ("count", str(count) if isinstance(count, int) else f"about {count}"))
         if (names := observed.pop("names", None)) is not None:
-            rows.append(("site names", _listed([str(name) for name in names[:SHOWN]], len(names))))
+            rows.append(("site names", _listed([str(name) for name in names[:MOST_SHOWN]], len(names))))
+        if "specific_heat" in observed and "specific_heat" not in errors:
+            observed["specific_heat"] = rounded(self.specific_heat, NOISY)
         rows += [(name.replace("_", " "), shown(value, errors.get(name))) for name, value in observed.items()]
         if self.chi is not None:
             rows.append(("method", f"{self.method}, chi = {self.chi}"))

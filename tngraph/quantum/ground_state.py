@@ -23,7 +23,7 @@ from ..models.magnets import X, Y, Z
 from ..models.quantum import Quantum
 from ..network import Network, as_tensor, exact
 from ..partition.estimate import BESIDE_EXACT, NARROWER, UNRELIABLE, Reading, spread
-from ..partition.result import Report, jsonable, shown
+from ..partition.result import Report, jsonable, rounded, shown
 from ..progress import bar
 from ..rewrite.engine import run
 from .chain_state import ChainState
@@ -86,7 +86,7 @@ class GroundState(Report):
     Attributes
     ----------
     network : Network
-        The state, with one boundary edge ("spin", i) for each site. Index 0 of such an edge is Z = +1.
+        The state, with one boundary edge ("spin", i) for each site. Index 0 of such an edge is spin up.
     energy : float
         The expectation value of H per site, which is never below the true ground energy.
     error : float or None
@@ -96,7 +96,8 @@ class GroundState(Report):
     degenerate : bool
         Whether another energy level was seen to be as low, or nearly so.
     dropped_weight : float
-        The discarded weight per site of the compression that made the state measurable.
+        A large state is compressed before its averages are computed. This is the weight per site that the compression
+        has discarded.
 
     Examples
     --------
@@ -131,8 +132,8 @@ class GroundState(Report):
         self.dropped_weight = sum(float((step.errors**2).sum()) for step in done.trace) / self.sites
         if self.dropped_weight > COARSE_ENERGY:
             self.warnings.append(
-                "The state was compressed to be measured, and lost detail. "
-                "The energy is an upper bound, and the hierarchy's own may be lower."
+                "The state was compressed to compute averages, and lost detail. "
+                "The energy is an upper bound, and that of the uncompressed state may be lower."
             )
         if is_chain:
             return ChainState(done.network, self._leaves)
@@ -153,7 +154,7 @@ class GroundState(Report):
             gaps = np.diff([*sorted(xs), min(xs) + n])  # on a ring, the sites span all but the widest of these gaps
             spans.append(n - (gaps.max() if wraps else gaps[-1]))
         if 2 * max(spans) >= self._reach:
-            announce([f"The state was compressed, so answers across {self._reach // 2} sites are rough."])
+            announce([f"The state was compressed, so correlations over {self._reach // 2} sites are inaccurate."])
 
     def expectation(self, operators: Mapping[int, str | ArrayLike]) -> complex:
         """Return the expectation value of a product of operators on single sites.
@@ -266,7 +267,7 @@ class GroundState(Report):
         Raises
         ------
         InputError
-            If `sites` is no collection of existing sites.
+            If `sites` is not a collection of existing sites.
         LimitError
             If the system has more than 2^26 states.
 
@@ -303,7 +304,7 @@ class GroundState(Report):
         """Return the rows of the printed table, each as a label and a text."""
         return [
             ("energy per site", shown(self.energy, self.error)),
-            *([] if self.energy_estimate is None else [("estimate, no bound", shown(self.energy_estimate))]),
+            *([] if self.energy_estimate is None else [("closer estimate", rounded(self.energy_estimate, self.error))]),
             ("sites", str(self.sites)),
             ("state", f"{len(self.network.vertices)} tensors in {self.network.axes[-1].length:.0f} layers"),
             ("method", f"tns, chi = {self.chi}"),
@@ -374,7 +375,8 @@ def ground_state(
 ) -> GroundState:
     """Find the ground state of a quantum model on a chain or a square lattice.
 
-    TNS coarse-grains the Euclidean path integral, and each coarse-graining step leaves one layer of the state.
+    TNS coarse-grains the Euclidean path integral. The state is built as a stack of layers of tensors, and each level of
+    TNS adds one layer.
 
     Parameters
     ----------
@@ -417,8 +419,8 @@ def ground_state(
             _estimate_error(model, state)
     if state.degenerate:
         state.warnings.append(
-            "The ground state is degenerate, or its gap is too small beside the strongest term to be resolved. "
-            "This state may be any sum of the lowest levels."
+            "The ground state is degenerate, or its gap is too small to resolve, relative to the largest term of H. "
+            "This state may be any superposition of the lowest levels."
         )
     state.seconds = time.perf_counter() - started
     announce(state.warnings)

@@ -142,7 +142,7 @@ def _path_integral(model: Quantum, beta: float, names: list[str], accuracy: Accu
             unit = 1 / max(beta, 1 / model.strongest_term) if name == "energy" else 1
             errors[name] += error + (result.error / sites + SQUARING_NOISE) * unit / step ** ORDERS[name] / 2
             if errors[name] > UNRELIABLE * max(abs(values[name]), 1):
-                result.warnings.append(f"The {name.replace('_', ' ')} changed much with chi; raise chi.")
+                result.warnings.append(f"The {name.replace('_', ' ')} depends strongly on chi; raise chi.")
     return result
 
 
@@ -167,7 +167,9 @@ def _result(model: Quantum, beta: float, names: list[str], accuracy: Accuracy) -
     if methods == EXACT:
         raise LimitError(f"{model} has more than the {most} states that can be diagonalised; use the method auto")
     if len(model.lattice.size) > 1:
-        raise LimitError(f"at a temperature a quantum plane can only be diagonalised, without chi, up to {most} states")
+        raise LimitError(
+            f"a 2D quantum model at T > 0 allows only diagonalisation (omit chi), for at most {most} states"
+        )
     if methods is AUTO:
         return _by_squaring(model, beta, names, accuracy)
     if accuracy.tol is not None:
@@ -195,12 +197,12 @@ def thermal(model: Quantum, beta: complex, names: list[str], accuracy: Accuracy)
     if beta.imag:
         raise InputError("a quantum model needs a real beta")
     for name in (name for name in names if name not in ORDERS):
-        raise InputError(f"a quantum model at a temperature has {', '.join(ORDERS)}, and no {name}")
+        raise InputError(f"at finite temperature, a quantum model supports only {', '.join(ORDERS)}, and not {name}")
     if "magnetization" in names and model.magnetization_matrix is None:
         raise InputError("say what the magnetization measures: pass a matrix to Quantum as `magnetization`")
     result = _result(model, beta.real, names, accuracy)
     result.error = result.error if accuracy.estimate else None
     result.observable_errors = result.observable_errors if accuracy.estimate and names else None
     if has_own_network(model):
-        result.warnings.append("A quantum model is solved from its matrices, so your own `network` may not count.")
+        result.warnings.append("A quantum model is solved from its matrices, so your `network` may be ignored.")
     return result

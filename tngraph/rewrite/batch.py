@@ -78,8 +78,8 @@ class Piece(NamedTuple):
         A number for each further axis. Boundary legs keep their numbers from the batch's layout, and new edges take
         numbers from `layout.unused_leg` on.
     home : int
-        The index, in `batch.layout.legs`, of the matched vertex in whose copy of the unit cell the new vertex lies. If
-        that vertex is replaced, the first piece with this `home` takes over its name.
+        The index of a matched vertex in `batch.layout.legs`. The new vertex goes into the same unit cell as that
+        vertex. The first piece with this `home` takes over that vertex's name, unless the vertex is only context.
     kind : str, optional
         The tag by which selectors know the vertex, such as "projector" or "copy". By default it is that of the vertex
         whose name it takes, or else "tensor".
@@ -193,7 +193,7 @@ class Kernel:
         `environment` is that of the first tensor of the replacement. Return that of tensor number `member`, up to a
         factor.
         """
-        raise RuleError(f"rule {self.name} cannot pass an environment back")
+        raise RuleError(f"rule {self.name} does not support the backward pass that computes environments")
 
 
 @lru_cache(maxsize=CACHED_SHAPES)

@@ -72,8 +72,7 @@ def check_rule(rule: Schedule, network: Network) -> RuleReport:
     Returns
     -------
     RuleReport
-        It has the number of `matches`, the `worst_error`, and in `worst` that match with its patch and replacement.
-        `unreported` is the most by which a change exceeds the error that the rule has reported.
+        The number of matches that were checked, the largest change, and the match at which that change occurred.
 
     Raises
     ------

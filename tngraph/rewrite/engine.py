@@ -57,7 +57,7 @@ class Run:
     warnings : list of str
         The warnings of the run.
     renamed : dict
-        For each new vertex that could not have the name that its rule gave it, that name.
+        A dict from the actual name of each renamed vertex to the name that its rule had asked for.
     """
 
     def __init__(self, network: Network) -> None:
@@ -246,7 +246,7 @@ def _write_out(run: Run, rule: str) -> Iterator[Step]:
     `RuleError` with the name `rule` in its message.
     """
     if not run.may_write_out:
-        raise RuleError(f"rule {rule} may treat equal places differently, so the whole lattice must be written out")
+        raise RuleError(f"rule {rule} has a selector without @on_lattice, so every site of the lattice must be stored")
     return run.rearrange("Unroll", lambda network: unroll(network, only_columns=True))
 
 
@@ -322,7 +322,7 @@ def rewrite(kernel: Kernel, run: Run, candidates: Sequence[Any], started: float)
 def require_schedule(schedule: Schedule) -> Schedule:
     """Return the argument if it is a rule or a schedule, and otherwise raise an `InputError`."""
     if not hasattr(schedule, "apply") or isinstance(schedule, type):
-        raise InputError(f"expected a rule or a schedule, such as tns(4) with its chi, not {schedule!r}")
+        raise InputError(f"expected a rule or a schedule, such as Merge() or tns(4), not {schedule!r}")
     return schedule
 
 
@@ -371,6 +371,7 @@ def run(schedule: Schedule, network: Network, keep: bool = False) -> Run:
     >>> done.network.repeats, sorted({step.rule for step in done.trace})
     ((1, 1), ['Merge', 'Project', 'Skeletonize', 'Unroll'])
     """
+    require_schedule(schedule)  # before the network is checked, which gives the clearer message for swapped arguments
     state = Run(network)
     for step in advance(schedule, state):
         state.trace.append(replace(step, network=state.network.copy()) if keep else step)

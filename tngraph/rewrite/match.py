@@ -27,8 +27,8 @@ class Match(NamedTuple):
     marked : tuple of (vertex, axis)
         Axes that are singled out for the rule, such as those on one side of a split.
     shifts : tuple, optional
-        On a uniform lattice, the copy of the unit cell that each of `vertices`, and then each vertex of `context`,
-        lies in. By default this follows from the edges.
+        On a uniform lattice, the offset of the unit cell in which each vertex lies. List those of `vertices` first, and
+        then those of `context`. By default this follows from the edges.
     position : tuple of float, optional
         Where the replacement goes if it is one vertex. By default that is the middle of `vertices`.
     places : tuple of positions

@@ -62,7 +62,7 @@ def replacement_of(rule: str, batch: Batch, result: object, is_exact: bool) -> R
     network, error = result if isinstance(result, tuple) and len(result) == 2 else (result, 0.0 if is_exact else None)
     is_error = error is None or (isinstance(error, (int, float, np.floating)) and 0 <= error < math.inf)
     if not isinstance(network, Network) or not is_error:
-        raise RuleError(f"rule {rule} must return a Network, or one and its finite error >= 0, not {result!r}")
+        raise RuleError(f"rule {rule} must return a Network, or a pair (Network, finite error >= 0), not {result!r}")
     layout, origin = batch.layout, batch.origin
     assert origin is not None
     numbers: dict[Hashable, int] = {origin.label(leg): leg for leg in layout.boundary}
@@ -91,7 +91,7 @@ def replacement_of(rule: str, batch: Batch, result: object, is_exact: bool) -> R
         except LimitError:
             measured = LEAST_ERROR
         if has_impurity and not layout.wires and measured > 2 * (error or 0) + math.sqrt(LONG_ROUNDING):
-            raise RuleError(f"rule {rule} changes a patch with an impurity by more than it says")
+            raise RuleError(f"rule {rule} changes a patch with an impurity by more than the error that it reports")
         error = measured if error is None else error
     return Replacement(pieces, np.array([max(error, network.discarded)], dtype=float), *replacement[2:])
 

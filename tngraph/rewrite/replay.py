@@ -240,7 +240,7 @@ class Tape(Run):
                 changed.pop(slot, None)
             pieces = outcome.replacement.pieces
             if [{leg for leg in piece.legs if leg >= 0} for piece in pieces] != list(map(set, event.legs)):
-                raise RuleError(f"rule {rule.name} wires its replacement differently at an impurity")
+                raise RuleError(f"rule {rule.name} returns a different graph when an operator is inserted")
             for slot, legs, piece, tensor in zip(event.outputs, event.legs, pieces, outcome.tensors, strict=True):
                 changed[slot] = _in_order(tensor, piece.legs, legs)
 

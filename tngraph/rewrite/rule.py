@@ -65,8 +65,8 @@ class Rule(Schedule):
 
         `left` is found by its wiring and the entries of its tensors, whatever the order of their axes. Its names, its
         positions and its data play no part. A vertex or an interior edge that has the same name on both sides is kept,
-        with the name and the data that it has in the larger network. A vertex whose name is a number is kept only if it
-        has the same entries on both sides.
+        with the name and the data that it has in the larger network. Names that are numbers may agree by accident, so
+        such a vertex is kept only if its tensor is also the same on both sides.
 
         Parameters
         ----------
@@ -126,8 +126,8 @@ class Rule(Schedule):
         ----------
         patch : Network
             The matched vertices. Its `context` has a network for each group of further vertices that the rule may read
-            but not replace. Its `marked` has the edges that the selector has singled out, and its `match_data` the
-            `data` of the match.
+            but not replace. `patch.marked` lists the edges that the selector has marked, and `patch.match_data` holds
+            the `data` of the match.
 
         Returns
         -------

@@ -26,6 +26,8 @@ class Step:
         The largest bond dimension in the matched parts of the network, and in their replacements.
     discarded : float
         The sum of the errors over every copy of a repeating cell. It is 0 only if nothing was dropped.
+    vertices, batches : int
+        The number of vertices that the network stores after the step, and the number of stacks that were computed.
     seconds : float
         The time of the step.
     network : Network or None

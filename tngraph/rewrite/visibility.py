@@ -41,17 +41,18 @@ class View(NamedTuple):
 
 
 def on_lattice(axes: Collection[int] | None = (), margin: int = MARGIN) -> Callable[[F], F]:
-    """Return a decorator that marks a selector, or a `matches` method, as treating equal surroundings equally.
+    """Return a decorator that marks a selector, or a `matches` method, as translation invariant.
 
-    For such a selector the engine goes on storing the equal parts of a uniform lattice only once, and makes only as
-    many explicit copies as the arguments ask for.
+    With this mark, a uniform lattice stays stored as a unit cell. The engine enlarges that cell only as far as `axes`
+    and `margin` require.
 
     Parameters
     ----------
     axes : collection of int or None
-        The axes along which the selector takes columns in pairs, so that it needs an even number. None means all axes.
+        The axes along which the selector pairs neighbouring sites. An even number of sites is then stored along those
+        axes. None means all axes.
     margin : int
-        How many equal columns to store explicitly beside an open boundary, or at the ends of a side of odd length. The
+        How many columns to store separately at each end of an axis, if that axis is open or has an odd length. The
         default is enough for matches that are two columns wide.
 
     Returns

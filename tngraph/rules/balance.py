@@ -90,8 +90,8 @@ class Canonicalize(Balance):
         A ─── B   ->   A ─ P ─ 1/P ─ B
 
     This is exact. Some sweeps of it bring a network near its *minimal canonical form*, the gauge in which its tensors
-    have the least norms. That form does not depend on the gauge that the network came in, except by unitary matrices,
-    which no truncation feels. Unlike `Balance`, this rule does not keep entries non-negative.
+    have the least norms. That form is unique up to a unitary matrix on each bond, and such matrices do not affect a
+    truncation. Unlike `Balance`, this rule does not keep entries non-negative.
 
     Parameters
     ----------

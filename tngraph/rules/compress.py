@@ -21,6 +21,8 @@ class Compress(TruncatingRule):
         The largest bond dimension to keep.
     tol : float, optional
         The relative error that the truncation of one bond may make.
+    focus : float
+        This rule ignores it.
 
     Raises
     ------
@@ -46,7 +48,9 @@ class Compress(TruncatingRule):
         for i, (tensor, own) in enumerate(zip(batch.tensors, legs, strict=False)):
             groups = bonds[i], outers[i], bonds[i + 1]
             if sum(map(len, groups)) != len(own):
-                raise RuleError("rule Compress needs a chain, but an edge joins two vertices out of turn")
+                raise RuleError(
+                    "rule Compress needs a chain, but an edge joins vertices that are not adjacent in the match"
+                )
             traced = tensor if own == layout.legs[i] else contract([tensor], [layout.legs[i]], own)
             chain.append(fuse(traced, own, groups))
         chain, log_scale, error = compress(chain, self.truncation)

@@ -25,8 +25,8 @@ class Filter(Skeletonize):
     where : function
         A selector of cycles of any length, such as `tg.selectors.cells()` or `tg.selectors.short_cycles(1)`.
     tol : float
-        The threshold: a direction of an edge's environment is damped if its singular value is below this fraction of
-        the cycle's norm. The relative error of a cycle is usually a few times `tol`.
+        The threshold. A singular vector of an edge's environment is suppressed if its singular value is below `tol`
+        times the norm of the cycle. The relative error of a cycle is usually a few times `tol`.
 
     Raises
     ------

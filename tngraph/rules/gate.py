@@ -17,7 +17,8 @@ from ..rewrite.rule import Rule
 WEIGHTS = "singular_values"
 UNWEIGHTED = (
     "ApplyGate truncated beside an edge that has no singular values, so its errors may be far too small. First apply "
-    "layers of identity gates without a chi. If the edge is no bond, set its singular_values to ones."
+    "layers of identity gates without a chi. If the edge is not a virtual bond of the state, set its "
+    "singular_values to ones."
 )
 
 Edges = Sequence[Hashable]
@@ -76,9 +77,9 @@ class ApplyGate(Rule):
     simple update.
 
     The reported error is that of the two sites in this environment. It equals the error of the whole state if the
-    stored values are the state's Schmidt values, as they are on a chain or a tree that unitary gates have made from a
-    product state. A truncation beside a bond with no singular values yet gets a warning, since its reported error may
-    be far too small.
+    stored values are the Schmidt values. That holds on a chain or a tree, if you start from a product state and apply
+    only unitary gates. A truncation beside a bond with no singular values yet gets a warning, since its reported error
+    may be far too small.
 
     Parameters
     ----------
@@ -94,7 +95,8 @@ class ApplyGate(Rule):
     InputError
         If chi or tol is out of its range.
     RuleError
-        During a run, if a match is not a gate and its sites, or a gate on two sites has not one output for each input.
+        During a run, if a match is not a gate and its sites, or a gate on two sites does not have one output for each
+        input.
 
     Examples
     --------

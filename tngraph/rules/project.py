@@ -59,11 +59,12 @@ class Project(TruncatingRule):
     tol : float, optional
         The relative error that the projection may make.
     form : {"two-sided", "uut"}
-        "two-sided" gives the best approximation of the product of both sides. "uut" is the UU'T projection of Ying
+        "two-sided" gives the best approximation of the product of both sides. "uut" is the projection U U† T of Ying
         (arXiv:1607.00050), which looks at the first side alone, and inserts an isometry and its conjugate.
     focus : float
-        At least 0 and below 1. Above 0, the other legs of the sides are weighed by the messages of belief propagation:
-        what is orthogonal to a message counts 1 - focus times as much.
+        At least 0 and below 1. If this is positive, belief propagation approximates the rest of the network by a vector
+        on each outer edge. When the projectors are chosen, errors along that vector count fully, and errors orthogonal
+        to it count with the weight 1 - focus.
 
     Raises
     ------

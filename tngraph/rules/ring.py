@@ -58,7 +58,8 @@ class SplitRing(StackedRule):
         ── D ─── C ──           ─ d╱d ─ c╲c ─
            │     │                 │     │
 
-    The fit also removes the correlations that only circle the ring. A match of one vertex is split by a plain SVD.
+    In the picture, the two halves of A are both marked a, and likewise for B, C and D. The fit also removes the
+    correlations that only circle the ring. A match of one vertex is split by a plain SVD.
 
     Parameters
     ----------
@@ -113,15 +114,21 @@ class Disentangle(SplitRing):
 
            │     │                 │ │
         ── D ─── C ──              D C
-           │     │                ╱   ╲          The first two vertices of the ring are one pair, and the last two the
-           │     │      ->    ── v     w ──      other. Each pair absorbs one of the two unitaries, and the conjugates
-           │     │               │     │         of its two isometries v and w. The isometries themselves take over
-        ── A ─── B ──         ── v     w ──      the bonds between the pairs, and the outer legs beside those.
+           │     │                ╱   ╲
+           │     │      ->    ── v     w ──
+           │     │               │     │
+        ── A ─── B ──         ── v     w ──
            │     │                ╲   ╱
                                    A B
                                    │ │
 
-    No symmetry is assumed. A match that is no ring of four is split as by `SplitRing`.
+    The first two vertices of the ring, A and B, are one pair, and C and D are the other. The disentangler acts on the
+    two vertical bonds between the pairs. Each isometry, v or w, combines one of those bonds with the horizontal leg
+    next to it. The disentangler is not drawn, because one pair absorbs it, and the other pair absorbs its inverse. Each
+    isometry comes with its conjugate, which is not drawn either. A and B are merged into one tensor, together with the
+    conjugates of the lower v and w. D and C are merged likewise.
+
+    No symmetry is assumed. A match that is not a ring of four is split as by `SplitRing`.
 
     Parameters
     ----------

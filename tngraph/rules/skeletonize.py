@@ -57,9 +57,9 @@ class Skeletonize(TruncatingRule):
            ║     ║      ->      │     │
         ── C ═══ D ──        ── C ─── D ──
 
-    A cell is any small set of vertices: a plaquette, a hexagon, a cube, or one tensor with a self-loop. Each inner edge
-    in turn gets the thin insertion X Yᵀ that changes the cell least, which alternating least squares finds.
-    Parallel edges become one edge, and otherwise the graph stays as it is.
+    A cell is any small set of vertices: a plaquette, a hexagon, a cube, or one tensor with a self-loop. A matrix X Yᵀ
+    of low rank is inserted on each inner edge in turn. It is fitted by alternating least squares, so that it changes
+    the cell as little as possible. Parallel edges become one edge, and otherwise the graph stays as it is.
 
     Parameters
     ----------
@@ -72,7 +72,8 @@ class Skeletonize(TruncatingRule):
     gain : float
         A fit ends with the first sweep that lowers its squared error by less than this fraction.
     focus : float
-        How strongly the edges that leave the cell are weighed by belief propagation, as for `Project`.
+        How much the fit favours the states that belief propagation finds likely on the cell's outer edges. See
+        `Project`.
 
     Raises
     ------

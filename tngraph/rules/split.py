@@ -38,9 +38,9 @@ class Split(TruncatingRule):
 
         form "usv":  ═ U ─ S ─ V ═          form "ur":  ═ U ─ R ═          form "uv":  ═ U√S ─ √S V ═
 
-    The marked edges of the match go to U, and by default they are the first half of the vertex's edges. U takes over
-    the vertex's name and position, except that R does in the form "ur". The other pieces are placed beside it,
-    unless the match has two `places`, one for the marked side and one for the other.
+    The marked edges of the match go to U, and by default they are the first half of the vertex's edges. U inherits the
+    vertex's name and position. In the form "ur", R inherits them. To choose the positions yourself, give the match two
+    `places`: one for the marked side, and one for the other.
 
     Parameters
     ----------

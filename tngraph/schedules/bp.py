@@ -36,7 +36,7 @@ def _warnings(found: Beliefs) -> list[str]:
         known = "is only known to lie between two bounds" if found.error < math.inf else "cannot be trusted"
         return [f"Belief propagation {found.trouble}, so log Z {known}, and its marginals mean little."]
     if found.is_frozen:
-        return ["The beliefs are frozen and may have missed a better state, so log Z may be higher, up to its error."]
+        return ["Belief propagation froze into one state and may have missed a better one, so log Z may be too low."]
     return []
 
 

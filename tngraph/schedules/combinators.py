@@ -233,12 +233,14 @@ class Unroll(Rearrange):
     Parameters
     ----------
     axes : collection of int, optional
-        With this, store only enough copies to take columns in pairs along these axes. The engine does that by itself
-        for a selector that is marked `on_lattice`. By default the whole lattice is written out.
+        If this is given, enlarge the stored cell only so far that neighbouring sites can be paired along these axes.
+        The engine does that by itself for a selector that is marked `on_lattice`. By default the whole lattice is
+        written out.
     margin : int
-        With `axes`, how many equal columns to store beside an open boundary, or at the ends of a side of odd length.
+        With `axes`, how many columns to store separately at each end of an axis, if that axis is open or has an odd
+        length.
     period : int
-        With `axes`, the columns are to be taken in groups of this many instead of in pairs.
+        With `axes`, enlarge the cell until its number of columns along those axes is a multiple of this number.
 
     Examples
     --------

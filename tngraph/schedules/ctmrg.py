@@ -32,7 +32,8 @@ def ctmrg(chi: int) -> Schedule:
     Returns
     -------
     Schedule
-        A schedule that leaves one number. It raises an `InputError` on any network but a closed, infinite plane.
+        A schedule that leaves one number. It raises an `InputError` unless the network is an infinite 2D lattice
+        without boundary edges.
 
     Raises
     ------

@@ -41,12 +41,12 @@ def _around(network: Network, names: Iterable[Hashable], radius: int) -> dict[Ha
 class Greedy(Schedule):
     """Rewrite one match at a time, always the cheapest, until none is left.
 
-    After a rewrite the selector runs only near it, so the time grows with the number of rewrites and not with its
-    square. For that, the selector and the cost must promise three things:
+    After a rewrite the selector runs only near it, so the time is linear in the number of rewrites, and not quadratic.
+    For that, the selector and the cost must promise three things:
 
-    - The selector finds each match from one of the match's own vertices or edges, in a loop over `network.vertices`
-      or `network.interior_edges`. In the network that the selector gets, these two list only what lies near the
-      rewrite, but everything else can still be looked up.
+    - The selector loops over `network.vertices` or `network.interior_edges`, and each match contains the vertex or the
+      edge at which it was found. Such a loop then visits only what is near the last rewrite. All other methods still
+      see the whole network.
     - The vertices of a match, with its context, are connected.
     - Whether something is a match, and what it costs, depends only on its vertices and on their neighbours.
 
@@ -58,8 +58,8 @@ class Greedy(Schedule):
         The rule, with its selector.
     cost : function
         It gets the network and a match as the selector gave it, and returns a number, or anything else that can be
-        ordered. Of matches with equal costs, the one that has waited longest is taken. A rewrite beside a match starts
-        its wait anew.
+        ordered. Of matches with equal costs, the one that has waited longest is taken. If a rewrite happens next to a
+        match, that match counts as newly found.
 
     Raises
     ------

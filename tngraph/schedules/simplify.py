@@ -43,7 +43,10 @@ def detach(purpose: str) -> Schedule:
 
 
 def simplify(purpose: str = "network") -> Schedule:
-    """Shrink a graph exactly, by using its zeros, tables on the same variables, outer products, leaves and chains.
+    """Simplify a network by exact steps.
+
+    The steps drop the states that have no weight, multiply tensors that join the same variables, split tensors that are
+    outer products, and contract the tensors that have only one or two neighbours.
 
     Parameters
     ----------
@@ -53,7 +56,7 @@ def simplify(purpose: str = "network") -> Schedule:
     Returns
     -------
     Schedule
-        A schedule for `tg.run`. It leaves a network on a lattice as it is.
+        A schedule for `tg.run`. It does nothing to the network of a lattice.
 
     Examples
     --------

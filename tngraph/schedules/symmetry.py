@@ -12,12 +12,13 @@ from .coupling import STRONG_SPAN, Coupling
 class ChargeBasis(Schedule):
     """Change the basis of every bond so that each state has a Z_n charge. This is exact, and the trace omits it.
 
-    The step acts on a uniform, periodic lattice of an Ising, Potts or clock model without a field, and leaves any other
-    network as it is. Its tensors are then zero wherever the charges do not add up. The built-in rules keep those zeros,
-    multiply only the blocks between them, and keep each multiplet of singular values whole.
+    The step acts on a uniform, periodic lattice whose tensors stay the same if the state s on every edge becomes s + 1
+    modulo n. Ising, Potts and clock models without a field have that symmetry, and so has ice. The new tensors are zero
+    wherever the charges do not add up. The built-in rules keep this block structure, work only on the non-zero blocks,
+    and avoid cutting through a multiplet of equal singular values. Any other network is left as it is.
 
-    At strong coupling the step does nothing, since small weights would become differences of large entries. The
-    built-in coarse-grainings start with it. Put it in front of a schedule that has rules of your own.
+    At strong coupling the step is skipped, because rounding in the new basis would destroy the small Boltzmann weights.
+    The built-in coarse-grainings start with it. Put it in front of a schedule that has rules of your own.
 
     Examples
     --------

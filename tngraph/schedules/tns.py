@@ -5,7 +5,7 @@ Each level halves the lattice in every direction:
 1. Project the edges between blocks of two sites a side to an intermediate bond dimension of a few times chi.
 2. Merge each block into one vertex.
 3. At strong coupling, change the gauge of each bond so that each state weighs the same at both ends.
-4. Skeletonize every other plaquette or cube, which narrows its edges to chi.
+4. Skeletonize every second plaquette or cube along each axis, which narrows its edges to chi.
 5. With disorder, also skeletonize the plaquettes or cubes that close a ring of odd length.
 6. On a uniform lattice of three or more dimensions, correct ln Z for the loops that step 4 has cut.
 
@@ -99,7 +99,7 @@ def tns(chi: int, intermediate: int | None = None, purpose: Purpose = "network",
     Parameters
     ----------
     chi : int
-        The bond dimension that skeletonization leaves on the edges of every other plaquette or cube.
+        The bond dimension that skeletonization leaves on the edges of every second plaquette or cube along each axis.
     intermediate : int, optional
         The bond dimension that projection leaves before that. By default it follows from chi, and is about 3 chi.
     purpose : {"network", "value", "impurities", "environments"}

@@ -53,13 +53,13 @@ def _canonical_gauge(network: Network) -> Schedule:
 def by_turns(first: Schedule, second: Schedule, chi: int, shift: bool = False, canonical: bool = True) -> Schedule:
     """Coarse-grain a 2D lattice by turns of 45 degrees, as TRG and its relatives do, until the rest is small.
 
-    The lattice is made Cartesian, and each level pads its sides to even lengths and then makes two turns.
+    The schedule first runs `cartesian`. Each level then pads the lattice to even side lengths, and makes two turns.
 
     Parameters
     ----------
     first, second : Schedule
-        What splits the vertices in the two turns of a level. Each must leave the pieces on the faces that
-        `tg.selectors.diagonals` names, where they are then merged.
+        The schedules that split the vertices in the first and in the second turn of a level. Each must put the halves
+        at the positions that `tg.selectors.diagonals` gives, where they are then merged.
     chi : int
         The bond dimension. The run ends once the rest can be contracted with tensors of chi^4 entries.
     shift : bool

@@ -2,7 +2,7 @@
 
 A level narrows each bond in two stages. Projection narrows the edges between two blocks to the *intermediate bond* D,
 and skeletonization then narrows the edges of every other cell from D to chi. The time of a plane's level grows as D^6.
-docs/paper.md has the table of the widths that this module chooses.
+docs/explanation/tns.md has the table of the widths that this module chooses.
 """
 
 import math

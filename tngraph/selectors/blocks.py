@@ -62,7 +62,7 @@ def blocks(axes: Collection[int]) -> Selector:
     Raises
     ------
     InputError
-        If `axes` is no collection. The selector raises it if the network lies on no grid.
+        If `axes` is not a list, a tuple or a set. The selector raises it if the network lies on no grid.
 
     Examples
     --------
@@ -94,7 +94,8 @@ def doubled_bonds(axes: Collection[int], spare: Collection[int] = ()) -> Selecto
     axes : collection of int
         The axes along which a block is two columns wide, as for `blocks`.
     spare : collection of int
-        The axes along which the following step will merge. Bundles that this merge contracts anyway are left out.
+        Leave out the bundles that a later merge along these axes will contract anyway. For example, if you merge along
+        x and then along y, `doubled_bonds([0], spare=[1])` skips the bundles that will lie inside a 2 x 2 block.
 
     Returns
     -------
@@ -162,16 +163,18 @@ def coming_cells(network: Network, parity: int) -> list[Match]:
 
 
 def cells(parity: Parity = 1) -> Selector:
-    """Select every other plaquette or cube of a grid, for `Skeletonize`. No two of them share a vertex.
+    """Select every second plaquette or cube along each axis of a grid, for `Skeletonize`.
 
-    At an open boundary, or on a side of odd length, a cube may be cut down to a face. What has fewer than four vertices
-    left, and so no loop, is not matched.
+    That is one plaquette in four, or one cube in eight. No two of them share a vertex.
+
+    At an open boundary, or on a side of odd length, a cube may be cut down to a face. A cell with fewer than four
+    vertices has no loop, and is skipped.
 
     Parameters
     ----------
     parity : int or sequence of int
-        Whether the first corner of a cell has even (0) or odd (1) coordinates, for all axes or for each. A cell does
-        not extend along an axis with None, so (1, 1, None) selects plaquettes of a cubic lattice.
+        Whether the first corner of a cell has even (0) or odd (1) coordinates, for all axes or for each. None makes the
+        cell flat along that axis, so (1, 1, None) selects plaquettes of a cubic lattice.
 
     Returns
     -------

@@ -46,11 +46,17 @@ def _halves(
 
 @on_lattice([0, 1])
 def diagonals(network: Network) -> Iterator[Match]:
-    """Select every vertex of a plane for the diagonal `Split` of TRG, which sends its halves to every other face.
+    """Select every vertex of a 2D lattice, for the diagonal `Split` of TRG.
 
-    Merging the four halves that then meet on each such face, as `layers` selects them, turns the lattice by 45 degrees.
-    That leaves every other point of the grid empty. The next split sends the halves to the empty points with an odd x
-    and an even y, which form a grid of twice the spacing.
+    The two halves of each vertex move to the two adjacent faces that are marked x below. So four halves meet on each
+    marked face. `Merge(layers)` contracts them, which turns the lattice by 45 degrees. A second split and merge turns
+    the lattice back, and leaves a square lattice with twice the spacing.
+
+        ● ─ ● ─ ● ─ ●
+        │ x │   │ x │
+        ● ─ ● ─ ● ─ ●
+        │   │ x │   │
+        ● ─ ● ─ ● ─ ●
 
     Parameters
     ----------
@@ -76,11 +82,13 @@ def diagonals(network: Network) -> Iterator[Match]:
 
 @on_lattice([0, 1], margin=4)
 def rings(network: Network) -> Iterator[Match]:
-    """Select the rings of four vertices around the faces whose loops neither this turn of TRG nor the next contracts.
+    """Select rings of four vertices, one ring around every fourth face of a 2D lattice.
 
-    These are every fourth face. A ring lists its vertices in turn. Each vertex has its marked edges and its two places
-    as in `diagonals`, and the marked half is the half towards the next vertex of the ring. On a turned grid the rings
-    repeat after four columns, so a uniform lattice needs `Unroll([0, 1], period=4)` first.
+    Two turns of TRG contract all other faces. So only on these faces does a correlation that circles the face survive,
+    and need to be removed. A ring lists its vertices in turn. Each vertex will be split into two halves, as in
+    `diagonals`. One half touches the next vertex of the ring, and the match marks the edges of that half. In the second
+    turn of a level, the stored cell of a uniform lattice must be four columns wide, so run `Unroll([0, 1], period=4)`
+    before this selector.
 
     Parameters
     ----------
@@ -157,7 +165,7 @@ def layer_bonds(network: Network) -> Iterator[Match]:
 
 @on_lattice(margin=0)
 def layers(network: Network) -> Iterator[Match]:
-    """Select the vertices that share a position, for `Merge`, together with the bond weights between them.
+    """Select the vertices that share a position, and any vertex of kind "weight" between them, for `Merge`.
 
     Parameters
     ----------

@@ -62,8 +62,8 @@ def side(network: Network, vertex: Hashable, edges: list[Hashable]) -> Match:
 def gates(sites: Iterable[Hashable]) -> Selector:
     """Select the gates that can be applied next, for `ApplyGate`.
 
-    A gate is any vertex that is not among the `sites`. It can be applied once half of its edges, its inputs, lead
-    directly to one or two sites.
+    A gate is any vertex that is not among the `sites`. Half of a gate's edges are its inputs. The gate is ready when
+    all its inputs lead directly to one or two sites.
 
     Parameters
     ----------
@@ -109,7 +109,7 @@ def through(network: Network, edge: Hashable, vertex: Hashable) -> Match:
     Returns
     -------
     Match
-        A match of the vertex, with the edge as the one entry of its `wires`, the edges that are cut open.
+        A match of the vertex. Its field `wires` holds the edge.
 
     Raises
     ------
@@ -248,7 +248,7 @@ def short_cycles(wider_than: int, max_entries: float = math.inf) -> Selector:
     wider_than : int
         Only bonds with more states than this get a cycle.
     max_entries : float
-        A cycle is left out if its fit would need a tensor with more entries than this.
+        A cycle is left out if `Skeletonize` would need a tensor with more entries than this to truncate it.
 
     Returns
     -------

@@ -86,8 +86,8 @@ class Grid:
         Returns
         -------
         dict
-            For each axis of the tensor whose edge leads to the grid, directly or through a bond weight: the number of
-            columns that it goes along each lattice axis, such as (0, -1).
+            A dict from each axis of the tensor to the step to its neighbour, such as (0, -1). A vertex of kind "weight"
+            on the edge is skipped. An axis that leads to no point of the grid is left out.
         """
         found, network = {}, self.network
         for axis, (other, far_axis, cell) in network.across(vertex).items():
@@ -104,7 +104,8 @@ class Grid:
         Parameters
         ----------
         point : sequence of float
-            A column for each axis. It may lie halfway between two columns, or beyond the stored cell.
+            The grid coordinates of the point, such as (3, 1). It may lie halfway between two columns, or beyond the
+            stored cell.
 
         Returns
         -------

@@ -45,9 +45,10 @@ def pattern(graph: Any, predicate: Callable[[Network, dict[Any, Hashable]], bool
     Parameters
     ----------
     graph : networkx.Graph
-        The graph to find. A MultiGraph asks for parallel edges. Each attribute of a node or an edge asks for an equal
-        entry in the data of the vertex or the edge, or, if it is a function, for an entry of which it is true. A node
-        may also ask for a `kind`, and an edge for a `dimension`. Attributes of layout, such as `pos`, ask nothing.
+        The graph to find. A MultiGraph asks for parallel edges. Each attribute of a node or an edge must equal the
+        entry with the same key in the data of the matched vertex or edge. If the attribute is a function, it must
+        return True for that entry. A node may also ask for a `kind`, and an edge for a `dimension`. Attributes for
+        drawing, such as `pos`, are ignored.
     predicate : function, optional
         It gets the network and a dict from the nodes of `graph` to vertices, and says whether to match that place.
 
@@ -72,7 +73,7 @@ def pattern(graph: Any, predicate: Callable[[Network, dict[Any, Hashable]], bool
 
     if not isinstance(graph, nx.Graph) or not len(graph) or not (predicate is None or callable(predicate)):
         raise InputError(
-            f"a pattern is a networkx graph with a node, and perhaps a function, not {graph!r}, {predicate!r}"
+            f"pattern needs a non-empty networkx graph and an optional function, not {graph!r}, {predicate!r}"
         )
     wanted = nx.MultiGraph(graph)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..errors import one_of
-from ..partition.result import jsonable
+from ..partition.result import jsonable, shown
 from ..tables import html_table, text_table
 from .table import Row, size_text
 
@@ -116,8 +116,8 @@ class Sweep:
         Returns
         -------
         list of float
-            For each entry of `averages(quantity)`, its standard error and the mean of the method's estimated errors in
-            the same rows, added in quadrature.
+            One number for each entry of `averages(quantity)`. It is √(s² + m²), where s is the standard error of that
+            average, and m is the mean estimated error of its jobs.
         """
 
         def error_of(row: Row) -> float:
@@ -164,17 +164,18 @@ class Sweep:
                 remarks.append(f"{len(marked)} of {len(self.rows)} jobs {VERBS[column]}, such as: {marked[0]}")
         return remarks
 
+    def _column(self, quantity: str) -> dict[tuple[Any, ...], str]:
+        """Return each average of a quantity as text with its error bar, under the key of its group of rows."""
+        found = zip(self._groups(quantity), self.averages(quantity), self.error_bars(quantity), strict=True)
+        return {key: shown(average.mean, error or None) for key, average, error in found}
+
     def _table(self) -> list[list[str]]:
-        """Return the cells of the printed table: a header, then the means and standard errors at each temperature."""
+        """Return the cells of the printed table: a header, then the means and their error bars at each temperature."""
         table = [[*["size"] * any("size" in row for row in self.rows), "temperature", "samples", *self.quantities]]
-        columns = [dict(zip(self._groups(name), self.averages(name), strict=True)) for name in self.quantities]
-        for (t, *size), first in columns[0].items():
-            found = [column.get((t, *size)) for column in columns]
-            cells = [
-                "" if a is None else f"{a.mean:.8g}" + (f" +/- {a.standard_error:.1e}" if a.samples > 1 else "")
-                for a in found
-            ]
-            table.append([*map(size_text, size), f"{t:.8g}", str(first.samples), *cells])
+        columns = [self._column(name) for name in self.quantities]
+        for (t, *size), rows in self._groups(self.quantities[0]).items():
+            cells = [column.get((t, *size), "") for column in columns]
+            table.append([*map(size_text, size), f"{t:.8g}", str(len(rows)), *cells])
         return table
 
     def __repr__(self) -> str:

@@ -40,7 +40,7 @@ def size_text(size: Any) -> str:
 def parsed_size(text: str) -> Size:
     """Turn a text from `size_text` into a size. Raise an InputError, which is a ValueError, for any other text."""
     if not re.fullmatch(r"(\d{1,99}|inf)(x(\d{1,99}|inf))*", text):
-        raise InputError(f"expected cells a side, such as 64, 100x8, inf or 8xinf, not {text!r}")
+        raise InputError(f"expected the number of cells along each side, such as 64, 100x8, inf or 8xinf, not {text!r}")
     sides = tuple(math.inf if side == "inf" else int(side) for side in text.split("x"))
     return sides if sides[1:] else sides[0]
 
@@ -94,7 +94,9 @@ class Table:
 
     def foreign(self) -> InputError:
         """Return the error that refuses a file which this sweep did not write."""
-        return InputError(f"{self.path} was made with other settings, or is no sweep at all; write to another file")
+        return InputError(
+            f"{self.path} was made with other settings, or is not the file of a sweep; write to another file"
+        )
 
     def _lock(self) -> AbstractContextManager[object]:
         """Take the lock that keeps other sweeps from this file, and return a context manager that releases the lock.

@@ -133,7 +133,7 @@ def draw(
     """Draw a network.
 
     A wider line is a larger bond dimension, and a dashed stub is an edge that wraps around. Diamonds are isometries and
-    projectors. Pale vertices show how a lattice repeats: they are copies of its unit cell, or stand for many copies.
+    projectors. Pale vertices are repeats of a lattice's unit cell. A pale column may stand for many equal columns.
 
     The labels, colours, shapes and positions each come from a dict or from a function of the name. A vertex or an edge
     that the dict omits, or for which the function returns None, has no label and keeps its usual look and place.
@@ -147,8 +147,8 @@ def draw(
     highlight : Match or iterable of vertices
         These vertices, and the edges between them, are drawn in orange.
     labels : bool, dict or function, optional
-        The text for each vertex, which may be mathtext such as "$A_0$". True shows the names of the vertices, and of
-        the edges whose names are text. By default a small network shows those, unless it is a lattice.
+        The text for each vertex, which may be mathtext such as "$A_0$". True shows all vertex names, and the edge
+        labels that are strings. That is the default for a small network, unless it is a lattice.
     edge_labels : bool, dict or function, optional
         The text for each edge. True shows their names.
     color : dict or function, optional

@@ -136,7 +136,7 @@ def explore(network: Network, path: PathLike | None = None) -> Page:
     Raises
     ------
     InputError
-        If `network` is no network, or the file cannot be written.
+        If `network` is not a `Network`, or the file cannot be written.
 
     Examples
     --------

@@ -75,9 +75,9 @@ def levels(trace: Trace, axes: Any = None, ax: Any = None) -> Any:
 def singular_values(schedule: Schedule, network: Network, count: int = 16, ax: Any = None) -> Any:
     """Run a schedule, and plot how the singular values of one tensor flow under coarse-graining.
 
-    At each coarse-graining level, the tensor is the largest that the level's last contraction makes. It is read as a
-    matrix from the legs on one side of its diagonal to those on the other, and its singular values are divided by the
-    largest. Flat lines mean that the flow has reached a fixed point.
+    At each level, the plot takes the largest tensor from that level's last contraction. The legs of that tensor are
+    split into two groups, as in TRG, to form a matrix. The singular values of the matrix are divided by the largest.
+    Flat lines mean that the flow has reached a fixed point.
 
     Parameters
     ----------
@@ -318,7 +318,7 @@ def configuration(model: Any, states: Sequence[int], ax: Any = None) -> Any:
     Raises
     ------
     InputError
-        If the model has no sites and bonds, or `states` is not one of the model's states for each site.
+        If the model has no sites and bonds, or `states` does not give a valid state for every site.
 
     Examples
     --------

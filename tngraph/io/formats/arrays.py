@@ -9,11 +9,11 @@ from ...errors import InputError
 from ...limits import require_memory, require_sites
 from ...linalg.einsum import Array
 from ...models.model import Model
+from ...tables import MOST_SHOWN
 from ..files import reporting_damage
 from ..source import BYTES_PER_BYTE, Source
 from ..store import INDEX, NPY, ZIP, array_of
 from ..terms import Entries, Terms, ising, of_matrix, require_entry_memory
-from ..text import MOST_NAMES_SHOWN
 from .matrix import dense_entries
 
 
@@ -40,7 +40,7 @@ def _arrays(source: Source) -> dict[str, Array]:
         return {"": array_of(source.data)}
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         if INDEX in archive.namelist():
-            raise InputError(f"{source.name} is a saved network and no model; open it with tg.load")
+            raise InputError(f"{source.name} is a saved network and not a model; open it with tg.load")
         if not any(name.endswith(".npy") for name in archive.namelist()):
             raise InputError(
                 f"{source.name} is a spreadsheet or another ZIP archive without NumPy's arrays, which we do not read; "
@@ -77,7 +77,7 @@ def read(source: Source, sign: str | None) -> Model:
     if terms is None:
         if len(arrays) != 1:
             raise InputError(
-                f"{source.name} holds the arrays {sorted(arrays)[:MOST_NAMES_SHOWN]}; "
+                f"{source.name} holds the arrays {sorted(arrays)[:MOST_SHOWN]}; "
                 "save one, with the fields on its diagonal"
             )
         (table,) = arrays.values()

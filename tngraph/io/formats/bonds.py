@@ -67,7 +67,7 @@ def _layout(source: Source) -> tuple[Row | None, int, int]:
         if (columns and row.line > columns.line) or (len(row.fields) == 3 and is_edge(row.fields)):
             raise source.error_at(
                 row.line,
-                f"{excerpt(row.content)} is no bond between numbered sites; "
+                f"{excerpt(row.content)} is not a bond between numbered sites; "
                 "put # before a title, or pass --format edges if sites have names",
             )
     has_three_names = columns is not None and len(columns.names) == 3

@@ -61,7 +61,7 @@ def _refuse_projection(source: Source, directives: Directives, count: int) -> No
     shown = {_literal(source, line, word, count) for line, words in directives["shown"] for word in words}
     for line, _ in directives["shown"] + directives["projected"]:
         if not shown.issuperset(range(1, count + 1)):
-            raise source.error_at(line, "this asks for a projected count, and we count whole models only")
+            raise source.error_at(line, "this asks for projected model counting, which is not supported")
 
 
 def _literal(source: Source, line: int, token: str, count: int) -> int:
@@ -112,7 +112,7 @@ def _energies(source: Source, directives: Directives, count: int) -> dict[int, A
             plain[0][0], "the file asks for a plain count, but has weights; write c t wmc, or drop them"
         )
     if unpaired := [literal for literal in weights if -literal not in weights]:
-        source.notes.append(f"{len(unpaired)} literals have a weight w and their negations none, which get 1 - w")
+        source.notes.append(f"{len(unpaired)} literals have a weight w; their unweighted negations get 1 - w")
     for literal in unpaired:
         if weights[literal] > 1:
             raise source.error_at(

@@ -9,12 +9,13 @@ import re
 from collections.abc import Iterator
 
 from ...models.model import Model
+from ...tables import MOST_SHOWN
 from ..columns import COUPLING, named_columns
 from ..labels import Edge, of_edges
 from ..rows import TITLE_LINES, VALUE, cells, is_edge, is_numeric, without_empty_end
 from ..source import HEAD, Source
 from ..terms import ising
-from ..text import MOST_NAMES_SHOWN, excerpt
+from ..text import excerpt
 
 # This matches a comment mark only at the start of a line or after a separator, so that a name may hold #, %, ! or //.
 _COMMENT = re.compile(r"(?<![^\s,;])(?:#|%|!|//)")
@@ -69,11 +70,11 @@ def recognises(source: Source) -> bool:
 def _weight(attributes: str, ignored: set[str]) -> str | None:
     """Return the text of the coupling in a dict of attributes, or None if the dict has no coupling.
 
-    The other keys are added to `ignored`, until that set has `MOST_NAMES_SHOWN` members.
+    The other keys are added to `ignored`, until that set has `MOST_SHOWN` members.
     """
     values = {key: value.strip() for key, value in _ATTRIBUTE.findall(attributes)}
     key = "weight" if "weight" in values else next(filter(COUPLING.fullmatch, values), None)
-    ignored.update(itertools.islice(sorted(values.keys() - {key}), MOST_NAMES_SHOWN - len(ignored)))
+    ignored.update(itertools.islice(sorted(values.keys() - {key}), MOST_SHOWN - len(ignored)))
     return None if key is None else values[key]
 
 

@@ -122,8 +122,8 @@ def read_square(source: Source) -> tuple[Sequence[Hashable], Entries]:
         source.notes.append(f"line {layout.start} numbers the columns")
     if len(table) != layout.width:
         raise InputError(
-            f"{source.name} has {len(table)} rows of {layout.width} numbers, so it is no square matrix; "
-            "if it lists bonds among other columns, name them on top, such as i j J note"
+            f"{source.name} has {len(table)} rows of {layout.width} numbers, so it is not a square matrix; "
+            "if it is a bond list with extra columns, name them on top, as in 'i j J note'"
         )
     if len(set(layout.names)) < len(layout.names):
         raise InputError(f"{source.name} has two rows of the same name")
