@@ -156,3 +156,9 @@ def quick_exact(problem: Problem) -> Setting | None:
     section = CrossSection.of(problem)
     is_quick = section and section.is_quick and fits_memory(BYTES_PER_ENTRY * section.states**2, "the transfer matrix")
     return Doubling("exact").setting(problem, None) if is_quick else None
+
+
+def quick_contraction(problem: Problem) -> Setting | None:
+    """Return the `Setting` of any exact run that is quick, or None. Unlike `quick_exact`, this searches for an order."""
+    method, hurried = Exact("exact"), replace(problem, max_seconds=QUICK_SECONDS / EXACT_SHARE)
+    return quick_exact(problem) or (method.setting(problem, None) if method.suits(hurried) else None)

@@ -3,7 +3,7 @@
 An antiferromagnet on an odd torus has such a wall. Its weight is tiny in every tensor that it crosses, so runs at any
 chi may all lose it, and then agree with each other. To find such a wall, the last few tensors of a run are laid side by
 side many times, which gives a torus that the order does fit. Its ln Z for each copy exceeds the run's by the cost of
-the wall.
+the wall. If there is a wall and the lattice is small, an exact contraction tells how much of the wall the run has lost.
 """
 
 import math
@@ -11,13 +11,14 @@ import math
 from ..errors import LimitError, announce
 from ..linalg.decompose import LONG_ROUNDING
 from ..methods import HOTRG
-from ..methods.method import Setting
+from ..methods.exact import quick_contraction
+from ..methods.method import Problem, Setting
 from ..methods.truncating import CoarseGraining
 from ..network import OFF_GRID, Axis, Network, coordinates, is_infinite, records
 from ..network.indexed import is_non_negative
 from ..network.placement import wraps
 from ..network.unroll import set_axis
-from ..schedules.widths import NARROW
+from .estimate import BESIDE_EXACT
 from .evaluate import Value, evaluate
 
 # To look for a domain wall, the coarse-grained torus is repeated this many times along an axis, so that any order with
@@ -48,12 +49,9 @@ class WallSearch:
     """Keep the last coarse-grained networks of a run that are still a torus, and look for a domain wall in them."""
 
     def __init__(self, network: Network, setting: Setting, is_wanted: bool) -> None:
-        self.setting, self.sides = setting, [axis.full_length for axis in network.axes]
+        self.network, self.setting, self.sides = network, setting, [axis.full_length for axis in network.axes]
         self.tori: dict[tuple[int, ...], Network] = {}  # by the axes along which each will be repeated
         may_lose = setting.chi and isinstance(setting.method, CoarseGraining) and not is_infinite(network)
-        # A wall that cuts a side of up to `NARROW` cells shows in the run with wider bonds. If that run is to be left
-        # out, the search must tell whether it is needed after all.
-        self.shortest = NARROW / 2 if setting.skips_wider else NARROW
         self.is_wanted = is_wanted and may_lose and not _is_ferromagnet(network)
 
     def watch(self, network: Network, is_last: bool) -> None:
@@ -64,7 +62,8 @@ class WallSearch:
         if not self.is_wanted:
             return
         self.sides = self.sides or [axis.full_length for axis in network.axes]
-        wide = [i for i, axis in enumerate(network.axes) if self.sides[i] > self.shortest and not axis.is_repeated]
+        # A side of two sites is summed over exactly by the first merge, so no wall across it can be lost.
+        wide = [i for i, axis in enumerate(network.axes) if self.sides[i] > 2 and not axis.is_repeated]
         if not wide:
             return
         if not is_last:  # the short side of a long torus is summed over before the run ends
@@ -91,7 +90,7 @@ class WallSearch:
         for i in axes:
             set_axis(repeated, i, Axis(torus.axes[i].length, COPIES))
         # A small chi will do for the repeated torus, since its bonds only need to hold the few ordered states.
-        rough = Setting(HOTRG, 4 if dimension > 2 else 6, dimension)
+        rough = Setting(HOTRG, max(2, 6 - 2 * (dimension - 2)), dimension)
         cost = evaluate(repeated, rough, "error estimate").log_z / COPIES ** len(axes) + torus.log_scale - value.log_z
         side = min(self.sides[i] for i in axes)
         area = math.prod(self.sides) / side
@@ -111,7 +110,10 @@ class WallSearch:
     def error(self, value: Value) -> float:
         """Return what a domain wall that the periodic boundary forces may add to the error of the run's ln Z."""
         try:
-            return max((self._error_along(axes, value) for axes in self.tori if value.sign), default=0.0)
+            may_have_lost = value.sign and self.setting.truncates(value.loss)
+            error = max((self._error_along(axes, value) for axes in self.tori if may_have_lost), default=0.0)
+            exact = error and quick_contraction(Problem(self.network))
+            return BESIDE_EXACT * value.distance(evaluate(self.network, exact, "error estimate")) if exact else error
         # The main value of ln Z is already computed, so a limit of time or memory in this extra run only gives a
         # warning.
         except LimitError as refusal:

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import replace
 
 from ..errors import announce, collected
 from ..limits import memory_limit
@@ -13,7 +12,6 @@ from ..methods.method import Setting
 from ..network import Network, beyond_doubles, is_infinite, site_count
 from ..network.graph import UNDERFLOW_FROM, UNRESOLVED_FROM
 from ..progress import bar
-from ..schedules.widths import NARROW
 from ..workers import sharing_with
 from .bounds import last_resort
 from .checks import is_approximate, least_error, warnings_for
@@ -42,8 +40,6 @@ def log_z_answer(network: Network, setting: Setting, estimate: bool, known: Mapp
             raise beyond_doubles(network.beta, setting.coupling.span, remark, UNRESOLVED_FROM)
         error = log_z_error(network, setting, value, known) if estimate else None
         of_wall = walls.error(value)
-        if of_wall and setting.skips_wider and min(walls.sides) <= NARROW:  # the wider run can measure such a wall
-            return log_z_answer(network, replace(setting, skips_wider=False), estimate, known)
     has_wall = of_wall > min(error or 0.0, 1)
     warnings += [*([FORCED_WALL] if has_wall else []), *warnings_for(network, setting, value, error)]
     error = None if error is None else max(error + of_wall + network.discarded, least_error(network, setting, value))

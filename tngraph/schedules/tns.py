@@ -37,7 +37,7 @@ from .hotrg import hotrg_level
 from .simplify import on_graph, prune
 from .symmetry import ChargeBasis
 from .tns_graph import graph_levels
-from .widths import MEASURING, NARROW, Options, Purpose, largest_at_end, level_bonds, unfitted_bond
+from .widths import MEASURING, Options, Purpose, largest_at_end, level_bonds, unfitted_bond
 
 
 def _lattice_levels(start: Network, options: Options, parities: list[int], coupling: Coupling) -> Schedule:
@@ -66,12 +66,7 @@ def _lattice_levels(start: Network, options: Options, parities: list[int], coupl
             project_and_merge(dimension, bonds, is_uniform), balance(coupling.sweeps), *map(corrected, fits), seams
         )
 
-    # A thin slab gains nothing from blocks. And with whole multiplets, the runs at neighbouring bond dimensions would
-    # often keep the same states, which hides a domain wall that they all lose.
-    is_thin = min(axis.full_length for axis in start.axes) < NARROW / 2
-    return Sequence(
-        Sequence() if is_thin else ChargeBasis(), Repeat(Choose(level), until=is_small(largest_at_end(options, start)))
-    )
+    return Sequence(ChargeBasis(), Repeat(Choose(level), until=is_small(largest_at_end(options, start))))
 
 
 def skeletonization(options: Options, parities: list[int], shift: bool) -> Schedule:
