@@ -6,7 +6,7 @@ Each level halves the lattice in every direction:
 2. Merge each block into one vertex.
 3. At strong coupling, change the gauge of each bond so that each state weighs the same at both ends.
 4. Skeletonize every second plaquette or cube along each axis, which narrows its edges to chi.
-5. With disorder, also skeletonize the plaquettes or cubes that close a ring of odd length.
+5. Also skeletonize the plaquettes or cubes that close a ring of odd length.
 6. On a uniform lattice of three or more dimensions, correct ln Z for the loops that step 4 has cut.
 
 Beyond three dimensions a whole cell is too large to fit. A level then halves one axis at a time, and after each axis it
@@ -56,7 +56,7 @@ def _lattice_levels(start: Network, options: Options, parities: list[int], coupl
         if dimension > 3:
             narrow = Sequence(balance(coupling.sweeps), corrected(skeletonize_plaquettes(dimension, bonds, is_uniform)))
             return Sequence(*(Sequence(halve([axis], bonds.intermediate), narrow) for axis in range(dimension)))
-        seams = Sequence() if is_uniform else skeletonize_seams(bonds)
+        seams = skeletonize_seams(bonds)
         is_plain_plane = dimension == 2 and not is_uniform and not coupling.sweeps and parities == [1]
         # Project, merge and skeletonize as usual, but a few plaquettes at a time, which takes less memory.
         if is_plain_plane and (at_once := cells_at_once(network, bonds)):
