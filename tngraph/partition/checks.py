@@ -31,8 +31,15 @@ CLAIMS_EXACTNESS = SAME_NUMBER
 NEXT_TO_NOTHING = 1e-6
 # A difference in ln Z is taken seriously once it is this many times the rounding error.
 ABOVE_ROUNDING = 100
+# An error bar of ln Z that is this many times the sum of all truncation errors shows that states of tiny weight matter.
+# A cold spin glass reaches about a tenth of this.
+AMPLIFIED = 1000
 
 ADVICE = "; raise chi or try another method."
+HIDDEN_STATES = (
+    "Z depends on states of tiny weight, as when opposite fields force a domain wall. All runs may miss some of those "
+    "states, so even this error may be too small."
+)
 CANCELLATION = "Terms cancel almost to rounding, so the answer cannot be trusted."
 
 
@@ -123,6 +130,8 @@ def warnings_for(network: Network, setting: Setting, value: Value, error: float 
     elif error is None and setting.coupling.is_strong:
         yield "At couplings this strong the error can be large at any chi, and only the error estimate shows it."
     # At strong coupling, an error of ln Z above 1 means that some runs have lost dominant configurations altogether.
-    # There may be others that every run has lost.
+    # There may be others that every run has lost. The same holds if the error is far more than the truncations explain.
     if setting.coupling.is_strong and (error or 0) > 1:
         yield "At couplings this strong the runs may all miss the same states, so even this error may be too small."
+    elif setting.chi and math.inf > (error or 0) > max(DISAGREEMENT, AMPLIFIED * value.loss.discarded):
+        yield HIDDEN_STATES

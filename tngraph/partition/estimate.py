@@ -61,7 +61,7 @@ RARE_STATE = 10.0
 # rounding errors come in rare large jumps, so the change in that run counts this many times.
 STRONG_ROUNDING = 30.0
 # If the narrower run alone gives a relative error bar above this, it has lost whole states, such as some of the ordered
-# phases, and says little about the main run. A plane then gets its wider run after all. In 3D that would take minutes.
+# phases, and says little about the main run.
 TOO_ROUGH = 1e-3
 # An observable gets a warning if its error is above this fraction of its size, or of 1 if that is larger.
 UNRELIABLE = 0.05
@@ -133,6 +133,21 @@ def _attempt(read: Callable[[Setting], Reading], setting: Setting) -> Reading | 
         return None
 
 
+def _needs_wider(setting: Setting, first: Reading, narrower: Reading, errors: Mapping[str, float], share: float) -> bool:
+    """Say whether the run with narrower bonds says too little about the main run, so that a wider run is needed too.
+
+    That is so if the narrower run has lost whole states. Either its error bars, `errors`, are then very wide, or a
+    quantity changes by more than this `share` of all truncation errors together, as it does if the boundary forces a
+    domain wall. In 3D the wider run would take minutes, and is never made.
+    """
+    explained = share * (first.loss.discarded + narrower.loss.discarded)
+    return setting.dimension == 2 and any(
+        (errors[name] > TOO_ROUGH * _size(x) and not setting.is_mild)
+        or distance(x, narrower.values[name]) > explained + LONG_ROUNDING * _size(x)
+        for name, x in first.values.items()
+    )
+
+
 def compare(
     problem: Problem, setting: Setting, first: Reading, read: Callable[[Setting], Reading], floor: Callable[..., float]
 ) -> tuple[dict[str, float], float]:
@@ -158,8 +173,9 @@ def compare(
     # distance to the narrower run is therefore not scaled down by the ratio of discarded weights.
     if narrower and not wider and (problem.wants_averages or not setting.is_mild):
         errors = spread(Reading(first.values), narrower=narrower)
-    is_optional = setting.skips_wider and setting.dimension == 2 and not setting.is_mild
-    if is_optional and any(error > TOO_ROUGH * _size(first.values[name]) for name, error in errors.items()):
+    # A domain wall across a narrow lattice is short, so it amplifies the truncation errors less than on a wide one.
+    is_narrow = any(axis.full_length <= NARROW for axis in network.axes)
+    if setting.skips_wider and narrower and _needs_wider(setting, first, narrower, errors, FIRST_ORDER if is_narrow else 1):
         return compare(problem, replace(setting, skips_wider=False), first, read, floor)
     # At strong coupling, errors come in rare large jumps. One more run, which truncates other bonds at the same chi,
     # may catch such a jump.
@@ -167,7 +183,6 @@ def compare(
         more = spread(first, _attempt(read, replace(setting, shift=True)))
         errors = {name: error + more[name] for name, error in errors.items()}
 
-    is_narrow = any(axis.full_length <= NARROW for axis in network.axes)
     first_order = FIRST_ORDER * untested.discarded + min(untested.discarded, UNRESOLVED_ERROR * full_size(network))
     least = floor(math.sqrt(loss.weight * untested.weight), first_order if is_narrow or not wider else 0.0)
     if untested.weight and not (wider or narrower):

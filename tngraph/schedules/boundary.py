@@ -40,18 +40,15 @@ def _require_open_plane(network: Network) -> None:
 def rows_of(network: Network, shift: bool = False) -> list[Row]:
     """Return the rows of an open plane in the order of the sweep. They run along the shorter side.
 
-    With `shift`, the sweep is to truncate in other places. The rows then run along the longer side. On a narrow strip
-    that would cost too much, so the rows stay along the shorter side, but come in reverse order.
+    With `shift` they run along the longer side instead. A sweep loses a domain wall that is parallel to its rows, and
+    keeps a wall that crosses them, so only a sweep in the other direction can check the first.
     """
     grid = Grid(network)
     _require_open_plane(network)
     width, height = grid.shape
     rows = [tuple(grid.at[x, y][0] for x in range(width)) for y in range(height)]
     columns = list(zip(*rows, strict=True))
-    short, long = (rows, columns) if width <= height else (columns, rows)
-    if not shift:
-        return short
-    return long if len(short) <= 2 * len(long) or len(long) > NARROW // 2 else [row[::-1] for row in short[::-1]]
+    return rows if (width <= height) != shift else columns
 
 
 def absorb(pairs: list[tuple[Row, Row]], chi: int) -> Schedule:
