@@ -189,7 +189,7 @@ def test_the_benchmark_of_the_error_bar_gives_a_ratio_for_each_run(capsys):
 
 def test_the_everyday_benchmark_gives_a_ratio_for_each_run(capsys):
     everyday.main(is_small=True)
-    assert len(re.findall(r"\| \d+\.\d \|$", capsys.readouterr().out, re.MULTILINE)) == 10
+    assert len(re.findall(r"\| \d+\.\d \|$", capsys.readouterr().out, re.MULTILINE)) == 11
 
 
 @pytest.mark.slow

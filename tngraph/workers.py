@@ -4,6 +4,7 @@ The *outcome* of a job is what its worker returned, or else the exception that k
 """
 
 import itertools
+import logging
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from contextlib import contextmanager, nullcontext
@@ -116,6 +117,8 @@ def results_of(
         yield from on_executor(executor, work, jobs)
         return
     with _connected(executor) if isinstance(executor, str) else nullcontext(executor) as client:
+        if not client.nthreads():  # a cluster that scales itself starts so, and that is no error
+            logging.getLogger("tngraph").warning("The Dask cluster has no workers, so the jobs wait until one joins.")
         yield from on_executor(client.get_executor(pure=False), work, jobs, check=check)
 
 

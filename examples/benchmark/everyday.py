@@ -25,11 +25,13 @@ def plane(side, power_of_two, glass_side):
     easy, glass = square(power_of_two), partial(run, square(glass_side), 1.0, coupling="gaussian")
     large_glass = partial(run, square(2 * glass_side), 1.0, coupling="gaussian")
     frustrated = [run(triangular(n), 1.0, coupling=-1.0) for n in (side, power_of_two)]
+    critical = [run(triangular(n), 0.27) for n in (side, power_of_two)]
     bonds = [(0, 0, step) for step in ((1, 0), (0, 1), (1, 1), (1, -1))]
     j1_j2 = partial(run, Lattice((glass_side // 4, glass_side), [(0, 0)], bonds), 0.5, coupling=[1, 1, -0.3, -0.3])
     energy = run(easy, 0.44, "energy")
     return [
         (f"square, {side} a side", run(square(side), 0.44), power_of_two, run(easy, 0.44)),
+        (f"triangular, {side} a side", critical[0], power_of_two, critical[1]),
         (f"triangular antiferromagnet, {side}", frustrated[0], power_of_two, frustrated[1]),
         (f"square, {side}, open, `energy`", run(square(side, False), 0.44, "energy"), f"{power_of_two}, torus", energy),
         (f"square, {power_of_two}, `specific_heat`", run(easy, 0.44, "specific_heat"), "`energy`", energy),
@@ -61,7 +63,7 @@ def seconds(function, enough):
 def main(is_small):
     print("| run | seconds | beside | seconds | ratio |\n" + "|---" * 5 + "|")
     for name, hard, neighbour, easy in (
-        plane(5, 4, 4) + space(3, 2) if is_small else plane(1000, 1024, 32) + space(50, 64)
+        plane(5, 4, 4) + space(3, 2) if is_small else plane(1001, 1024, 32) + space(50, 64)
     ):
         slow, quick = (seconds(function, 0 if is_small else ENOUGH) for function in (hard, easy))
         print(f"| {name} | {slow:.1f} | {neighbour} | {quick:.1f} | {slow / quick:.1f} |", flush=True)

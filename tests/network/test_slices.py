@@ -115,6 +115,16 @@ def test_a_malformed_address_is_refused_before_any_client_is_made(monkeypatch):
 
 
 @pytest.mark.slow
+def test_a_cluster_without_workers_says_that_the_jobs_wait(caplog):
+    distributed = pytest.importorskip("distributed")
+    model, right = glass()
+    with distributed.LocalCluster(**LOCAL | {"n_workers": 0}) as cluster, distributed.Client(cluster) as client:
+        cluster.adapt(minimum=0, maximum=1, interval="200ms")
+        assert solved(model, client).log_z == pytest.approx(right, rel=1e-13)
+    assert "has no workers" in caplog.text
+
+
+@pytest.mark.slow
 def test_dask_survives_a_killed_worker_and_serves_the_command_line(capsys):
     distributed = pytest.importorskip("distributed")
     model, right = glass()

@@ -6,11 +6,13 @@ import math
 import numpy as np
 import pytest
 from answers import ising_log_z
+from exact import narrow_torus_log_z
 
 import tngraph as tg
 from tngraph.errors import Overtime
-from tngraph.lattices import square, triangular
-from tngraph.models import Ising
+from tngraph.lattices import cubic, square, triangular
+from tngraph.models import Ising, Pairwise
+from tngraph.network.pinning import with_aligned_fields
 
 
 def walled(width, height, beta):
@@ -102,3 +104,114 @@ def test_a_wall_along_a_long_torus_is_covered_and_warned_of(size, beta, right):
     with pytest.warns(tg.AccuracyWarning, match="domain wall"):
         result = tg.solve(Ising(square(size), -1), beta)
     assert 1 < abs(result.log_z - right) < result.error
+
+
+@pytest.mark.slow
+def test_a_wall_across_a_narrow_disordered_torus_is_covered_and_warned_of():
+    couplings = -1 + 0.05 * np.random.default_rng(2).normal(size=(120, 9, 2))
+    with pytest.warns(tg.AccuracyWarning, match="domain wall"):
+        result = tg.solve(Ising(square((9, 120)), couplings.ravel()), 1.0, method="tns", chi=4)
+    assert 0.5 < abs(result.log_z - narrow_torus_log_z(9, couplings, 1.0)) < result.error < 50
+
+
+@pytest.mark.filterwarnings("ignore::tngraph.AccuracyWarning")
+@pytest.mark.parametrize(
+    ("lattice", "beta", "method", "chi"),
+    [
+        (cubic((2, 4, 5)), 1.0, "tns", 2),
+        (cubic((2, 4, 7)), 1.26, "hotrg", 5),
+        (cubic((3, 4, 4)), 1.32, "hotrg", 5),
+        (cubic((3, 4, 4)), 1.9, "tns", 2),
+        (square((7, 8)), 1.64, "btrg", 8),
+        (square((8, 5)), 1.12, "hotrg", 6),
+    ],
+)
+def test_a_wall_across_a_short_side_is_covered_by_a_tight_bar(lattice, beta, method, chi):
+    network = Ising(lattice, -1).network(beta)
+    result, exact = tg.log_partition(network, method, chi), tg.log_partition(network, "exact", estimate=False)
+    assert 1e-5 < abs(result.log_z - exact.log_z) < result.error < 10
+
+
+def between_fields(size, field, periodic=False):
+    """A ferromagnet whose first and last layers lie in opposite fields."""
+    fields = np.zeros(size[::-1])
+    fields[0], fields[-1] = field, -field
+    return Ising((square if len(size) == 2 else cubic)(size, periodic), field=fields.ravel())
+
+
+@pytest.mark.filterwarnings("ignore::tngraph.AccuracyWarning")
+@pytest.mark.parametrize(
+    ("size", "beta", "method", "chi"),
+    [
+        ((12, 90), 1.72, "boundary", 24),
+        ((10, 104), 0.89, "boundary", 4),
+        ((10, 40), 1.89, "boundary", 4),
+        ((10, 104), 0.76, "tns", 4),
+        ((12, 90), 1.18, "tns", 4),
+    ],
+)
+def test_a_wall_that_may_lie_anywhere_along_a_strip_is_covered(size, beta, method, chi):
+    model = between_fields(size, 1.0)
+    result = tg.solve(model, beta, method=method, chi=chi)
+    exact = ising_log_z(model.lattice, np.ones(len(model.lattice.bonds)), beta, model.fields)
+    assert 1e-6 < abs(result.log_z - exact) < result.error < 30 and not result.exact
+
+
+@pytest.mark.filterwarnings("ignore::tngraph.AccuracyWarning")
+@pytest.mark.parametrize(("method", "beta"), [("boundary", 1.4), ("tns", 1.18)])
+def test_so_is_a_wall_that_flipped_spins_hide(method, beta):
+    """Flipping spins at random changes the couplings and the fields, and not Z."""
+    plain = between_fields((12, 90), 1.0)
+    lattice, flips = plain.lattice, np.random.default_rng(0).choice([1, -1], plain.sites)
+    result = tg.solve(Ising(lattice, flips[lattice.bonds].prod(axis=1), flips * plain.fields), beta, (), method, 4)
+    assert (
+        1e-4 < abs(result.log_z - ising_log_z(lattice, np.ones(len(lattice.bonds)), beta, plain.fields)) < result.error
+    )
+
+
+def test_a_sweep_says_so_if_the_other_direction_finds_a_wall():
+    with pytest.warns(tg.AccuracyWarning, match="states of tiny weight"):
+        result = tg.solve(between_fields((12, 90), 1.0), 1.72, "spins", method="boundary")
+    # The wall lies anywhere with equal probability, so the mean spin falls linearly from one end to the other.
+    profile = np.reshape(result.spins, (90, 12))[:, 6]
+    assert 0.1 < np.abs(profile - np.linspace(1, -1, 90)).max() < result.observable_errors["spins"]
+
+
+def test_a_sweep_whose_check_does_not_fit_the_memory_still_answers():
+    model = Ising(square((12, 400), periodic=False), "gaussian")
+    with pytest.warns(tg.AccuracyWarning, match="lacks a run"):
+        result = tg.solve(model, 1.0, method="boundary", max_memory="12M")
+    assert result.log_z == pytest.approx(ising_log_z(model.lattice, model.couplings, 1.0), rel=1e-10)
+
+
+@pytest.mark.slow
+def test_a_flat_wall_between_opposite_faces_of_a_cube_is_covered_and_warned_of():
+    """At this temperature only single spins flip, and the wall is flat and lies between any two of the 12 layers."""
+    beta, model = 0.9, between_fields((6, 6, 12), 3.0, (True, True, False))
+    with pytest.warns(tg.AccuracyWarning, match="Opposite fields"):
+        result = tg.solve(model, beta, method="tns", chi=2)
+    exact = beta * (len(model.lattice.bonds) + 2 * 36 * 3.0 - 2 * 36) + math.log(11)  # good to 0.1
+    assert 1 < abs(result.log_z - exact) < result.error
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("fields", ["opposite, but hot", "equal", "scattered"])
+def test_fields_that_force_no_long_wall_give_no_warning(fields):
+    lattice, field = square(32, periodic=False), np.zeros((32, 32))
+    if fields == "scattered":
+        field = np.random.default_rng(0).choice([0, 2, -2], field.shape, p=[0.8, 0.1, 0.1])
+    else:
+        field[0], field[-1] = 1, 1 if fields == "equal" else -1
+    beta = 0.3 if "hot" in fields else 1.0
+    assert tg.solve(Ising(lattice, field=field.ravel()), beta, method="tns", chi=4).error < 0.02
+
+
+def test_opposite_fields_on_a_potts_model_are_recognised():
+    lattice, fields = square((4, 6), periodic=False), np.zeros((6, 4, 3))
+    fields[0, :, 1] = fields[-1, :, 2] = 1
+    pinned, aligned = (
+        Pairwise(lattice, -np.eye(3), -own.reshape(-1, 3)).network(1.0)
+        for own in (fields, fields.sum(axis=2, keepdims=True) * [1, 0, 0])
+    )
+    assert with_aligned_fields(aligned) is None
+    assert with_aligned_fields(pinned).contract() == pytest.approx(aligned.contract(), rel=1e-12)

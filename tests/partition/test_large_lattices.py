@@ -85,19 +85,6 @@ def test_anything_else_gets_a_wider_run(factors, model, options):
     assert max(factors) > 1
 
 
-@pytest.mark.filterwarnings("error")
-def test_a_wall_across_a_narrow_disordered_torus_brings_back_the_wider_run(factors):
-    couplings = -1 + 0.05 * np.random.default_rng(2).normal(size=(120, 9, 2))
-    result = tg.solve(Ising(square((9, 120)), couplings.ravel()), 1.0, method="tns", chi=4)
-    assert max(factors) > 1 and 0.5 < abs(result.log_z - narrow_torus_log_z(9, couplings, 1.0)) < result.error < 50
-
-
-def test_a_wall_across_a_thin_slab_is_covered():
-    network = Ising(cubic((2, 4, 5)), -1).network(1.0)
-    result, exact = tg.log_partition(network, "tns", 2), tg.log_partition(network, "exact", estimate=False)
-    assert 1e-3 < abs(result.log_z - exact.log_z) < result.error
-
-
 def test_no_exact_contraction_is_planned_for_a_long_torus_that_is_too_wide(monkeypatch):
     planned, plan = [], exact_module.planned
     monkeypatch.setattr(exact_module, "planned", lambda *args, **more: planned.append(1) or plan(*args, **more))

@@ -159,6 +159,9 @@ def quick_exact(problem: Problem) -> Setting | None:
 
 
 def quick_contraction(problem: Problem) -> Setting | None:
-    """Return the `Setting` of any exact run that is quick, or None. Unlike `quick_exact`, this searches for an order."""
-    method, hurried = Exact("exact"), replace(problem, max_seconds=QUICK_SECONDS / EXACT_SHARE)
+    """Return the `Setting` of an exact run that is predicted to take a few seconds at most, or None if there is none.
+
+    Unlike `quick_exact`, this searches for an order of contraction, so it serves lattices with disorder too.
+    """
+    method, hurried = Exact("exact"), replace(problem, max_seconds=4 * QUICK_SECONDS / EXACT_SHARE)
     return quick_exact(problem) or (method.setting(problem, None) if method.suits(hurried) else None)

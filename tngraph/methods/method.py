@@ -21,6 +21,7 @@ from ..network import Network, edge_ends, exact, faintest, full_size, is_infinit
 from ..network.exact import PLANNED_UP_TO
 from ..network.graph import UNDERFLOW_FROM
 from ..network.indexed import is_non_negative, widest_span
+from ..network.pinning import with_aligned_fields
 from ..progress import bar, deadline
 from ..rewrite.engine import Run, Schedule, run
 from ..rewrite.trace import Loss
@@ -108,8 +109,8 @@ class Problem:
     def is_large_lattice(self) -> bool:
         """Whether the network is a wide lattice of two or three dimensions with many sites.
 
-        A short side can force a domain wall into an ordered phase, and only a run with wider bonds, or with shifted
-        blocks, may find it. A uniform lattice cannot be shifted, so it must be wide enough for the search for walls.
+        On a narrow lattice the truncation errors do not average out, and only a run with wider bonds, or with shifted
+        blocks, shows their effect. A uniform lattice cannot be shifted, so it must be wider than a disordered one.
         """
         if self.dimension not in (2, 3) or (self.network.sites or full_size(self.on_lattice)) < LARGE_LATTICE:
             return False
@@ -217,10 +218,12 @@ class Method:
         """Say whether the error estimate does without its comparison run at a wider bond dimension.
 
         On a large lattice that run would take several times as long as the answer. At a very small chi it is cheap, and
-        the narrower run alone would say little.
+        the narrower run alone would say little. Nor would it in a plane where opposite fields force a domain wall.
         """
         is_large = bool(problem.estimate and self.mild_span) and problem.is_large_lattice
-        return is_large and chi >= (4 if problem.dimension == 2 else 2)
+        if is_large and problem.dimension == 2:
+            return chi >= 4 and with_aligned_fields(problem.on_lattice) is None
+        return is_large and chi >= 2
 
     def is_mild(self, problem: Problem) -> bool:
         """Say whether the many truncation errors on a large lattice average out, so that none matters much alone."""

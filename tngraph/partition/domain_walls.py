@@ -1,9 +1,14 @@
-"""Find a domain wall that the boundary of a torus forces into an ordered phase.
+"""Find a domain wall that the boundary of a lattice forces into an ordered phase.
 
-An antiferromagnet on an odd torus has such a wall. Its weight is tiny in every tensor that it crosses, so runs at any
-chi may all lose it, and then agree with each other. To find such a wall, the last few tensors of a run are laid side by
-side many times, which gives a torus that the order does fit. Its ln Z for each copy exceeds the run's by the cost of
-the wall. If there is a wall and the lattice is small, an exact contraction tells how much of the wall the run has lost.
+An antiferromagnet on an odd torus has such a wall, and so has a ferromagnet between opposite fields. The wall's weight
+is tiny in every tensor that it crosses, so runs at any chi may all lose it, and then agree with each other. To find a
+wall, the run's ln Z is compared with that of a lattice which the order does fit:
+
+- For a torus, the last few tensors of the run are laid side by side many times.
+- Opposite fields are turned so that they all point the same way.
+
+The difference in ln Z is the *cost* of the wall. If there is a wall and the lattice is small, an exact contraction
+tells how much of the wall the run has lost.
 """
 
 import math
@@ -15,7 +20,7 @@ from ..methods.exact import quick_contraction
 from ..methods.method import Problem, Setting
 from ..methods.truncating import CoarseGraining
 from ..network import OFF_GRID, Axis, Network, coordinates, is_infinite, records
-from ..network.indexed import is_non_negative
+from ..network.pinning import favoured_states, with_aligned_fields
 from ..network.placement import wraps
 from ..network.unroll import set_axis
 from .estimate import BESIDE_EXACT
@@ -24,35 +29,46 @@ from .evaluate import Value, evaluate
 # To look for a domain wall, the coarse-grained torus is repeated this many times along an axis, so that any order with
 # a period of 2, 3 or 4 cells fits it.
 COPIES = 12
-# A torus has a domain wall if its ln Z lies at least this far below ln Z per copy of a torus tiled with many copies of
-# it. On a long torus the difference is first divided by the aspect ratio. A smaller difference may only be the log of
-# the number of ordered states.
+# A lattice has a domain wall if the cost is at least this. On a long torus the cost is first divided by the aspect
+# ratio. A smaller cost may only be the log of the number of ordered states.
 LEAST_WALL = 3.0
-# In the test for a ferromagnet, an entry of at least this fraction of its tensor's largest entry counts as the largest.
-NEARLY_ONE = 0.999
 
 FORCED_WALL = (
     "The ordered pattern does not fit the periodic boundaries, which forces a domain wall. Truncation may miss that "
     "wall, in log Z and in all averages. Choose sides and boundary bonds that fit the pattern, such as even sides."
 )
+PINNED_WALL = (
+    "Opposite fields force a domain wall. Coarse-graining may miss that wall, in log Z and in all averages. On a plane "
+    "with open boundaries, try the method boundary."
+)
 
 
-def _is_ferromagnet(network: Network) -> bool:
-    """Say whether no weight is negative, and one state on all edges gives every tensor its largest entry."""
-    tensors = [vertex.tensor for vertex in records(network).values()]
-    states = min((dim for tensor in tensors for dim in tensor.shape), default=0)
-    is_aligned = (all(t[(s,) * t.ndim] >= NEARLY_ONE * t.max() for t in tensors) for s in range(states))
-    return is_non_negative(network) and any(is_aligned)
+def _amplified(cost: float, value: Value) -> float:
+    """Return how much a run's truncations may have changed its ln Z, `value`, through a domain wall of this cost.
+
+    The wall has the Boltzmann weight exp(-cost). A truncation, or rounding in the fits, may change that weight by as
+    much as its own error. That changes ln Z by about the ratio of the two weights.
+    """
+    return 0.0 if cost < LEAST_WALL else max(value.loss.largest, LONG_ROUNDING) * math.exp(min(cost, 100))
 
 
 class WallSearch:
-    """Keep the last coarse-grained networks of a run that are still a torus, and look for a domain wall in them."""
+    """The search for a domain wall that one run may have lost.
+
+    During the run, it keeps the last coarse-grained networks that are still a torus. Afterwards, `error` compares the
+    run's ln Z with that of each lattice which the order fits.
+    """
 
     def __init__(self, network: Network, setting: Setting, is_wanted: bool) -> None:
         self.network, self.setting, self.sides = network, setting, [axis.full_length for axis in network.axes]
         self.tori: dict[tuple[int, ...], Network] = {}  # by the axes along which each will be repeated
         may_lose = setting.chi and isinstance(setting.method, CoarseGraining) and not is_infinite(network)
-        self.is_wanted = is_wanted and may_lose and not _is_ferromagnet(network)
+        favoured = favoured_states(network) if is_wanted and may_lose else []
+        # A ferromagnet has no wall if one state suits all its tensors.
+        self.is_wanted = is_wanted and may_lose and not (favoured and set.intersection(*favoured))
+        may_be_pinned = self.is_wanted and favoured and setting.dimension
+        self.aligned = with_aligned_fields(Problem(network).on_lattice) if may_be_pinned else None
+        self.warning = PINNED_WALL if self.aligned else FORCED_WALL
 
     def watch(self, network: Network, is_last: bool) -> None:
         """Look at the network after a step of the run, and keep a copy if it is a small torus.
@@ -97,26 +113,30 @@ class WallSearch:
         # Even without a domain wall, ln Z of a critical phase differs by a little for each square piece of a long
         # torus. So the cost is taken per such piece.
         pieces = max(1.0, area / side ** (dimension - 1))
-        if (each := cost / pieces) < LEAST_WALL:
-            return 0.0
-        # In each piece, the domain wall has the Boltzmann weight exp(-each). A truncation, or rounding in the fits, may
-        # add a spurious weight as large as its own error. That changes ln Z by about the ratio of the two weights.
-        error = pieces * max(value.loss.largest, LONG_ROUNDING) * math.exp(min(each, 100))
-        # On a long torus, exp(-each) sums over the many positions of the wall. The weight at one position is smaller by
+        error = pieces * _amplified(cost / pieces, value)
+        # On a long torus, the wall's weight sums over its many positions. The weight at one position is smaller by
         # about the aspect ratio, so a spurious weight matters that much more.
         error *= max(1.0, side / min(self.sides))
         return min(error, max(self.setting.coupling.span * area * len(axes), cost))
 
+    def _error_between_fields(self, aligned: Network, value: Value) -> float:
+        """Return the error of the run's ln Z, `value`, from a domain wall that the lattice `aligned` does not have."""
+        cost = evaluate(aligned, self.setting, "error estimate").log_z - value.log_z
+        widest_layer = math.prod(self.sides) / min(self.sides)
+        return min(_amplified(cost, value), max(self.setting.coupling.span * widest_layer, cost))
+
     def error(self, value: Value) -> float:
-        """Return what a domain wall that the periodic boundary forces may add to the error of the run's ln Z."""
+        """Return what a domain wall that the boundary forces may add to the error of the run's ln Z."""
+        error = 0.0
         try:
-            may_have_lost = value.sign and self.setting.truncates(value.loss)
-            error = max((self._error_along(axes, value) for axes in self.tori if may_have_lost), default=0.0)
-            exact = error and quick_contraction(Problem(self.network))
-            return BESIDE_EXACT * value.distance(evaluate(self.network, exact, "error estimate")) if exact else error
+            if value.sign and self.setting.truncates(value.loss):
+                between_fields = self._error_between_fields(self.aligned, value) if self.aligned else 0.0
+                error = max([between_fields, *(self._error_along(axes, value) for axes in self.tori)])
+            if error and (exact := quick_contraction(Problem(self.network))):
+                error = BESIDE_EXACT * value.distance(evaluate(self.network, exact, "error estimate"))
         # The main value of ln Z is already computed, so a limit of time or memory in this extra run only gives a
         # warning.
         except LimitError as refusal:
             lacking = f"The run that looks for a forced domain wall did not fit the {refusal.resource}"
             announce([f"{lacking}, so the error may be too small."])
-            return 0.0
+        return error

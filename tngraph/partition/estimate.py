@@ -129,18 +129,19 @@ def _attempt(read: Callable[[Setting], Reading], setting: Setting) -> Reading | 
     try:
         return read(setting)
     except LimitError as error:
-        announce([f"The error estimate lacks a run at chi = {setting.bond}, which did not fit the {error.resource}."])
+        which = f"a run at chi = {setting.bond}" if setting.chi else "its second run"
+        announce([f"The error estimate lacks {which}, which did not fit the {error.resource}."])
         return None
 
 
-def _needs_wider(setting: Setting, first: Reading, narrower: Reading, errors: Mapping[str, float], share: float) -> bool:
+def _needs_wider(setting: Setting, first: Reading, narrower: Reading, errors: Mapping[str, float]) -> bool:
     """Say whether the run with narrower bonds says too little about the main run, so that a wider run is needed too.
 
     That is so if the narrower run has lost whole states. Either its error bars, `errors`, are then very wide, or a
-    quantity changes by more than this `share` of all truncation errors together, as it does if the boundary forces a
-    domain wall. In 3D the wider run would take minutes, and is never made.
+    quantity changes by more than all truncation errors together, as it does if the boundary forces a domain wall.
+    In 3D the wider run would take minutes, and is never made.
     """
-    explained = share * (first.loss.discarded + narrower.loss.discarded)
+    explained = first.loss.discarded + narrower.loss.discarded
     return setting.dimension == 2 and any(
         (errors[name] > TOO_ROUGH * _size(x) and not setting.is_mild)
         or distance(x, narrower.values[name]) > explained + LONG_ROUNDING * _size(x)
@@ -173,9 +174,7 @@ def compare(
     # distance to the narrower run is therefore not scaled down by the ratio of discarded weights.
     if narrower and not wider and (problem.wants_averages or not setting.is_mild):
         errors = spread(Reading(first.values), narrower=narrower)
-    # A domain wall across a narrow lattice is short, so it amplifies the truncation errors less than on a wide one.
-    is_narrow = any(axis.full_length <= NARROW for axis in network.axes)
-    if setting.skips_wider and narrower and _needs_wider(setting, first, narrower, errors, FIRST_ORDER if is_narrow else 1):
+    if setting.skips_wider and narrower and _needs_wider(setting, first, narrower, errors):
         return compare(problem, replace(setting, skips_wider=False), first, read, floor)
     # At strong coupling, errors come in rare large jumps. One more run, which truncates other bonds at the same chi,
     # may catch such a jump.
@@ -183,6 +182,7 @@ def compare(
         more = spread(first, _attempt(read, replace(setting, shift=True)))
         errors = {name: error + more[name] for name, error in errors.items()}
 
+    is_narrow = any(axis.full_length <= NARROW for axis in network.axes)
     first_order = FIRST_ORDER * untested.discarded + min(untested.discarded, UNRESOLVED_ERROR * full_size(network))
     least = floor(math.sqrt(loss.weight * untested.weight), first_order if is_narrow or not wider else 0.0)
     if untested.weight and not (wider or narrower):
@@ -249,7 +249,8 @@ def log_z_error(network: Network, setting: Setting, value: Value, known: Mapping
         # others.
         goes_another_way = bool(loss.largest) and not isinstance(method, CoarseGraining) and method.can_shift(network)
         other = (setting.chi and quick_exact(Problem(network))) or replace(setting, shift=goes_another_way)
-        change = value.distance(evaluate(disturbed(network), other, "error estimate"))
+        again = _attempt(lambda own: Reading({"log_z": evaluate(disturbed(network), own, "error estimate")}), other)
+        change = value.distance(again.values["log_z"]) if again else 0.0
         return least + change * (STRONG_ROUNDING if setting.coupling.is_strong else 4)
     if setting.chi is None:
         return least + loss.discarded

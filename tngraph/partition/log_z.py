@@ -15,7 +15,7 @@ from ..progress import bar
 from ..workers import sharing_with
 from .bounds import last_resort
 from .checks import is_approximate, least_error, warnings_for
-from .domain_walls import FORCED_WALL, WallSearch
+from .domain_walls import WallSearch
 from .estimate import log_z_error, runs_with_estimate
 from .evaluate import Value, evaluate, require_closed
 from .result import Result
@@ -41,7 +41,7 @@ def log_z_answer(network: Network, setting: Setting, estimate: bool, known: Mapp
         error = log_z_error(network, setting, value, known) if estimate else None
         of_wall = walls.error(value)
     has_wall = of_wall > min(error or 0.0, 1)
-    warnings += [*([FORCED_WALL] if has_wall else []), *warnings_for(network, setting, value, error)]
+    warnings += [*([walls.warning] if has_wall else []), *warnings_for(network, setting, value, error)]
     error = None if error is None else max(error + of_wall + network.discarded, least_error(network, setting, value))
     name, is_exact = setting.method.name, not (network.discarded or is_approximate(network, setting, value, error))
     result = Result(value.log_z, value.sign, error, None, None, None, name, setting.chi, 0, warnings, exact=is_exact)

@@ -302,9 +302,10 @@ class GroundState(Report):
 
     def report_rows(self) -> list[tuple[str, str]]:
         """Return the rows of the printed table, each as a label and a text."""
+        closer = self.energy_estimate
         return [
             ("energy per site", shown(self.energy, self.error)),
-            *([] if self.energy_estimate is None else [("closer estimate", rounded(self.energy_estimate, self.error))]),
+            *([] if closer is None else [("closer estimate", f"{rounded(closer, self.error)} (not a bound)")]),
             ("sites", str(self.sites)),
             ("state", f"{len(self.network.vertices)} tensors in {self.network.axes[-1].length:.0f} layers"),
             ("method", f"tns, chi = {self.chi}"),

@@ -371,8 +371,7 @@ def run(schedule: Schedule, network: Network, keep: bool = False) -> Run:
     >>> done.network.repeats, sorted({step.rule for step in done.trace})
     ((1, 1), ['Merge', 'Project', 'Skeletonize', 'Unroll'])
     """
-    require_schedule(schedule)  # before the network is checked, which gives the clearer message for swapped arguments
-    state = Run(network)
+    schedule, state = require_schedule(schedule), Run(network)  # this order gives swapped arguments a clear message
     for step in advance(schedule, state):
         state.trace.append(replace(step, network=state.network.copy()) if keep else step)
     return state
@@ -405,5 +404,5 @@ def steps(schedule: Schedule, network: Network) -> Iterator[Step]:
     >>> first.rule, first.network.repeats
     ('Unroll', (32, 32))
     """
-    state = Run(network)
-    return (replace(step, network=state.network.copy()) for step in advance(require_schedule(schedule), state))
+    schedule, state = require_schedule(schedule), Run(network)
+    return (replace(step, network=state.network.copy()) for step in advance(schedule, state))

@@ -94,10 +94,11 @@ def skeletonize(where: Selector, dimension: int, bonds: Bonds, is_uniform: bool)
 
 
 def skeletonize_seams(bonds: Bonds) -> Schedule:
-    """On a disordered lattice, narrow to chi the bonds that close each ring of odd length.
+    """Narrow to chi the bonds that close each ring of odd length.
 
     Every other plaquette or cube leaves those bonds out, and at the intermediate dimension they make the next level
-    many times as slow along that seam. A lattice with few vertices can afford that, and keeps them.
+    many times as slow along that seam. A lattice with few vertices can afford that, and keeps them. The seam is a small
+    part of any lattice, so its fits end as early as those under disorder.
     """
 
     def steps(network: Network) -> Schedule:
