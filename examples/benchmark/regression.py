@@ -84,6 +84,7 @@ def ratios(new, old):
 
 def is_kept(warning, warnings):
     """Say whether a warning is among `warnings`, in the same words or in those of another release."""
+    warnings = [*warnings, *(text.replace("The result for the ", "The ") for text in warnings)]  # an older wording
     patterns = [pattern for pattern in SAME_WARNING if re.search(pattern, warning)]
     return warning in warnings or any(re.search(pattern, other) for pattern in patterns for other in warnings)
 

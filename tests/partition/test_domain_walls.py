@@ -11,7 +11,7 @@ from exact import narrow_torus_log_z
 import tngraph as tg
 from tngraph.errors import Overtime
 from tngraph.lattices import cubic, square, triangular
-from tngraph.models import Ising, Pairwise
+from tngraph.models import Ising, Pairwise, Potts
 from tngraph.network.pinning import with_aligned_fields
 
 
@@ -169,6 +169,49 @@ def test_so_is_a_wall_that_flipped_spins_hide(method, beta):
     )
 
 
+@pytest.mark.slow(after=1)
+@pytest.mark.filterwarnings("ignore::tngraph.AccuracyWarning")
+@pytest.mark.parametrize("signs", [(1, 1, -1, -1), (1, -1, 1, -1)], ids=["rows against columns", "diagonal wall"])
+def test_so_is_a_wall_that_both_directions_of_a_sweep_lose(signs):
+    lattice, fields = square(18, periodic=False), np.zeros((18, 18))
+    for side, sign in zip((fields[0], fields[-1], fields[:, 0], fields[:, -1]), signs, strict=True):
+        side += sign
+    result = tg.solve(Ising(lattice, field=fields.ravel()), 2.0, method="boundary")
+    exact = ising_log_z(lattice, np.ones(len(lattice.bonds)), 2.0, fields.ravel())
+    assert 1e-3 < abs(result.log_z - exact) < result.error and not result.exact
+
+
+@pytest.mark.filterwarnings("ignore::tngraph.AccuracyWarning")
+def test_the_sweep_whose_rows_cross_the_wall_keeps_it():
+    model = between_fields((12, 40), 1.0)
+    result = tg.solve(model, 1.7, method=lambda chi: tg.schedules.boundary(chi, shift=True), chi=16)
+    exact = ising_log_z(model.lattice, np.ones(len(model.lattice.bonds)), 1.7, model.fields)
+    assert result.log_z == pytest.approx(exact, abs=1e-8)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_sweep_that_drops_only_noise_is_not_taken_to_ignore_chi():
+    result = tg.solve(Ising(square(24, periodic=False), field=0.1), 1.0, "spins", method="boundary")
+    assert result.observable_errors["spins"] < 1e-9
+
+
+@pytest.mark.parametrize(
+    "model", [Ising, lambda lattice, field: Potts(lattice, 3, field=field)], ids=["Ising", "Potts"]
+)
+def test_rows_count_as_pinned_although_one_site_is_free(model):
+    fields = np.zeros((6, 5))
+    fields[0, 1:], fields[-1, 1:] = 1, -1
+    opposite, equal = (model(square((5, 6), False), field=own.ravel()).network(2.0) for own in (fields, abs(fields)))
+    assert with_aligned_fields(opposite).contract() > 20 * opposite.contract()
+    assert with_aligned_fields(equal) is None and with_aligned_fields(opposite, axes=2) is None
+
+
+def test_an_expectation_value_between_opposite_fields_claims_no_digits():
+    network = between_fields((30, 40), 1.0).network(1.0)
+    with pytest.warns(tg.AccuracyWarning, match="Opposite fields"):
+        assert tg.expectation(network, {315: [1.0, -1.0]}, method="tns", chi=4).error == math.inf
+
+
 def test_a_sweep_says_so_if_the_other_direction_finds_a_wall():
     with pytest.warns(tg.AccuracyWarning, match="states of tiny weight"):
         result = tg.solve(between_fields((12, 90), 1.0), 1.72, "spins", method="boundary")
@@ -177,6 +220,7 @@ def test_a_sweep_says_so_if_the_other_direction_finds_a_wall():
     assert 0.1 < np.abs(profile - np.linspace(1, -1, 90)).max() < result.observable_errors["spins"]
 
 
+@pytest.mark.slow
 def test_a_sweep_whose_check_does_not_fit_the_memory_still_answers():
     model = Ising(square((12, 400), periodic=False), "gaussian")
     with pytest.warns(tg.AccuracyWarning, match="lacks a run"):

@@ -159,7 +159,7 @@ def quick_exact(problem: Problem) -> Setting | None:
 
 
 def quick_contraction(problem: Problem) -> Setting | None:
-    """Return the `Setting` of an exact run that is predicted to take a few seconds at most, or None if there is none.
+    """Return the `Setting` of an exact run that is predicted to take up to 4 `QUICK_SECONDS`, or else None.
 
     Unlike `quick_exact`, this searches for an order of contraction, so it serves lattices with disorder too.
     """

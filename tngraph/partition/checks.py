@@ -37,7 +37,7 @@ AMPLIFIED = 1000
 
 ADVICE = "; raise chi or try another method."
 HIDDEN_STATES = (
-    "Z depends on states of tiny weight, as when opposite fields force a domain wall. All runs may miss some of those "
+    "Z depends on states of tiny weight, as when the boundary forces a domain wall. All runs may miss some of those "
     "states, so even this error may be too small."
 )
 CANCELLATION = "Terms cancel almost to rounding, so the answer cannot be trusted."

@@ -38,8 +38,8 @@ FORCED_WALL = (
     "wall, in log Z and in all averages. Choose sides and boundary bonds that fit the pattern, such as even sides."
 )
 PINNED_WALL = (
-    "Opposite fields force a domain wall. Coarse-graining may miss that wall, in log Z and in all averages. On a plane "
-    "with open boundaries, try the method boundary."
+    "Opposite fields force a domain wall. Truncation may miss that wall, in log Z and in all averages, and a larger "
+    "chi seldom helps. Use the method exact if the lattice is small enough."
 )
 
 
@@ -62,35 +62,40 @@ class WallSearch:
     def __init__(self, network: Network, setting: Setting, is_wanted: bool) -> None:
         self.network, self.setting, self.sides = network, setting, [axis.full_length for axis in network.axes]
         self.tori: dict[tuple[int, ...], Network] = {}  # by the axes along which each will be repeated
-        may_lose = setting.chi and isinstance(setting.method, CoarseGraining) and not is_infinite(network)
-        favoured = favoured_states(network) if is_wanted and may_lose else []
+        may_lose = is_wanted and setting.chi and not is_infinite(network)
+        favoured = favoured_states(network) if may_lose else []
         # A ferromagnet has no wall if one state suits all its tensors.
-        self.is_wanted = is_wanted and may_lose and not (favoured and set.intersection(*favoured))
-        may_be_pinned = self.is_wanted and favoured and setting.dimension
-        self.aligned = with_aligned_fields(Problem(network).on_lattice) if may_be_pinned else None
+        may_have_wall = may_lose and not (favoured and frozenset.intersection(*favoured))
+        self.keeps_tori = may_have_wall and isinstance(setting.method, CoarseGraining)
+        self.aligned = None
+        if may_have_wall and favoured and setting.dimension:
+            # A boundary sweep is checked by a sweep along the other axis. Both can lose the same wall only if the
+            # fields pin rows as well as columns.
+            self.aligned = with_aligned_fields(Problem(network).on_lattice, axes=1 if self.keeps_tori else 2)
         self.warning = PINNED_WALL if self.aligned else FORCED_WALL
 
     def watch(self, network: Network, is_last: bool) -> None:
-        """Look at the network after a step of the run, and keep a copy if it is a small torus.
+        """Look at the network after a step of the run, and keep a copy if it is a small torus or cylinder.
 
         That is so after the last step (`is_last`), or when a side has shrunk to two sites and will soon be summed over.
         """
-        if not self.is_wanted:
+        if not self.keeps_tori:
             return
+        # A network that was given as a plain graph gets its sides only when the run has placed it on a lattice.
         self.sides = self.sides or [axis.full_length for axis in network.axes]
         # A side of two sites is summed over exactly by the first merge, so no wall across it can be lost.
-        wide = [i for i, axis in enumerate(network.axes) if self.sides[i] > 2 and not axis.is_repeated]
-        if not wide:
+        long_axes = [i for i, axis in enumerate(network.axes) if self.sides[i] > 2 and not axis.is_repeated]
+        if not long_axes:
             return
         if not is_last:  # the short side of a long torus is summed over before the run ends
             is_plain = all(vertex.position and vertex.kind not in OFF_GRID for vertex in records(network).values())
-            if not is_plain or min(len(xs) for i, xs in enumerate(coordinates(network)) if i in wide) > 2:
+            if not is_plain or min(len(xs) for i, xs in enumerate(coordinates(network)) if i in long_axes) > 2:
                 return
-        if axes := tuple(i for i in wide if wraps(network, i)):
+        if axes := tuple(i for i in long_axes if wraps(network, i)):
             longest = max(axes, key=self.sides.__getitem__)
             self.tori[axes] = network.copy()
-            # A domain wall that cuts the longest axis is short and costs little, so a long wall along that axis would
-            # hide it. It is sought separately, by repeating the torus along the longest axis alone.
+            # On a long torus, a short wall across the torus costs much less than a long wall along it. The short wall
+            # is sought separately, by repeating the torus along its longest axis alone.
             if self.sides[longest] > 1.5 * min(self.sides[i] for i in axes):
                 self.tori[longest,] = self.tori[axes]
 
@@ -114,9 +119,11 @@ class WallSearch:
         # torus. So the cost is taken per such piece.
         pieces = max(1.0, area / side ** (dimension - 1))
         error = pieces * _amplified(cost / pieces, value)
-        # On a long torus, the wall's weight sums over its many positions. The weight at one position is smaller by
-        # about the aspect ratio, so a spurious weight matters that much more.
+        # A short wall across a long torus can lie in each of side / min(sides) square pieces. Its weight in one piece
+        # is smaller than exp(-cost) by that factor, so the truncations matter that much more.
         error *= max(1.0, side / min(self.sides))
+        # ln Z cannot be wrong by more than the wall's free energy. The measured cost may be too small, so the energy of
+        # a flat wall across each axis also counts as an estimate of that.
         return min(error, max(self.setting.coupling.span * area * len(axes), cost))
 
     def _error_between_fields(self, aligned: Network, value: Value) -> float:
@@ -129,7 +136,7 @@ class WallSearch:
         """Return what a domain wall that the boundary forces may add to the error of the run's ln Z."""
         error = 0.0
         try:
-            if value.sign and self.setting.truncates(value.loss):
+            if value.sign and value.loss.largest:
                 between_fields = self._error_between_fields(self.aligned, value) if self.aligned else 0.0
                 error = max([between_fields, *(self._error_along(axes, value) for axes in self.tori)])
             if error and (exact := quick_contraction(Problem(self.network))):

@@ -137,9 +137,12 @@ def _attempt(read: Callable[[Setting], Reading], setting: Setting) -> Reading | 
 def _needs_wider(setting: Setting, first: Reading, narrower: Reading, errors: Mapping[str, float]) -> bool:
     """Say whether the run with narrower bonds says too little about the main run, so that a wider run is needed too.
 
-    That is so if the narrower run has lost whole states. Either its error bars, `errors`, are then very wide, or a
-    quantity changes by more than all truncation errors together, as it does if the boundary forces a domain wall.
-    In 3D the wider run would take minutes, and is never made.
+    That is so if the narrower run has lost whole states, which shows in one of two ways:
+
+    - The weights are not mild, and `errors`, the main run's error bars from the narrower run alone, are very wide.
+    - A quantity changes by more than all truncation errors together, as it does if the boundary forces a domain wall.
+
+    On a large 3D lattice the wider run would take minutes, so the answer there is always no.
     """
     explained = first.loss.discarded + narrower.loss.discarded
     return setting.dimension == 2 and any(
@@ -191,6 +194,7 @@ def compare(
         narrower
         and narrower.loss == loss == untested
         and setting.chi != 1
+        and setting.truncates(loss)
         and not setting.method.bulk(network, setting)
     ):
         announce(["The method made the same truncations at another chi, so the error is a guess."])
@@ -288,5 +292,5 @@ def observable_errors(
         errors[name] += least * min(size, 1) + (LONG_ROUNDING + first.loss.unsettled) * size
         if errors[name] > UNRELIABLE * size:
             advice = "raise chi" if setting.chi else "try another method"
-            announce([f"The {name.replace('_', ' ')} {cause} and cannot be trusted; {advice}."])
+            announce([f"The result for the {name.replace('_', ' ')} {cause} and cannot be trusted; {advice}."])
     return errors

@@ -40,8 +40,8 @@ def _require_open_plane(network: Network) -> None:
 def rows_of(network: Network, shift: bool = False) -> list[Row]:
     """Return the rows of an open plane in the order of the sweep. They run along the shorter side.
 
-    With `shift` they run along the longer side instead. A sweep loses a domain wall that is parallel to its rows, and
-    keeps a wall that crosses them, so only a sweep in the other direction can check the first.
+    `shift` is set in a run that checks the main run, and the rows then run along the longer side instead. A sweep can
+    lose a domain wall that is parallel to its rows, and only a sweep along the other axis shows that loss.
     """
     grid = Grid(network)
     _require_open_plane(network)
