@@ -209,7 +209,7 @@ def test_rows_count_as_pinned_although_one_site_is_free(model):
 def test_an_expectation_value_between_opposite_fields_claims_no_digits():
     network = between_fields((30, 40), 1.0).network(1.0)
     with pytest.warns(tg.AccuracyWarning, match="Opposite fields"):
-        assert tg.expectation(network, {315: [1.0, -1.0]}, method="tns", chi=4).error == math.inf
+        assert tg.expectation(network, {315: np.ones((2, 2, 2, 2))}, method="tns", chi=4).error == math.inf
 
 
 def test_a_sweep_says_so_if_the_other_direction_finds_a_wall():

@@ -132,14 +132,18 @@ class WallSearch:
         widest_layer = math.prod(self.sides) / min(self.sides)
         return min(_amplified(cost, value), max(self.setting.coupling.span * widest_layer, cost))
 
-    def error(self, value: Value) -> float:
-        """Return what a domain wall that the boundary forces may add to the error of the run's ln Z."""
+    def error(self, value: Value, so_far: float) -> float:
+        """Return what a domain wall that the boundary forces may add to the error of the run's ln Z.
+
+        `so_far` is the error bar from the comparison runs. An exact contraction is worth its time only if the wall
+        would more than double that bar.
+        """
         error = 0.0
         try:
             if value.sign and value.loss.largest:
                 between_fields = self._error_between_fields(self.aligned, value) if self.aligned else 0.0
                 error = max([between_fields, *(self._error_along(axes, value) for axes in self.tori)])
-            if error and (exact := quick_contraction(Problem(self.network))):
+            if error > so_far and (exact := quick_contraction(Problem(self.network))):
                 error = BESIDE_EXACT * value.distance(evaluate(self.network, exact, "error estimate"))
         # The main value of ln Z is already computed, so a limit of time or memory in this extra run only gives a
         # warning.

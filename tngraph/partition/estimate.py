@@ -134,20 +134,21 @@ def _attempt(read: Callable[[Setting], Reading], setting: Setting) -> Reading | 
         return None
 
 
-def _needs_wider(setting: Setting, first: Reading, narrower: Reading, errors: Mapping[str, float]) -> bool:
+def _needs_wider(setting: Setting, first: Reading, narrower: Reading, errors: Mapping[str, float], shift: bool) -> bool:
     """Say whether the run with narrower bonds says too little about the main run, so that a wider run is needed too.
 
     That is so if the narrower run has lost whole states, which shows in one of two ways:
 
     - The weights are not mild, and `errors`, the main run's error bars from the narrower run alone, are very wide.
     - A quantity changes by more than all truncation errors together, as it does if the boundary forces a domain wall.
+      The wider run finds more of such a wall only if that run can `shift`, and so truncate in other places.
 
     On a large 3D lattice the wider run would take minutes, so the answer there is always no.
     """
     explained = first.loss.discarded + narrower.loss.discarded
     return setting.dimension == 2 and any(
         (errors[name] > TOO_ROUGH * _size(x) and not setting.is_mild)
-        or distance(x, narrower.values[name]) > explained + LONG_ROUNDING * _size(x)
+        or (shift and distance(x, narrower.values[name]) > explained + LONG_ROUNDING * _size(x))
         for name, x in first.values.items()
     )
 
@@ -177,7 +178,7 @@ def compare(
     # distance to the narrower run is therefore not scaled down by the ratio of discarded weights.
     if narrower and not wider and (problem.wants_averages or not setting.is_mild):
         errors = spread(Reading(first.values), narrower=narrower)
-    if setting.skips_wider and narrower and _needs_wider(setting, first, narrower, errors):
+    if setting.skips_wider and narrower and _needs_wider(setting, first, narrower, errors, shift):
         return compare(problem, replace(setting, skips_wider=False), first, read, floor)
     # At strong coupling, errors come in rare large jumps. One more run, which truncates other bonds at the same chi,
     # may catch such a jump.

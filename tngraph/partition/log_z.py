@@ -39,7 +39,7 @@ def log_z_answer(network: Network, setting: Setting, estimate: bool, known: Mapp
             remark = f"They may have underflowed in {setting.method.name}, which gave Z = 0. Try the method exact"
             raise beyond_doubles(network.beta, setting.coupling.span, remark, UNRESOLVED_FROM)
         error = log_z_error(network, setting, value, known) if estimate else None
-        of_wall = walls.error(value)
+        of_wall = walls.error(value, error or 0.0)
     has_wall = of_wall > min(error or 0.0, 1)
     warnings += [*([walls.warning] if has_wall else []), *warnings_for(network, setting, value, error)]
     error = None if error is None else max(error + of_wall + network.discarded, least_error(network, setting, value))
