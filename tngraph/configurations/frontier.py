@@ -230,7 +230,10 @@ class Walk:
                 show(y / plane.height)
 
     def _extend(self, point: Point, parents: Array | slice, choices: Array) -> None:
-        """Go on with the configurations numbered `parents`, and give the cell the joint state `choices` in each."""
+        """Keep the partial configurations with the indices `parents`, and extend each by the variables at `point`.
+
+        In the i-th of them, those variables take the combination of states with the number `choices[i]`.
+        """
         rows = np.arange(len(self.left))[parents]
         self.states, self.ancestors = self.states[:, parents], self.ancestors[parents]
         self.states[self.plane.owned[point]] = self.options[:, choices]

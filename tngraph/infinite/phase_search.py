@@ -132,9 +132,10 @@ NEARLY_FREE = 0.8
 
 
 def competing_phases(grid: Array, chi: int) -> list[Environment]:
-    """Return the phases of a grid [x, y, left, up, right, down] that may have the largest Z, each at a small chi.
+    """Return an environment for each phase that may dominate Z, at a small bond dimension of at most `chi`.
 
-    The search uses at most `chi` states. The list is empty if every boundary gives Z = 0.
+    `grid` holds the tensors of the unit cell, with the axes [x, y, left, up, right, down]. The list is empty if every
+    boundary gives Z = 0.
     """
     cell = Cell(grid)
     chi, found = min(chi, max(SEARCH_CHI, 2 * cell.bond)), list[Environment]()

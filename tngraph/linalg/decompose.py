@@ -147,7 +147,7 @@ def _dense_svd(matrix: Array) -> tuple[Array, Array, Array]:
 
 
 def _joined(matrix: Array, blocks: Sequence[Block], parts: Sequence[Sequence[Array]]) -> tuple[Array, Array, Array]:
-    """Join the U, S and V† of the blocks of each matrix into those of the whole, with the largest values first."""
+    """Assemble the SVD of each matrix of a stack from the SVDs of its blocks, with the largest values first."""
     count, shorter = min(matrix.shape[1:]), int(matrix.shape[2] < matrix.shape[1])
     s = np.zeros((len(matrix), count))
     u, v = (np.zeros((*s.shape, size), parts[0][0].dtype) for size in matrix.shape[1:])

@@ -87,9 +87,9 @@ class Scaled(NamedTuple):
         return self._replace(array=array, legs=tuple(leg for leg in self.legs if leg not in states))
 
     def measured(self) -> Scaled:
-        """Return the same non-negative tensor, with `span` set to -ln(smallest positive entry) and not to a bound.
+        """Return the same non-negative tensor, with the upper bound in `span` replaced by its exact value.
 
-        A tensor that is held in logs is returned as it is.
+        That value is -ln(smallest positive entry). A tensor that is stored as logarithms is returned as it is.
         """
         return self if self.in_logs else self._replace(span=-math.log(self.array.min(where=self.array > 0, initial=1)))
 

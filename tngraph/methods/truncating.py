@@ -62,7 +62,11 @@ class HigherOrder(Renormalization):
     """HOTRG, whose cost grows so steeply beyond three dimensions that its error estimate must be made cheaper."""
 
     def schedule(self, setting: Setting, purpose: Purpose) -> Schedule:
-        """Build the schedule. The comparison run for ln Z widens only the first two levels, where most errors arise."""
+        """Build the schedule.
+
+        Beyond 3D, the run that estimates the error of ln Z raises chi only on the first two coarse-graining levels,
+        where most of the error arises.
+        """
         if setting.dimension <= 3 or setting.factor <= 1 or purpose != "value":
             return super().schedule(setting, purpose)
         level = hotrg_level(setting.dimension, setting.bond, setting.coupling)
@@ -132,7 +136,7 @@ class Boundary(Method):
         return blocks * (4 * BOOKKEEPING + (chi * bond) ** 3 * (bond + SVD_COST))
 
     def can_shift(self, network: Network) -> bool:
-        # A second run can always truncate differently, by sweeping in another direction.
+        # A comparison run of the error estimate can always truncate other bonds, by sweeping along the other axis.
         return True
 
     def environments(self, network: Network, setting: Setting, vertices: Collection[Hashable], loss: Loss) -> Backward:

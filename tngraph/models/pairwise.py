@@ -206,8 +206,8 @@ class Pairwise(LatticeModel):
 
         A term's tensor is that of a vertex of `network`, with each Boltzmann weight multiplied by the term's energy.
         """
-        # A network without lattice axes has a vertex for every site of the whole system, so the model must list them
-        # all too.
+        # A network that is on no lattice has no repeating unit cell, and stores a vertex for every site. The model is
+        # then expanded to all its sites too.
         model = self if network.axes else self.site_by_site()
         sites, terms = model.stored_sites, []
         site_energies, bond_energies = (np.nan_to_num(tables, posinf=0.0) for tables in model.energy_tables())

@@ -319,7 +319,8 @@ class Network(Graph):
 
         If the network has both edges, they become one interior edge with the first label. If it has only one of them,
         that edge gets the other label. If it has neither, an identity matrix of the kind "wire" is added, which has
-        both as boundary edges. In the replacement of a rule, such a wire joins the neighbours of the match directly.
+        both as boundary edges. If a rule returns this network as its replacement, such a wire directly joins the two
+        outside vertices on those edges.
 
         Parameters
         ----------

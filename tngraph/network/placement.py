@@ -29,7 +29,7 @@ ONE = np.ones(())
 
 
 def _on_grid(kind: str) -> str:
-    """Return the `Vertex.kind` that a vertex gets as a point of a grid: a projector, say, becomes a plain tensor."""
+    """Return a vertex's kind after it is placed on a grid. Kinds in `OFF_GRID`, such as projectors, become tensors."""
     return "tensor" if kind in OFF_GRID else kind
 
 

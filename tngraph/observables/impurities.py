@@ -75,8 +75,8 @@ def as_plain_tensors(network: Network, names: Iterable[Hashable]) -> Network:
 def _over_first(value: Array) -> Array:
     """Turn the value of a network with impurities into their expectation values.
 
-    Each axis is the leg along which one vertex stacks its own tensor, at index 0, and the impurities that replace it.
-    The k-th expectation value is the entry [k, k, ...] divided by the entry [0, 0, ...].
+    `value` has one axis for each vertex with impurities. Index 0 selects the original tensor, and index k its k-th
+    impurity. The k-th expectation value is the entry [k, k, ...] divided by the entry [0, 0, ...].
     """
     diagonal = value[(np.arange(len(value)),) * value.ndim]
     if not diagonal[0]:

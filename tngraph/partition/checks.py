@@ -102,7 +102,7 @@ def _impossible(network: Network, value: Value) -> Iterator[str]:
 
 
 def warnings_for(network: Network, setting: Setting, value: Value, error: float | None) -> Iterator[str]:
-    """Yield every warning that a value of ln Z deserves. `error` is its estimate, or None if there is none."""
+    """Yield every warning that a value of ln Z deserves. `error` is its error bar, or None if it has none."""
     yield from value.warnings
     yield from unmeasured_truncations(network, setting, value.loss)
     size = abs(value.log_z) if value.sign else 0

@@ -127,7 +127,11 @@ class WallSearch:
         return min(error, max(self.setting.coupling.span * area * len(axes), cost))
 
     def _error_between_fields(self, aligned: Network, value: Value) -> float:
-        """Return the error of the run's ln Z, `value`, from a domain wall that the lattice `aligned` does not have."""
+        """Estimate the error of the run's ln Z, `value`, from a domain wall between opposite fields.
+
+        `aligned` is the same lattice with all fields pointing the same way, so the difference in ln Z is the wall's
+        cost.
+        """
         cost = evaluate(aligned, self.setting, "error estimate").log_z - value.log_z
         widest_layer = math.prod(self.sides) / min(self.sides)
         return min(_amplified(cost, value), max(self.setting.coupling.span * widest_layer, cost))

@@ -23,7 +23,10 @@ CHAIN_CONTEXT = 5
 
 @on_lattice([1], margin=CHAIN_CONTEXT + MARGIN)
 def _bonds_in_context(network: Network) -> Iterator[Match]:
-    """Select each pair of parallel bonds in two rows, with enough sites on both sides to stand for the half chains."""
+    """Select, for each x, the bonds from x to x + 1 in both rows.
+
+    Each match also reads up to `CHAIN_CONTEXT` sites on either side, which approximate the rest of the chain.
+    """
     grid = Grid(network)
     length, is_ring = grid.shape[0], grid.wraps(0)
 

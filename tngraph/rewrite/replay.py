@@ -90,7 +90,7 @@ class Tape(Run):
         self.may_change_basis = False
         self.tensors: list[Array] = []
         self.slots: dict[Hashable, int] = {}
-        # For each sweep, its rule and its replacements, listed under the index in `tensors` of each tensor they read.
+        # One pair (rule, readers) for each sweep. readers[i] lists the replacements that read tensors[i].
         self.sweeps: list[tuple[Kernel, dict[int, list[Event]]]] = []
         self.first_slots = {name: self._slot(name, vertex.tensor) for name, vertex in records(network).items()}
         self.trace += schedule.apply(self)

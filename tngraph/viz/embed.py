@@ -78,12 +78,13 @@ def _faults(z: Array, edges: Array, node: int, tries: Array) -> tuple[Array, Arr
 
 
 def _move(z: Array, edges: Array, distances: Array, node: int, random: np.random.Generator, is_careful: bool) -> None:
-    """Move a node, within the array of complex points `z`, to the best of a few places, without adding a crossing.
+    """Move a node to whichever of a few places gives the fewest edge crossings, without adding a crossing.
+
+    `z` holds the positions of all nodes as complex numbers, and is changed in place.
 
     The places lie near the node's neighbours, near the node itself, and on the way to the point of least stress. Stress
-    is the squared relative mismatch between distances on the page and the `distances` in the graph. The fewest
-    crossings win. With `is_careful` a tie is decided by the stress plus a penalty for nodes close to edges, and
-    otherwise at random.
+    is the squared relative mismatch between distances on the page and the `distances` in the graph. With
+    `is_careful` a tie is decided by the stress plus a penalty for nodes close to edges, and otherwise at random.
     """
     wanted, others = np.delete(distances[node], node), np.delete(z, node)
     away = z[node] - others

@@ -67,7 +67,9 @@ class Looks(NamedTuple):
 
 
 def chosen(what: str, option: Option, names: Iterable[Hashable]) -> dict[Hashable, Any]:
-    """Look up the user's option `what` for each of the names, and return the values that are not None.
+    """Return the value that `option`, a dict, a function or a constant, gives to each name, unless that is None.
+
+    `what` is the option's name, for error messages.
 
     A dict in which no key is one of the names is refused, since that is probably a mistake.
     """

@@ -56,7 +56,7 @@ def recognises(source: Source) -> bool:
     if any(len(fields) == 2 and attributes for _, fields, attributes in head[-1:]):
         return True
     named = [fields for _, fields, _ in head if is_edge(fields) and not is_numeric(fields[:2])]
-    # Words above rows of numbers are the title of a bond list.
+    # If rows of numbers follow, the words are a title and not names of sites, so the file has the format "bonds".
     if not named or any(is_numeric(row.fields) for row in source.head):
         return False
     if source.head and is_numeric(source.head[-1].fields[:2]):

@@ -39,7 +39,10 @@ def _edges(source: Source, columns: Columns) -> Iterator[Edge]:
 
 
 def read(source: Source, sign: str | None) -> Model:
-    """Return the Ising model of a table. Refuse a table with a column of fields, or with several possible couplings."""
+    """Return the Ising model of a table.
+
+    Refuse a table that has a column of magnetic fields, or more than one column that could hold the coupling.
+    """
     columns = named_columns(source)
     if columns is None:
         raise InputError(f"{source.name} has no line on top that names its columns, such as i,j,J")
