@@ -99,6 +99,10 @@ class WallSearch:
             if self.sides[longest] > 1.5 * min(self.sides[i] for i in axes):
                 self.tori[longest,] = self.tori[axes]
 
+    def _flat_walls(self, axes: tuple[int, ...]) -> float:
+        """Return an upper estimate of the cost of a flat domain wall across each of these axes."""
+        return self.setting.coupling.span * math.prod(self.sides) / min(self.sides[i] for i in axes) * len(axes)
+
     def _error_along(self, axes: tuple[int, ...], value: Value) -> float:
         """Return the error of the run's ln Z, `value`, from domain walls that cut these axes, or 0 if there are none.
 
@@ -124,7 +128,7 @@ class WallSearch:
         error *= max(1.0, side / min(self.sides))
         # ln Z cannot be wrong by more than the wall's free energy. The measured cost may be too small, so the energy of
         # a flat wall across each axis also counts as an estimate of that.
-        return min(error, max(self.setting.coupling.span * area * len(axes), cost))
+        return min(error, max(self._flat_walls(axes), cost))
 
     def _error_between_fields(self, aligned: Network, value: Value) -> float:
         """Estimate the error of the run's ln Z, `value`, from a domain wall between opposite fields.
@@ -133,8 +137,7 @@ class WallSearch:
         cost.
         """
         cost = evaluate(aligned, self.setting, "error estimate").log_z - value.log_z
-        widest_layer = math.prod(self.sides) / min(self.sides)
-        return min(_amplified(cost, value), max(self.setting.coupling.span * widest_layer, cost))
+        return min(_amplified(cost, value), max(self._flat_walls((self.sides.index(min(self.sides)),)), cost))
 
     def error(self, value: Value, so_far: float) -> float:
         """Return what a domain wall that the boundary forces may add to the error of the run's ln Z.
@@ -144,9 +147,11 @@ class WallSearch:
         """
         error = 0.0
         try:
-            if value.sign and value.loss.largest:
-                between_fields = self._error_between_fields(self.aligned, value) if self.aligned else 0.0
-                error = max([between_fields, *(self._error_along(axes, value) for axes in self.tori)])
+            may_have_lost = value.sign and value.loss.largest
+            error = self._error_between_fields(self.aligned, value) if self.aligned and may_have_lost else 0.0
+            for axes in self.tori if may_have_lost else ():
+                if error < self._flat_walls(axes):  # otherwise these walls cannot add to the error
+                    error = max(error, self._error_along(axes, value))
             if error > so_far and (exact := quick_contraction(Problem(self.network))):
                 error = BESIDE_EXACT * value.distance(evaluate(self.network, exact, "error estimate"))
         # The main value of ln Z is already computed, so a limit of time or memory in this extra run only gives a

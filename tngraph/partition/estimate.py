@@ -139,16 +139,18 @@ def _needs_wider(setting: Setting, first: Reading, narrower: Reading, errors: Ma
 
     That is so if the narrower run has lost whole states, which shows in one of two ways:
 
-    - The weights are not mild, and `errors`, the main run's error bars from the narrower run alone, are very wide.
-    - A quantity changes by more than all truncation errors together, as it does if the boundary forces a domain wall.
-      The wider run finds more of such a wall only if that run can `shift`, and so truncate in other places.
+    - With mild weights, a quantity changes by more than all truncation errors together, as it does if the boundary
+      forces a domain wall. The wider run finds more of such a wall only if that run can `shift`, and so truncate in
+      other places.
+    - With other weights, `errors`, the main run's error bars from the narrower run alone, are very wide.
 
     On a large 3D lattice the wider run would take minutes, so the answer there is always no.
     """
     explained = first.loss.discarded + narrower.loss.discarded
     return setting.dimension == 2 and any(
-        (errors[name] > TOO_ROUGH * _size(x) and not setting.is_mild)
-        or (shift and distance(x, narrower.values[name]) > explained + LONG_ROUNDING * _size(x))
+        shift and distance(x, narrower.values[name]) > explained + LONG_ROUNDING * _size(x)
+        if setting.is_mild
+        else errors[name] > TOO_ROUGH * _size(x)
         for name, x in first.values.items()
     )
 
