@@ -211,10 +211,14 @@ UPDATED_FRACTION = 0.2
 
 
 def _lower_bound(factors: Factors) -> float:
-    """Return the mean-field bound on ln Z of non-negative tensors, or -inf if the mean field breaks a constraint.
+    """Return the mean-field lower bound on ln Z of a network of non-negative tensors.
 
-    For any independent distributions of the variables, ln Z is at least their entropy plus the mean log of the weight.
-    Good distributions are found by slow cooling, followed by a quarter as many rounds at the model's temperature.
+    Give each variable a probability distribution of its own, independent of the others. Then ln Z is at least the
+    entropy of those distributions plus the mean log of the Boltzmann weight. The bound is -inf if the distributions
+    give some probability to a configuration of zero weight.
+
+    Good distributions are found by annealing: the mean-field equations are iterated while the model is slowly cooled to
+    its own temperature, and then for a few more rounds at that temperature.
     """
     logs = _mapped(factors, lambda stack: np.where(stack > 0, factors.logs(stack), LOG_OF_ZERO))
     rounds, random = factors.affordable_rounds(MOST_ROUNDS) // 2, np.random.default_rng(0)

@@ -184,8 +184,9 @@ class Factors:
             if (np.abs(change) < tolerance * (1 if self.is_signed else fresh + max(FAINT * smallest, TINY))).all():
                 return fresh, True
             size = float(np.linalg.norm(change))
-            # `waited` counts the rounds since the change was at its `least`. Both start afresh once `waited` exceeds
-            # `STALLED_ROUNDS`.
+            # `least` is the smallest change so far, and `waited` counts the rounds since then. If the change has not
+            # fallen for `STALLED_ROUNDS`, and points against the previous change, the messages are oscillating. The
+            # step is then halved. After each such stall, the count starts again.
             least, waited = (size, 0) if size < least or waited > STALLED_ROUNDS else (least, waited + 1)
             if waited > STALLED_ROUNDS and np.vdot(change, previous).real < 0:
                 step = max(step / 2, SMALLEST_STEP)

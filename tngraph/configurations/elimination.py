@@ -160,7 +160,8 @@ class Elimination:
             logs = self._logs(i, known, summed) + self._logs(j, known, summed)
             rows, columns = np.nonzero(logs >= logs.max(axis=1, keepdims=True) - tie)  # the best terms of each sum
             known = {v: states[rows] for v, states in known.items()} | separate_states(summed, columns, self.dims)
-            # For each factor, `places` tells which of its entries in `used` each best term of a sum reads.
+            # Each best term multiplies one entry of operand i by one entry of operand j. Those entries are now needed
+            # too, so they go into `used`. `places` records where each term finds its two entries in those lists.
             places = []
             for factor in (i, j):
                 entries = np.broadcast_to(joint_state(self.operands[factor].legs, known, self.dims), len(rows))

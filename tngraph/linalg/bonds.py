@@ -77,11 +77,13 @@ def halves(matrices: Array) -> tuple[Array, Array]:
 
 
 def matching_half(changed: Array, near: Array, far: Array, accuracy: float = MATCHED) -> tuple[Array, Array]:
-    """Factor the matrix of an operator on a bond as A' Bᵀ, where the bond's own matrix is A Bᵀ, and return A'.
+    """Insert an operator on a bond by changing the tensor at only one of the bond's two ends.
 
-    `changed` is the operator's matrix, and `near` and `far` are A and B. Also return, for each item, whether A' gives
-    every entry to this relative `accuracy`, however small the bond's weight is there. That fails if B is singular, or
-    nearly so.
+    The bond's matrix of Boltzmann weights is split as A Bᵀ, where one site has absorbed A (`near`) and the other site B
+    (`far`). `changed` is that matrix with the operator inserted. Return the A' for which A' Bᵀ equals `changed`.
+
+    Also return, for each matrix of the stack, whether A' Bᵀ reproduces every entry to this relative `accuracy`, even
+    the tiny entries. That fails if B is singular, or nearly so.
     """
     sizes, own = np.abs(far).max(axis=2, keepdims=True).clip(min=TINY), near @ far.swapaxes(1, 2)
     # Unlike the pseudo-inverse, the inverse keeps tiny entries accurate. A rounding error is added so that it exists.

@@ -47,10 +47,13 @@ def proximal_step(normal: Array, rhs: Array, last: Array) -> Array:
 
 
 def _half_step(gram: Array, target: Array, last: Array, other: Array) -> tuple[Array, Array, Array]:
-    """Improve X in the product X Yᵀ of `last` and `other`. Return the new X, its orthonormal Y and the squared error.
+    """Make one half sweep of alternating least squares: hold Y fixed in the product X Yᵀ, and solve for the best X.
 
-    X Yᵀ replaces the identity on one edge of a cluster of tensors. `gram` is that edge's environment G[a, b, a', b'],
-    scaled so that the cluster has norm 1, and `target` is G traced over its last two axes.
+    X Yᵀ replaces the identity on one edge of a cluster of tensors. `last` is the present X, and `other` is Y. `gram` is
+    the edge's environment G[a, b, a', b'], scaled so that the cluster has norm 1, and `target` is G traced over its
+    last two axes.
+
+    The columns of Y are first made orthonormal. Return the new X, that orthonormal Y, and the squared error of X Yᵀ.
     """
     rest = gram_root(dagger(other) @ other)  # unlike Householder's QR, this keeps the zeros of a symmetry
     fixed = other @ np.linalg.inv(rest)

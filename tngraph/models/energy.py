@@ -40,9 +40,10 @@ class Group(NamedTuple):
         return self.tables.reshape(len(self.tables), -1)
 
     def at(self, states: Array, terms: Array | None = None) -> Array:
-        """Look up each term's energy. `states` is [..., term, axis] -> state, and the result is [..., term].
+        """Return the energy of each term, given the states of the variables that the term depends on.
 
-        If `terms` is given, only the terms with those numbers are looked up, and `states` has a row for each of them.
+        `states[..., t, k]` is the state of the k-th variable of term t, and entry `[..., t]` of the result is the
+        energy of term t. If `terms` is given, t runs only over the terms with those numbers.
         """
         return self.tables[(np.arange(len(self.tables)) if terms is None else terms, *np.moveaxis(states, -1, 0))]  # type: ignore[no-any-return]
 

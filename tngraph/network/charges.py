@@ -55,7 +55,8 @@ def _spread(network: Graph, charges: dict[Hashable, Array], modulus: int) -> boo
             # `own` has one row for each axis of the tensor, and one column for each non-zero entry.
             is_open, total = own == UNKNOWN, signs @ np.maximum(own, 0)
             is_conserved &= not (is_open.any() or (total % modulus).any())
-            # An entry with just one unknown charge tells that charge.
+            # The charges of a non-zero entry must add up to zero. So if all but one of them are known, the last one
+            # follows.
             for edge, sign, index, told in zip(edges, signs, states, is_open & (is_open.sum(0) == 1), strict=True):
                 charges[edge][index[told]] = -sign * total[told] % modulus
                 has_grown |= told.any()

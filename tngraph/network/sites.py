@@ -6,7 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 from .graph import OFF_GRID, Graph, far_end, has_repeated_columns
-from .tiling import Position, Shift, minus, moved, rounded, wrapped
+from .tiling import Position, Shift, minus, moved, snapped, wrapped
 
 
 class Location(NamedTuple):
@@ -45,7 +45,7 @@ def by_site(network: Graph, names: Collection[Hashable]) -> dict[Position, list[
 
     def wiring(name: Hashable) -> list[Position]:
         ends = ((network.position(other), cell) for other, _, cell in network.across(name).values())
-        return [rounded(moved(position, cell, network.axes)) for position, cell in ends if position]
+        return [snapped(moved(position, cell, network.axes)) for position, cell in ends if position]
 
     for layers in sites.values():
         if len(layers) > 1:
@@ -61,7 +61,7 @@ def locations(network: Graph) -> dict[Hashable, Location]:
 
     def location(position: Position, tag: tuple[int, ...]) -> Location:
         inside, cell = wrapped(position, network.axes)
-        return Location(rounded(inside), cell and minus(None, cell), tag)
+        return Location(snapped(inside), cell and minus(None, cell), tag)
 
     sites = by_site(network, network.vertices)
     found = {name: location(position, (i,)) for position, layers in sites.items() for i, name in enumerate(layers)}
@@ -97,8 +97,8 @@ def copies(network: Graph, names: Iterable[Hashable]) -> list[int]:
 def site_count(network: Graph) -> int:
     """Return the number of sites that per-site quantities are divided by.
 
-    That is `network.sites`, or by default the volume of the lattice in its coordinates. An infinite lattice has the
-    sites of the large torus that stands for it.
+    That is `network.sites`. If the network records none, it is the product of the lattice's side lengths. An infinite
+    lattice is computed as a very large torus, and the result is then the number of sites of that torus.
     """
     sites = network.sites or round(math.prod(axis.full_length for axis in network.axes))
     # On an infinite lattice, a user may have set `sites` to the number of sites in one unit cell only.

@@ -95,8 +95,8 @@ def repeating(name: str, counts: Sequence[Any]) -> tuple[Axis, ...]:
 
 
 @lru_cache(maxsize=2**16)
-def rounded(position: Position) -> Position:
-    """Round a position, so that positions which differ only by rounding errors compare as equal."""
+def snapped(position: Position) -> Position:
+    """Snap a position to a very fine grid, so that positions which differ only by rounding errors compare as equal."""
     return tuple([round(x, DIGITS) for x in position])
 
 

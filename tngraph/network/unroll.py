@@ -11,7 +11,7 @@ from ..errors import InputError, RuleError, quote
 from ..limits import MAX_SITES, require_sites
 from .graph import G, Graph, Vertex, emptied, far_end, fresh_edge, fresh_name, put
 from .sites import Location, coordinates, locations
-from .tiling import Axis, Position, RepeatedColumn, Shift, minus, moved, plus, rounded, tidy, unit, wrapped
+from .tiling import Axis, Position, RepeatedColumn, Shift, minus, moved, plus, snapped, tidy, unit, wrapped
 
 Locations = dict[Hashable, Location]
 # For each position in a new lattice, and each tag (which tells the vertices at one position apart): the name that the
@@ -21,7 +21,7 @@ Sources = dict[tuple[Position, tuple[int, ...]], tuple[Hashable, Hashable]]
 
 def _slid(position: Position, axis: int, distance: float) -> Position:
     """Return a position that has been moved by a distance along one axis."""
-    return rounded((*position[:axis], position[axis] + distance, *position[axis + 1 :]))
+    return snapped((*position[:axis], position[axis] + distance, *position[axis + 1 :]))
 
 
 def set_axis(network: Graph, index: int, axis: Axis) -> None:
@@ -132,10 +132,10 @@ def _rewire(network: Graph, old: Graph, found: Locations, sources: Sources, whol
                 other, far_axis, cell = far_end(old, source, i)
                 there = found[other]
                 far = moved(there.position, minus(plus(cell, here.shift), there.shift), old.axes)
-                aim = rounded(tuple([x + b - a for x, a, b in zip(position, here.position, far, strict=True)]))
+                aim = snapped(tuple([x + b - a for x, a, b in zip(position, here.position, far, strict=True)]))
                 target, cell = wrapped(aim, network.axes)
                 edge = fresh_edge(network)
-                end = rounded(target) if cell else target, there.tag, far_axis
+                end = snapped(target) if cell else target, there.tag, far_axis
                 waiting[end] = edge, minus(None, cell), vertex.tensor.shape[i]
             elif name != source:
                 edge = fresh_edge(network)
@@ -159,7 +159,7 @@ def interior(network: G) -> G:
     cell.axes, cell.log_scale = tuple(Axis(column.width, 4) for column in columns), 0.0
     for name, (position, _, tag) in found.items():
         if not any(map(RepeatedColumn.side_of, columns, position)):
-            sources[rounded(tuple(x - column.start for x, column in zip(position, columns, strict=True))), tag] = (
+            sources[snapped(tuple(x - column.start for x, column in zip(position, columns, strict=True))), tag] = (
                 name,
                 name,
             )
@@ -199,12 +199,12 @@ def _columns(network: Graph, found: Locations, index: int) -> tuple[list[float],
     `found` has the locations of the vertices, and `index` is the number of the axis. Two columns have equal sets if
     they hold the same arrays at the same relative positions.
     """
-    xs = sorted(set(rounded(tuple(coordinates(network)[index]))))
+    xs = sorted(set(snapped(tuple(coordinates(network)[index]))))
     columns: list[set[object]] = [set() for _ in xs]
     places = {
         x: max(bisect.bisect_right(xs, x) - 1, 0) for x in {location.position[index] for location in found.values()}
     }
-    offsets = {x: rounded((x - xs[column],)) for x, column in places.items()}
+    offsets = {x: snapped((x - xs[column],)) for x, column in places.items()}
     for name, (position, _, tag) in found.items():
         x, tensor = position[index], network._vertices[name].tensor
         columns[places[x]].add((position[:index], offsets[x], position[index + 1 :], tag, id(tensor)))
@@ -315,4 +315,4 @@ def locate(network: Graph, places: Sequence[tuple[Hashable, Sequence[int]]], mar
         for index, x in enumerate(point):
             _expose(network, index, x, margin or 0)
     names = {(position, tag): name for name, (position, _, tag) in locations(network).items()}
-    return [names[rounded(tuple(map(Axis.stored, network.axes, point))), tag] for point, tag in keys]
+    return [names[snapped(tuple(map(Axis.stored, network.axes, point))), tag] for point, tag in keys]

@@ -43,13 +43,22 @@ PINNED_WALL = (
 )
 
 
-def _amplified(cost: float, value: Value) -> float:
+def _wall_error(cost: float, value: Value, flat: float, pieces: float = 1.0, places: float = 1.0) -> float:
     """Return how much a run's truncations may have changed its ln Z, `value`, through a domain wall of this cost.
 
     The wall has the Boltzmann weight exp(-cost). A truncation, or rounding in the fits, may change that weight by as
     much as its own error. That changes ln Z by about the ratio of the two weights.
+
+    A long wall is treated as several independent `pieces`, which share the cost. A wall that can lie in several
+    `places` has that much less weight in each, so the truncations matter that much more.
+
+    ln Z cannot be wrong by more than the wall's free energy. The measured cost may be too small, so `flat`, the energy
+    of a flat wall, also counts as an estimate of that limit.
     """
-    return 0.0 if cost < LEAST_WALL else max(value.loss.largest, LONG_ROUNDING) * math.exp(min(cost, 100))
+    if cost / pieces < LEAST_WALL:
+        return 0.0
+    error = pieces * places * max(value.loss.largest, LONG_ROUNDING) * math.exp(min(cost / pieces, 100))
+    return min(error, max(flat, cost))
 
 
 class WallSearch:
@@ -122,13 +131,8 @@ class WallSearch:
         # Even without a domain wall, ln Z of a critical phase differs by a little for each square piece of a long
         # torus. So the cost is taken per such piece.
         pieces = max(1.0, area / side ** (dimension - 1))
-        error = pieces * _amplified(cost / pieces, value)
-        # A short wall across a long torus can lie in each of side / min(sides) square pieces. Its weight in one piece
-        # is smaller than exp(-cost) by that factor, so the truncations matter that much more.
-        error *= max(1.0, side / min(self.sides))
-        # ln Z cannot be wrong by more than the wall's free energy. The measured cost may be too small, so the energy of
-        # a flat wall across each axis also counts as an estimate of that.
-        return min(error, max(self._flat_walls(axes), cost))
+        # A short wall across a long torus can lie in each of the square pieces along the torus.
+        return _wall_error(cost, value, self._flat_walls(axes), pieces, places=side / min(self.sides))
 
     def _error_between_fields(self, aligned: Network, value: Value) -> float:
         """Estimate the error of the run's ln Z, `value`, from a domain wall between opposite fields.
@@ -137,7 +141,7 @@ class WallSearch:
         cost.
         """
         cost = evaluate(aligned, self.setting, "error estimate").log_z - value.log_z
-        return min(_amplified(cost, value), max(self._flat_walls((self.sides.index(min(self.sides)),)), cost))
+        return _wall_error(cost, value, self._flat_walls((self.sides.index(min(self.sides)),)))
 
     def error(self, value: Value, so_far: float) -> float:
         """Return what a domain wall that the boundary forces may add to the error of the run's ln Z.
@@ -146,10 +150,11 @@ class WallSearch:
         would more than double that bar.
         """
         error = 0.0
+        if not (value.sign and value.loss.largest):
+            return error
         try:
-            may_have_lost = value.sign and value.loss.largest
-            error = self._error_between_fields(self.aligned, value) if self.aligned and may_have_lost else 0.0
-            for axes in self.tori if may_have_lost else ():
+            error = self._error_between_fields(self.aligned, value) if self.aligned else 0.0
+            for axes in self.tori:
                 if error < self._flat_walls(axes):  # otherwise these walls cannot add to the error
                     error = max(error, self._error_along(axes, value))
             if error > so_far and (exact := quick_contraction(Problem(self.network))):

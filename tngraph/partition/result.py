@@ -196,6 +196,7 @@ class Result(Report):
             rows.insert(0, ("count", str(count) if isinstance(count, int) else f"about {count}"))
         if (names := observed.pop("names", None)) is not None:
             rows.append(("site names", _listed([str(name) for name in names[:MOST_SHOWN]], len(names))))
+        # Even without truncation the specific heat is a finite difference, so its last digits are noise.
         if "specific_heat" in observed and "specific_heat" not in errors:
             observed["specific_heat"] = rounded(self.specific_heat, NOISY)
         rows += [(name.replace("_", " "), shown(value, errors.get(name))) for name, value in observed.items()]

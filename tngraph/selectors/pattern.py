@@ -93,10 +93,13 @@ def pattern(graph: Any, predicate: Callable[[Network, dict[Any, Hashable]], bool
 
 
 def _regions(whole: Any, wanted: Any) -> Iterator[tuple[Any, Hashable]]:
-    """Yield the parts of `whole` in which to seek the pattern `wanted`, each with the vertex for its first node.
+    """Yield the subgraphs of the networkx graph `whole` in which to search for the pattern graph `wanted`.
 
-    A connected pattern is sought around each vertex in turn, so the time grows only linearly with the network. Any
-    other pattern is sought in the whole graph, with None for that vertex.
+    If the pattern is connected, there is one subgraph for each vertex: the neighbourhood that the pattern can reach
+    when its first node lies on that vertex. The neighbourhood is yielded together with the vertex. The time of the
+    search then grows only linearly with the network.
+
+    A pattern in several pieces can lie anywhere, so then the whole graph is yielded once, together with None.
     """
     import networkx as nx
 

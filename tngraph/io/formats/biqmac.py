@@ -14,9 +14,9 @@ SUFFIXES = (".sparse", ".qpbo")
 
 
 def recognises(source: Source) -> bool:
-    """Say whether the file has a header `n m` and one of the `SUFFIXES`.
+    """Say whether the file's name ends in one of the `SUFFIXES`, and its first line of data holds two numbers.
 
-    Only the extension tells such a file from the bond lists of the same library.
+    The name is needed because the Biq Mac library also has lists of Ising bonds, whose contents look exactly the same.
     """
     body, _ = without_title(source.head)
     return source.suffix in SUFFIXES and bool(body) and len(body[0].fields) == 2
