@@ -339,7 +339,7 @@ def test_a_curve_has_the_error_bars_of_its_method():
     ("call", "message"),
     [
         (lambda: Ising(PLANE, "gaussian"), "same values in every cell"),
-        (lambda: Ising(PLANE, [1, 2, 3]), "2 bonds of its cell, not 3"),
+        (lambda: Ising(PLANE, [1, 2, 3]), r"2 bonds of its cell, not shape \(3,\)"),
         (lambda: tg.solve(Ising(PLANE), method="exact"), "cannot be written out"),
         (lambda: tg.solve(Ising(square(64)), method="ctmrg"), "infinite both ways"),
         (lambda: tg.solve(Ising(square(8)), observe="correlation_length"), "needs an infinite plane"),

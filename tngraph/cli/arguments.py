@@ -117,7 +117,7 @@ def _add_model(parser: argparse.ArgumentParser, many: bool = False, has_temperat
     group.add_argument("--model", choices=("ising", "potts", "clock"), help="default: ising")
     group.add_argument("--states", type=int, metavar="Q", help="the number of states of a Potts or clock model")
     group.add_argument("--open", action="store_true", help="open boundaries instead of periodic ones")
-    group.add_argument("--field", type=float if many else number, metavar="B", help="a uniform field")
+    group.add_argument("--field", type=float if many else number, metavar="H", help="a uniform field")
     group.add_argument("--couplings", choices=(*UNIFORM, *RANDOM), help="default: ferro")
     group.add_argument("--seed", type=int, help="the seed of random couplings, of a search or of samples (default: 0)")
     if has_temperature:

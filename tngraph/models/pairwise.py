@@ -102,7 +102,7 @@ class Pairwise(LatticeModel):
         for each, shape in shapes.items():
             if shape and getattr(lattice, "sites", 0) == math.inf and not lattice.is_per_cell(shape, each):
                 cell = f"one for each of the {lattice.per_cell(each)} {each}s of its cell"
-                raise InputError(f"an infinite lattice needs one value, or {cell}, not {shape[0]}")
+                raise InputError(f"an infinite lattice needs one value, or {cell}, not shape {shape}")
         is_uniform = isinstance(lattice, Lattice) and all(lattice.is_per_cell(shapes[each], each) for each in shapes)
         self._store_sites(lattice, is_uniform)
         names = self.stored_sites.names

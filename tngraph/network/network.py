@@ -465,7 +465,8 @@ class Network(Graph):
         return contract(self, edges).plain()
 
     def __repr__(self) -> str:
-        text = f"{len(self._vertices)} vertices, {len(self.interior_edges)} interior and "
+        text = "1 vertex" if len(self._vertices) == 1 else f"{len(self._vertices)} vertices"
+        text += f", {len(self.interior_edges)} interior and "
         text += f"{len(self.boundary_edges)} boundary edges, bonds up to {widest_edge(self)}"
         if math.prod(self.repeats) > 1:
             text += ", repeated " + " x ".join("inf" if axis.is_infinite else str(axis.repeats) for axis in self.axes)

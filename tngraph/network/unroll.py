@@ -182,7 +182,8 @@ def unroll(network: Graph, only_columns: bool = False) -> None:
     size = len(network.vertices) * math.prod(a.full_length / a.length for a in axes)
     if size > MAX_SITES and any(axis.is_infinite for axis in axes):
         raise InputError(
-            "this needs every site, and an infinite lattice cannot be written out; ctmrg and tns can run on one"
+            "an infinite lattice cannot be written out site by site. The method exact can solve it only if it is a "
+            "narrow strip; use ctmrg or tns for a plane or a wider strip"
         )
     if any(axis.is_repeated for axis in axes):
         require_sites(int(size), f"writing out all {size:.0f} vertices of this lattice")

@@ -44,7 +44,8 @@ def require_closed(network: Network) -> None:
     require_network(network)
     if edges := network.boundary_edges:
         raise InputError(
-            f"the network has boundary edge {quote(edges[0])}, so its value is not a number; use tg.contract"
+            f"the network has boundary edge {quote(edges[0])}, so its value is a tensor and not a number; "
+            "in Python, tg.contract computes that tensor"
         )
 
 

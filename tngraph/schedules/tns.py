@@ -91,6 +91,9 @@ def skeletonization(options: Options, parities: list[int], shift: bool) -> Sched
 def tns(chi: int, intermediate: int | None = None, purpose: Purpose = "network", shift: bool = False) -> Schedule:
     """Coarse-grain a lattice or a graph by Ying's modified TNS, until the rest is small enough to contract.
 
+    A level skeletonizes only the edges that are wider than chi, and the last level may not skeletonize at all. So the
+    network that is left can have bonds as wide as `intermediate`.
+
     Parameters
     ----------
     chi : int

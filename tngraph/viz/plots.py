@@ -65,6 +65,9 @@ def levels(trace: Trace, axes: Any = None, ax: Any = None) -> Any:
         axes[1].plot(xs, [max(step.bond_after for step in own if step.level == x) for x in xs], "o-")
     has_errors = any(step.error > ROUNDING for step in trace)
     axes[0].set(ylabel="largest relative error", yscale="log" if has_errors else "linear")
+    if not has_errors:
+        axes[0].set_yticks([])
+        axes[0].text(0.5, 0.5, "nothing was truncated", ha="center", va="center", transform=axes[0].transAxes)
     axes[1].set(xlabel="level", ylabel="bond dimension left", ylim=(0, 1.15 * axes[1].get_ylim()[1]))
     axes[1].locator_params(axis="x", integer=True, min_n_ticks=1)
     if axes[0].lines:
