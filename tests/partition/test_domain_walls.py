@@ -259,3 +259,21 @@ def test_opposite_fields_on_a_potts_model_are_recognised():
     )
     assert with_aligned_fields(aligned) is None
     assert with_aligned_fields(pinned).contract() == pytest.approx(aligned.contract(), rel=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::tngraph.AccuracyWarning")
+@pytest.mark.parametrize(("bulk", "method", "chi"), [(1e-3, "boundary", 4), (-3e-3, "tns", 4), (3e-2, "tns", 4)])
+def test_a_weak_field_in_the_bulk_does_not_hide_the_wall_between_opposite_fields(bulk, method, chi):
+    lattice, fields = square((12, 90), periodic=False), np.full((90, 12), bulk)
+    fields[0] += 1
+    fields[-1] -= 1
+    result = tg.solve(Ising(lattice, field=fields.ravel()), 0.6, method=method, chi=chi)
+    assert 1e-6 < abs(result.log_z - ising_log_z(lattice, 1.0, 0.6, fields.ravel())) < result.error
+
+
+@pytest.mark.parametrize("bulk", [0.01, -0.01])
+def test_fields_are_aligned_with_a_weak_field_in_the_bulk(bulk):
+    lattice, opposite = square((4, 6), periodic=False), np.full((6, 4), bulk)
+    opposite[0], opposite[-1] = 1, -1
+    aligned = with_aligned_fields(Ising(lattice, field=opposite.ravel()).network(1.0))
+    assert math.log(aligned.contract()) == pytest.approx(ising_log_z(lattice, 1.0, 1.0, np.abs(opposite).ravel()))

@@ -37,6 +37,12 @@ def test_so_is_a_uniform_plane(factors, size, coupling, beta):
     assert result.error / 100 < abs(result.log_z - torus_log_z(*size, beta)) < result.error
 
 
+def test_a_small_uniform_cube_needs_no_wider_run(factors):
+    result = tg.solve(Ising(cubic(16)), 0.15, method="tns")
+    assert max(factors) < 1
+    assert 1e-6 < abs(result.log_z - 16**3 * cubic_log_z(0.15)) < result.error < 1e-3 * result.log_z
+
+
 @pytest.mark.slow
 def test_in_3d_the_energy_comes_with_a_bar_that_says_something(factors):
     result = tg.solve(Ising(cubic(32)), 1 / 6, "energy")

@@ -110,11 +110,13 @@ class Problem:
         """Whether the network is a wide lattice of two or three dimensions with many sites.
 
         On a narrow lattice the truncation errors do not average out, and only a run with wider bonds, or with shifted
-        blocks, shows their effect. A uniform lattice cannot be shifted, so it must be wider than a disordered one.
+        blocks, shows their effect. A uniform plane cannot be shifted, so it must be wider than a disordered one.
+        In 3D the run with wider bonds takes ten times as long as the answer, and hardly changes the error bar.
         """
         if self.dimension not in (2, 3) or (self.network.sites or full_size(self.on_lattice)) < LARGE_LATTICE:
             return False
-        return min(axis.full_length for axis in self.on_lattice.axes) > NARROW / (1 if is_repeated(self.network) else 2)
+        narrow = NARROW if is_repeated(self.network) and self.dimension == 2 else NARROW / 2
+        return min(axis.full_length for axis in self.on_lattice.axes) > narrow
 
 
 @dataclass(frozen=True)

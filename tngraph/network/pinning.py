@@ -4,43 +4,61 @@ from collections import Counter
 
 import numpy as np
 
+from ..linalg.einsum import Array
 from .graph import records, update
 from .indexed import is_non_negative
 from .network import Network
 
-# An entry of at least this fraction of its tensor's largest entry counts as the largest.
-NEARLY_ONE = 0.999
+# A tensor favours a state if its entry for that state is below its largest entry by at most this fraction.
+NEARLY_LARGEST = 1e-3
+# A field pins a site if it is this many times as strong as the field on a typical site.
+STANDS_OUT = 10
 # A layer of sites counts as pinned if at least this fraction of them favour the same states.
 MOST_OF_A_LAYER = 0.75
 
 
-def favoured_states(network: Network) -> list[frozenset[int]]:
-    """Return, for each tensor T, the states s for which T[s, s, ..., s] is its largest entry, or very nearly so.
+def shortfalls_of(network: Network) -> Array:
+    """Return, for each tensor T and each state s, by what fraction T[s, s, ..., s] is below the largest entry of T.
 
-    In a ferromagnet, a site without a field favours all states, and a site in a field favours only some. The list is
-    empty if the network is no ferromagnet, because some tensor favours no state or has a negative entry.
+    The result has no rows if the network is no ferromagnet. That is so if some tensor has a negative entry, or if its
+    largest entry is not one of those with all indices equal.
     """
     tensors, found = [vertex.tensor.real for vertex in records(network).values()], []
     states = range(min((dim for tensor in tensors for dim in tensor.shape), default=0))
     for tensor in tensors:
-        found.append(frozenset(s for s in states if tensor[(s,) * tensor.ndim] >= NEARLY_ONE * tensor.max()))
-        if not found[-1]:
-            return []
-    return found if is_non_negative(network) else []
+        found.append([1 - tensor[(s,) * tensor.ndim] / (tensor.max() or 1) for s in states])
+        if min(found[-1], default=1) > NEARLY_LARGEST:
+            return np.zeros((0, 0))
+    return np.array(found) if is_non_negative(network) else np.zeros((0, 0))
+
+
+def favoured_states(shortfalls: Array) -> list[frozenset[int]]:
+    """Return the states that each tensor of a ferromagnet favours, given the result of `shortfalls_of`.
+
+    A site without a field favours all states, and a site in a field favours only some.
+    """
+    return [frozenset(s for s, x in enumerate(row) if x <= NEARLY_LARGEST) for row in shortfalls.tolist()]
 
 
 def with_aligned_fields(lattice: Network, axes: int = 1) -> Network | None:
-    """If fields pin different states on two layers of a ferromagnet, return a copy in which all fields favour state 0.
+    """If fields pin different states on two layers of a ferromagnet, return a copy in which they pin the same state.
 
     A layer is a row or a column of a plane, or a plane of a 3D lattice. The pinned layers must lie across at least this
-    many `axes`. Return None if there are no such layers. Also return None if over half of all sites are pinned, since
-    their fields then hold the domain walls in place.
+    many `axes`. Return None if there are no such layers.
+
+    The other sites may have weak fields too, and the copy then pins the state that those fields prefer. If most sites
+    have strong fields, no site counts as pinned, since such fields hold the domain walls in place.
     """
-    vertices, favoured = records(lattice), favoured_states(lattice)
+    vertices, shortfalls = records(lattice), shortfalls_of(lattice)
+    if not len(shortfalls):
+        return None
+    favoured = favoured_states(shortfalls)
     every_state = frozenset[int]().union(*favoured)
-    pinned = {name: own for name, own in zip(vertices, favoured, strict=False) if own != every_state}
+    strengths = shortfalls[:, list(every_state)].max(axis=1)
+    is_pinned = strengths > max(NEARLY_LARGEST, STANDS_OUT * np.quantile(strengths, 0.5, method="lower"))
+    pinned = {name: own for name, own, is_held in zip(vertices, favoured, is_pinned, strict=True) if is_held}
     layers: dict[tuple[int, float], Counter[frozenset[int] | None]] = {}  # by axis and coordinate; None is a free site
-    for name, vertex in vertices.items() if 0 < 2 * len(pinned) <= len(vertices) else ():
+    for name, vertex in vertices.items() if pinned else ():
         for layer in enumerate(vertex.position or ()):
             layers.setdefault(layer, Counter())[pinned.get(name)] += 1
     held = {
@@ -51,8 +69,8 @@ def with_aligned_fields(lattice: Network, axes: int = 1) -> Network | None:
     }
     if len({axis for axis, _ in held}) < axes or every_state.intersection(*(states for _, states in held)):
         return None
-    aligned = lattice.copy()
+    aligned, preferred = lattice.copy(), min(every_state, key=lambda s: shortfalls[~is_pinned, s].sum())
     for name, states in pinned.items():
         tensor = vertices[name].tensor
-        update(aligned, name, tensor=np.roll(tensor, -min(states), tuple(range(tensor.ndim))), star=None)
+        update(aligned, name, tensor=np.roll(tensor, preferred - min(states), tuple(range(tensor.ndim))), star=None)
     return aligned

@@ -20,7 +20,7 @@ from ..methods.exact import quick_contraction
 from ..methods.method import Problem, Setting
 from ..methods.truncating import CoarseGraining
 from ..network import OFF_GRID, Axis, Network, coordinates, is_infinite, records
-from ..network.pinning import favoured_states, with_aligned_fields
+from ..network.pinning import favoured_states, shortfalls_of, with_aligned_fields
 from ..network.placement import wraps
 from ..network.unroll import set_axis
 from .estimate import BESIDE_EXACT
@@ -72,7 +72,7 @@ class WallSearch:
         self.network, self.setting, self.sides = network, setting, [axis.full_length for axis in network.axes]
         self.tori: dict[tuple[int, ...], Network] = {}  # by the axes along which each will be repeated
         may_lose = is_wanted and setting.chi and not is_infinite(network)
-        favoured = favoured_states(network) if may_lose else []
+        favoured = favoured_states(shortfalls_of(network)) if may_lose else []
         # A ferromagnet has no wall if one state suits all its tensors.
         may_have_wall = may_lose and not (favoured and frozenset.intersection(*favoured))
         self.keeps_tori = may_have_wall and isinstance(setting.method, CoarseGraining)
