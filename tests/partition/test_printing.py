@@ -5,6 +5,7 @@ import math
 import re
 from decimal import Decimal
 
+import networkx as nx
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -66,6 +67,18 @@ def test_an_exact_specific_heat_does_not_print_its_rounding_noise():
     model = tg.models.Ising(tg.lattices.square(4))
     texts = [str(tg.solve(model, 1 / temperature, "specific_heat")) for temperature in (0.5, 0.2)]
     assert [re.search(r"specific heat +(.*)", text)[1] for text in texts] == ["2.9e-05", "0"]
+
+
+def test_finite_differences_print_six_decimals_in_a_result_and_in_a_sweep():
+    """A free spin in a field h has the susceptibility beta / cosh(beta h)^2, which is 0.7864477 here."""
+    model = tg.models.Ising(tg.lattices.square(2), coupling=0, field=0.5)
+    for report in (tg.solve(model, 1.0, "susceptibility"), tg.sweep(model, [1.0], observe="susceptibility", workers=1)):
+        assert "0.786448" in str(report).split()
+
+
+def test_pairs_are_printed_with_the_names_of_their_sites():
+    model = tg.models.Ising(nx.path_graph(["a", "b", "c"]))
+    assert "[a, c]" in str(tg.solve(model, 1.0, "correlations", pairs=[("a", "c")]))
 
 
 @pytest.mark.parametrize(("sign", "text"), [(-1.0, "-1"), (0.6 + 0.8j, "0.6+0.8j")])

@@ -118,6 +118,12 @@ def test_a_bad_match_is_reported(match, message):
         tg.run(tg.rules.Merge(lambda network: [match]), chain(3)[0])
 
 
+@pytest.mark.parametrize("name", ["blocks", "cells", "doubled_bonds", "matching", "short_cycles"])
+def test_a_selector_without_its_parentheses_is_reported(name):
+    with pytest.raises(tg.InputError, match=rf"pass {name}\(...\) to Merge"):
+        tg.rules.Merge(getattr(tg.selectors, name))
+
+
 def test_a_fixpoint_that_never_comes_is_reported():
     class Idle(tg.Rule):
         def rewrite(self, patch):

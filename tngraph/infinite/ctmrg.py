@@ -34,7 +34,7 @@ CELL_COPIES = 8
 CORNER_COPIES = 25
 
 CUT_SHORT = "The time ran out before the corner transfer matrices had settled."
-UNSETTLED = "The corner transfer matrices did not settle, so the answer cannot be trusted; try the method tns."
+UNSETTLED = "The corner transfer matrices did not settle, so the answer cannot be trusted; try the method hotrg or tns."
 
 
 def is_plane(network: Network) -> bool:

@@ -88,7 +88,10 @@ def force_onto_grid(network: Graph) -> None:
         dimension = max((len(v.position or ()) for v in network._vertices.values()), default=0)
         found = _binned(network, math.ceil(len(network.vertices) ** (1 / max(dimension, 1))))
         if found is None:
-            raise InputError("this method needs a lattice, but the network has no positions and is not a grid; use tns")
+            raise InputError(
+                "this method needs a lattice, but the network has no positions and is not a grid; give each vertex a "
+                "position, or use the method tns, which runs on any graph"
+            )
         _place(network, found, periodic=False)
 
 

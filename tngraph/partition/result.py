@@ -16,8 +16,10 @@ from ..tables import MOST_SHOWN, html_table, text_table
 # A printed number without an error bar has this many significant digits, and an entry of a list has half as many.
 MOST_DIGITS = 13
 # If rounding makes an exact entropy or specific heat uncertain by more than this, it gets an error bar and a warning.
-# The specific heat is a finite difference, so without a bar it is printed as if it had this error.
+# A finite difference without an error bar is printed as if it had this error, or this relative error if it is above 1.
 NOISY = 1e-5
+# These observables are finite differences even if nothing is truncated, so their last digits are noise.
+FINITE_DIFFERENCES = ("specific_heat", "susceptibility")
 
 
 def jsonable(value: Any) -> Any:
@@ -66,9 +68,14 @@ def rounded(value: Any, error: float | None, most: int = MOST_DIGITS) -> str:
     return f"{kept:#.{digits}g}".replace(".e", "e").rstrip(".") if kept else "0"
 
 
-def shown(value: Any, error: float | None = None) -> str:
-    """Format a number or the start of a list for a table, followed by its error bar if it has one."""
-    return rounded(value, error) + ("" if error is None else f" +/- {error:.1e}")
+def shown(value: Any, error: float | None = None, name: str = "") -> str:
+    """Format a number or the start of a list for a table, followed by its error bar if it has one.
+
+    `name` is that of the observable, if the value is one.
+    """
+    if error is None:
+        return rounded(value, NOISY * max(1, abs(value)) if name in FINITE_DIFFERENCES else None)
+    return f"{rounded(value, error)} +/- {error:.1e}"
 
 
 class Report(ABC):
@@ -196,10 +203,10 @@ class Result(Report):
             rows.insert(0, ("count", str(count) if isinstance(count, int) else f"about {count}"))
         if (names := observed.pop("names", None)) is not None:
             rows.append(("site names", _listed([str(name) for name in names[:MOST_SHOWN]], len(names))))
-        # Even without truncation the specific heat is a finite difference, so its last digits are noise.
-        if "specific_heat" in observed and "specific_heat" not in errors:
-            observed["specific_heat"] = rounded(self.specific_heat, NOISY)
-        rows += [(name.replace("_", " "), shown(value, errors.get(name))) for name, value in observed.items()]
+            # Sites that are named by numbers keep the numbering in which the user has given the pairs.
+            if self.pairs and not isinstance(names[0], int):
+                observed["pairs"] = [[names[i] for i in pair] for pair in self.pairs]
+        rows += [(name.replace("_", " "), shown(value, errors.get(name), name)) for name, value in observed.items()]
         if self.chi is not None:
             rows.append(("method", f"{self.method}, chi = {self.chi}"))
         # A result that is inexact and has no steps comes from contracting a network that an earlier run had truncated.

@@ -148,15 +148,18 @@ def no_collection() -> Iterator[None]:
             gc.enable()
 
 
+LIST_OF_MATCHES = "it must return a list of matches, even if there is only one, and a match is a tuple, as in [(0, 1)]"
+
+
 def as_match(rule: str, network: Network, found: Any) -> Match:
     """Check what a selector has `found`, which may be a plain tuple of vertices, and return it as a `Match`."""
     if not isinstance(found, Match):
         if type(found) is not tuple and (isinstance(found, str) or not isinstance(found, Iterable)):
-            raise RuleError(f"rule {rule} matched {quote(found)}; a match is a tuple, such as ({quote(found)},)")
+            raise RuleError(f"the selector of rule {rule} gave {quote(found)} as a match; {LIST_OF_MATCHES}")
         found = Match(tuple(dict.fromkeys(found)))
     members, vertices = found.members, network.vertices
     if not members:
-        raise RuleError(f"rule {rule} matched no vertex at all; a match is a tuple, such as (0,)")
+        raise RuleError(f"the selector of rule {rule} gave a match with no vertex at all; {LIST_OF_MATCHES}")
     for name in members:
         if not isinstance(name, Hashable) or name not in vertices:
             raise RuleError(f"rule {rule} matched {quote(name)}, which is not a vertex")
@@ -322,7 +325,10 @@ def rewrite(kernel: Kernel, run: Run, candidates: Sequence[Any], started: float)
 def require_schedule(schedule: Schedule) -> Schedule:
     """Return the argument if it is a rule or a schedule, and otherwise raise an `InputError`."""
     if not hasattr(schedule, "apply") or isinstance(schedule, type):
-        raise InputError(f"expected a rule or a schedule, such as Merge() or tns(4), not {schedule!r}")
+        raise InputError(
+            f"expected a rule or a schedule, such as Merge() or tns(4), not {schedule!r}. A rule needs its "
+            "parentheses, and several rules need Sequence(a, b)"
+        )
     return schedule
 
 

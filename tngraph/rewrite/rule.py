@@ -57,6 +57,9 @@ class Rule(Schedule):
     def __init__(self, where: Selector | None = None) -> None:
         if where is not None and not callable(where):
             raise InputError(f"{self.name} needs a selector, a function from a network to its matches, not {where!r}")
+        if getattr(where, "__annotations__", {}).get("return") in (Selector, "Selector"):
+            name = getattr(where, "__name__", where)
+            raise InputError(f"{name} makes a selector, and is not one itself; pass {name}(...) to {self.name}")
         self.where = where
 
     @staticmethod
@@ -114,7 +117,10 @@ class Rule(Schedule):
             Tuples of vertices, or `Match` objects. Of two matches that overlap, the first is taken.
         """
         if self.where is None:
-            raise RuleError(f"rule {self.name} has neither a selector nor a `matches` method")
+            raise RuleError(
+                f"rule {self.name} does not know where to act; pass a selector as its first argument, or, in a rule of "
+                "your own, define the method `matches`"
+            )
         if (found := self.where(network)) is None:
             raise RuleError(f"the selector of rule {self.name} must return or yield its matches, and returned None")
         return found

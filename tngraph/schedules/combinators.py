@@ -147,7 +147,8 @@ class Repeat(Schedule):
     ) -> None:
         if not callable(until) and (until is not None or (times is None and self.needs_end)):
             raise InputError(
-                "`until` must be a function of the network. A Repeat needs that or `times`; a Fixpoint needs neither"
+                "a Repeat needs `times` or `until`, and `until` must be a function of the network. To repeat a rule "
+                "until it finds no match, use Fixpoint"
             )
         self.schedule = require_schedule(schedule)
         self.times = None if times is None else whole_number("times", times, least=0)

@@ -167,7 +167,7 @@ class Sweep:
     def _column(self, quantity: str) -> dict[tuple[Any, ...], str]:
         """Return each average of a quantity as text with its error bar, under the key of its group of rows."""
         found = zip(self._groups(quantity), self.averages(quantity), self.error_bars(quantity), strict=True)
-        return {key: shown(average.mean, error or None) for key, average, error in found}
+        return {key: shown(average.mean, error or None, quantity) for key, average, error in found}
 
     def _table(self) -> list[list[str]]:
         """Return the cells of the printed table: a header, then the means and their error bars at each temperature."""
