@@ -277,3 +277,14 @@ def test_fields_are_aligned_with_a_weak_field_in_the_bulk(bulk):
     opposite[0], opposite[-1] = 1, -1
     aligned = with_aligned_fields(Ising(lattice, field=opposite.ravel()).network(1.0))
     assert math.log(aligned.contract()) == pytest.approx(ising_log_z(lattice, 1.0, 1.0, np.abs(opposite).ravel()))
+
+
+def test_walls_between_pinned_rows_and_an_opposing_weak_field_are_covered_and_warned_of():
+    """The interior follows the weak field, which puts a wall next to each pinned row. TNS loses both walls."""
+    fields = np.full((32, 32), -0.05)
+    fields[0] = fields[-1] = 1
+    model = Ising(square(32, periodic=False), field=fields.ravel())
+    with pytest.warns(tg.AccuracyWarning, match="Opposite fields"):
+        result = tg.solve(model, 0.82, method="tns", chi=4)
+    swept = tg.solve(model, 0.82, method="boundary")
+    assert swept.error < 1e-3 and 1 < abs(result.log_z - swept.log_z) < result.error

@@ -37,6 +37,12 @@ def test_so_is_a_uniform_plane(factors, size, coupling, beta):
     assert result.error / 100 < abs(result.log_z - torus_log_z(*size, beta)) < result.error
 
 
+def test_a_ferromagnet_in_random_fields_is_covered():
+    model = Ising(square(32, periodic=False), field=0.5 * np.random.default_rng(2).normal(size=1024))
+    result, swept = (tg.solve(model, 0.7, method=method, chi=chi) for method, chi in (("tns", 4), ("boundary", 24)))
+    assert 100 * swept.error < abs(result.log_z - swept.log_z) < result.error
+
+
 def test_a_small_uniform_cube_needs_no_wider_run(factors):
     result = tg.solve(Ising(cubic(16)), 0.15, method="tns")
     assert max(factors) < 1

@@ -21,7 +21,7 @@ from ..network import Network, edge_ends, exact, faintest, full_size, is_infinit
 from ..network.exact import PLANNED_UP_TO
 from ..network.graph import UNDERFLOW_FROM
 from ..network.indexed import is_non_negative, widest_span
-from ..network.pinning import with_aligned_fields
+from ..network.pinning import fields_compete, shortfalls_of, with_aligned_fields
 from ..progress import bar, deadline
 from ..rewrite.engine import Run, Schedule, run
 from ..rewrite.trace import Loss
@@ -228,10 +228,18 @@ class Method:
         return is_large and chi >= 2
 
     def is_mild(self, problem: Problem) -> bool:
-        """Say whether the many truncation errors on a large lattice average out, so that none matters much alone."""
-        is_uniform = is_repeated(problem.network)
+        """Say whether the many truncation errors on a large lattice average out, so that none matters much alone.
+
+        They do not in a ferromagnet with competing fields, where one lost state may stand for a whole flipped domain.
+        """
+        network, is_uniform = problem.network, is_repeated(problem.network)
         is_weak = problem.coupling.span < (STRONG_SPAN if is_uniform else self.mild_span)
-        return is_weak and (is_uniform or problem.dimension == 2) and is_non_negative(problem.network)
+        return (
+            is_weak
+            and (is_uniform or problem.dimension == 2)
+            and is_non_negative(network)
+            and not fields_compete(shortfalls_of(network))
+        )
 
     def setting(self, problem: Problem, chi: int | None) -> Setting:
         """Return the `Setting` with which this method runs on a problem. Without a chi it takes the default."""

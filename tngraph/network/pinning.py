@@ -1,4 +1,4 @@
-"""Recognise a ferromagnet, and fields that pin opposite states on its sides."""
+"""Recognise a ferromagnet, and fields that favour different states in different parts of it."""
 
 from collections import Counter
 
@@ -32,27 +32,25 @@ def shortfalls_of(network: Network) -> Array:
     return np.array(found) if is_non_negative(network) else np.zeros((0, 0))
 
 
-def favoured_states(shortfalls: Array) -> list[frozenset[int]]:
-    """Return the states that each tensor of a ferromagnet favours, given the result of `shortfalls_of`.
-
-    A site without a field favours all states, and a site in a field favours only some.
-    """
-    return [frozenset(s for s, x in enumerate(row) if x <= NEARLY_LARGEST) for row in shortfalls.tolist()]
+def fields_compete(shortfalls: Array) -> bool:
+    """Say whether the network with these `shortfalls` is a ferromagnet in which no one state suits all the fields."""
+    return len(shortfalls) > 0 and not (shortfalls <= NEARLY_LARGEST).all(axis=0).any()
 
 
 def with_aligned_fields(lattice: Network, axes: int = 1) -> Network | None:
-    """If fields pin different states on two layers of a ferromagnet, return a copy in which they pin the same state.
+    """If strong fields pin layers of a ferromagnet and so force a domain wall, return a copy without that wall.
 
-    A layer is a row or a column of a plane, or a plane of a 3D lattice. The pinned layers must lie across at least this
-    many `axes`. Return None if there are no such layers.
+    A layer is a row or a column of a plane, or a plane of a 3D lattice. There is a wall if two layers are pinned to
+    different states, or if weak fields on the other sites prefer another state than that of a pinned layer. In the
+    copy, all pinned sites take the state that the other sites prefer.
 
-    The other sites may have weak fields too, and the copy then pins the state that those fields prefer. If most sites
-    have strong fields, no site counts as pinned, since such fields hold the domain walls in place.
+    Return None if no wall is forced, or if the pinned layers lie across fewer than this many `axes`. If most sites have
+    strong fields, no site counts as pinned, since such fields hold the domain walls in place.
     """
     vertices, shortfalls = records(lattice), shortfalls_of(lattice)
     if not len(shortfalls):
         return None
-    favoured = favoured_states(shortfalls)
+    favoured = [frozenset(s for s, x in enumerate(row) if x <= NEARLY_LARGEST) for row in shortfalls.tolist()]
     every_state = frozenset[int]().union(*favoured)
     strengths = shortfalls[:, list(every_state)].max(axis=1)
     is_pinned = strengths > max(NEARLY_LARGEST, STANDS_OUT * np.quantile(strengths, 0.5, method="lower"))
@@ -67,10 +65,18 @@ def with_aligned_fields(lattice: Network, axes: int = 1) -> Network | None:
         for states, count in counts.items()
         if states and count >= MOST_OF_A_LAYER * counts.total()
     }
-    if len({axis for axis, _ in held}) < axes or every_state.intersection(*(states for _, states in held)):
+    # The weak fields lower ln Z by about this much if all sites take one state. A difference below 1 does not matter.
+    costs = {s: shortfalls[~is_pinned, s].sum() for s in every_state}
+    preferred = frozenset(s for s in every_state if costs[s] < min(costs.values()) + 1)
+    if len({axis for axis, _ in held}) < axes or preferred.intersection(*(states for _, states in held)):
         return None
-    aligned, preferred = lattice.copy(), min(every_state, key=lambda s: shortfalls[~is_pinned, s].sum())
+    aligned = lattice.copy()
     for name, states in pinned.items():
         tensor = vertices[name].tensor
-        update(aligned, name, tensor=np.roll(tensor, preferred - min(states), tuple(range(tensor.ndim))), star=None)
+        update(
+            aligned,
+            name,
+            tensor=np.roll(tensor, min(costs, key=costs.__getitem__) - min(states), tuple(range(tensor.ndim))),
+            star=None,
+        )
     return aligned

@@ -14,7 +14,7 @@ from ..network.graph import UNDERFLOW_FROM, UNRESOLVED_FROM
 from ..network.indexed import is_non_negative, widest_span
 from ..rewrite.trace import Loss
 from .bounds import bounds, tensor_bounds
-from .estimate import rounding_error
+from .estimate import AMPLIFIED, rounding_error
 from .evaluate import Value
 
 # A value of ln Z gets a warning if its error bar is above this fraction of |ln Z|, or of 1 if that is larger.
@@ -31,9 +31,6 @@ CLAIMS_EXACTNESS = SAME_NUMBER
 NEXT_TO_NOTHING = 1e-6
 # A difference in ln Z is taken seriously once it is this many times the rounding error.
 ABOVE_ROUNDING = 100
-# An error bar of ln Z that is this many times the sum of all truncation errors shows that states of tiny weight matter.
-# A cold spin glass reaches about a tenth of this.
-AMPLIFIED = 1000
 
 ADVICE = "; raise chi or try another method."
 HIDDEN_STATES = (

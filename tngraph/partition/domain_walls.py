@@ -13,6 +13,8 @@ tells how much of the wall the run has lost.
 
 import math
 
+import numpy as np
+
 from ..errors import LimitError, announce
 from ..linalg.decompose import LONG_ROUNDING
 from ..methods import HOTRG
@@ -20,7 +22,7 @@ from ..methods.exact import quick_contraction
 from ..methods.method import Problem, Setting
 from ..methods.truncating import CoarseGraining
 from ..network import OFF_GRID, Axis, Network, coordinates, is_infinite, records
-from ..network.pinning import favoured_states, shortfalls_of, with_aligned_fields
+from ..network.pinning import fields_compete, shortfalls_of, with_aligned_fields
 from ..network.placement import wraps
 from ..network.unroll import set_axis
 from .estimate import BESIDE_EXACT
@@ -72,12 +74,12 @@ class WallSearch:
         self.network, self.setting, self.sides = network, setting, [axis.full_length for axis in network.axes]
         self.tori: dict[tuple[int, ...], Network] = {}  # by the axes along which each will be repeated
         may_lose = is_wanted and setting.chi and not is_infinite(network)
-        favoured = favoured_states(shortfalls_of(network)) if may_lose else []
-        # A ferromagnet has no wall if one state suits all its tensors.
-        may_have_wall = may_lose and not (favoured and frozenset.intersection(*favoured))
+        shortfalls = shortfalls_of(network) if may_lose else np.zeros((0, 0))
+        # A ferromagnet has a wall only if its fields compete. Any other network, which has no shortfalls, may have one.
+        may_have_wall = may_lose and (fields_compete(shortfalls) or not len(shortfalls))
         self.keeps_tori = may_have_wall and isinstance(setting.method, CoarseGraining)
         self.aligned = None
-        if may_have_wall and favoured and setting.dimension:
+        if fields_compete(shortfalls) and setting.dimension:
             # A boundary sweep is checked by a sweep along the other axis. Both can lose the same wall only if the
             # fields pin rows as well as columns.
             self.aligned = with_aligned_fields(Problem(network).on_lattice, axes=1 if self.keeps_tori else 2)

@@ -63,6 +63,9 @@ STRONG_ROUNDING = 30.0
 # If the narrower run alone gives a relative error bar above this, it has lost whole states, such as some of the ordered
 # phases, and says little about the main run.
 TOO_ROUGH = 1e-3
+# An error bar of ln Z that is this many times the sum of all truncation errors shows that states of tiny weight matter.
+# A cold spin glass reaches about a tenth of this.
+AMPLIFIED = 1000
 # An observable gets a warning if its error is above this fraction of its size, or of 1 if that is larger.
 UNRELIABLE = 0.05
 
@@ -142,7 +145,8 @@ def _needs_wider(setting: Setting, first: Reading, narrower: Reading, errors: Ma
     - With mild weights, a quantity changes by more than all truncation errors together, as it does if the boundary
       forces a domain wall. The wider run finds more of such a wall only if that run can `shift`, and so truncate in
       other places.
-    - With other weights, `errors`, the main run's error bars from the narrower run alone, are very wide.
+    - With other weights, `errors`, the main run's error bars from the narrower run alone, are very wide, either
+      beside the quantities themselves or beside the main run's truncation errors.
 
     On a large 3D lattice the wider run would take minutes, so the answer there is always no.
     """
@@ -150,7 +154,7 @@ def _needs_wider(setting: Setting, first: Reading, narrower: Reading, errors: Ma
     return setting.dimension == 2 and any(
         shift and distance(x, narrower.values[name]) > explained + LONG_ROUNDING * _size(x)
         if setting.is_mild
-        else errors[name] > TOO_ROUGH * _size(x)
+        else errors[name] > min(TOO_ROUGH * _size(x), AMPLIFIED * first.loss.discarded)
         for name, x in first.values.items()
     )
 
