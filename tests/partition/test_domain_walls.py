@@ -288,3 +288,14 @@ def test_walls_between_pinned_rows_and_an_opposing_weak_field_are_covered_and_wa
         result = tg.solve(model, 0.82, method="tns", chi=4)
     swept = tg.solve(model, 0.82, method="boundary")
     assert swept.error < 1e-3 and 1 < abs(result.log_z - swept.log_z) < result.error
+
+
+def test_a_sweep_that_loses_a_closed_domain_is_covered_and_warned_of():
+    """A weak field flips a disc of spins, which lowers the energy below that of any uniform state."""
+    x, y = np.indices((64, 64)) - 32
+    spins = np.where(x**2 + y**2 < 585, 1, -1).ravel()
+    model, beta = Ising(square(64, periodic=False), field=0.11 * spins), 2.0
+    at_least = beta * (spins[model.lattice.bonds].prod(axis=1).sum() + 0.11 * len(spins))
+    with pytest.warns(tg.AccuracyWarning, match="lost a domain"):
+        result = tg.solve(model, beta)
+    assert result.method == "boundary" and result.log_z < at_least < result.log_z + result.error

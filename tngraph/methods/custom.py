@@ -19,8 +19,6 @@ from .truncating import TNS_CHI, CoarseGraining
 
 MethodLike = str | Schedule | Callable[[int], Schedule] | Method
 
-ROUGH_GUIDE = "which is only a rough guide to the error; for an estimate, pass a function from chi to a schedule"
-
 
 def _is_built_in(schedule: Schedule) -> bool:
     """Say whether a schedule is visibly made of built-in rules alone, which work in any basis of the bonds.
@@ -90,5 +88,6 @@ class Custom(CoarseGraining):
             # Stored sweeps hold these words, and `sweeps/resume.py` looks for them, so they must not change.
             yield (
                 "One schedule has no second chi to compare with. "
-                f"It discarded {loss.discarded:.2g} in all, {ROUGH_GUIDE}."
+                f"It discarded {loss.discarded:.2g} in all, which is only a rough guide to the error; for an estimate, "
+                "pass a function from chi to a schedule."
             )

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..linalg.decompose import NEGLIGIBLE, SAME_NUMBER
 from ..linalg.scaled import HELD_RANGE
-from ..methods.custom import ROUGH_GUIDE
 from ..methods.method import Setting
 from ..network import Network, copies, full_size, is_infinite, is_repeated
 from ..network.graph import UNDERFLOW_FROM, UNRESOLVED_FROM
@@ -43,7 +42,10 @@ CANCELLATION = "Terms cancel almost to rounding, so the answer cannot be trusted
 def unmeasured_truncations(network: Network, setting: Setting, loss: Loss) -> Iterator[str]:
     """Yield a warning for each truncation that the error estimate cannot test, such as one made before this run."""
     if network.discarded:
-        yield f"An earlier run truncated this network. It discarded {network.discarded:.2g} in all, {ROUGH_GUIDE}."
+        yield (
+            f"An earlier run truncated this network. Its truncation errors add up to {network.discarded:.2g}, which is "
+            "only a rough guide to the error. For a true error bar, solve the original network."
+        )
     yield from setting.method.caveats(setting, loss)
 
 

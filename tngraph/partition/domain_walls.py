@@ -9,6 +9,9 @@ wall, the run's ln Z is compared with that of a lattice which the order does fit
 
 The difference in ln Z is the *cost* of the wall. If there is a wall and the lattice is small, an exact contraction
 tells how much of the wall the run has lost.
+
+Weak fields can also make a closed domain, which a boundary sweep loses in whichever direction it runs. So a sweep over
+a ferromagnet whose fields compete is compared with a run of TNS.
 """
 
 import math
@@ -17,7 +20,7 @@ import numpy as np
 
 from ..errors import LimitError, announce
 from ..linalg.decompose import LONG_ROUNDING
-from ..methods import HOTRG
+from ..methods import HOTRG, TNS
 from ..methods.exact import quick_contraction
 from ..methods.method import Problem, Setting
 from ..methods.truncating import CoarseGraining
@@ -42,6 +45,10 @@ FORCED_WALL = (
 PINNED_WALL = (
     "Opposite fields force a domain wall. Truncation may miss that wall, in log Z and in all averages, and a larger "
     "chi seldom helps. Use the method exact if the lattice is small enough."
+)
+LOST_DOMAIN = (
+    "The method tns finds a larger Z, so this sweep has lost a domain of flipped spins, in log Z and in all averages. "
+    "Use the method tns."
 )
 
 
@@ -78,11 +85,12 @@ class WallSearch:
         # A ferromagnet has a wall only if its fields compete. Any other network, which has no shortfalls, may have one.
         may_have_wall = may_lose and (fields_compete(shortfalls) or not len(shortfalls))
         self.keeps_tori = may_have_wall and isinstance(setting.method, CoarseGraining)
-        self.aligned = None
-        if fields_compete(shortfalls) and setting.dimension:
-            # A boundary sweep is checked by a sweep along the other axis. Both can lose the same wall only if the
-            # fields pin rows as well as columns.
-            self.aligned = with_aligned_fields(Problem(network).on_lattice, axes=1 if self.keeps_tori else 2)
+        has_domains = bool(fields_compete(shortfalls) and setting.dimension)
+        self.needs_tns = has_domains and not self.keeps_tori
+        # A boundary sweep is checked by a sweep along the other axis. Both can lose the same wall between pinned sites
+        # only if the fields pin rows as well as columns.
+        axes = 1 if self.keeps_tori else 2
+        self.aligned = with_aligned_fields(Problem(network).on_lattice, axes) if has_domains else None
         self.warning = PINNED_WALL if self.aligned else FORCED_WALL
 
     def watch(self, network: Network, is_last: bool) -> None:
@@ -145,6 +153,18 @@ class WallSearch:
         cost = evaluate(aligned, self.setting, "error estimate").log_z - value.log_z
         return _wall_error(cost, value, self._flat_walls((self.sides.index(min(self.sides)),)))
 
+    def _missing_weight(self, value: Value) -> float:
+        """Return by how much the sweep's ln Z, `value`, is below that of TNS, or 0 if the errors of TNS explain that.
+
+        A lost domain can only lower Z. A quick run of TNS at a small chi usually shows that nothing is missing. If it
+        finds a larger Z, a run at the default chi must confirm that.
+        """
+        for chi in (4, None):
+            other = evaluate(self.network, TNS.setting(Problem(self.network, estimate=False), chi), "error estimate")
+            if other.log_z - value.log_z <= other.loss.discarded:
+                return 0.0
+        return other.log_z - value.log_z
+
     def error(self, value: Value, so_far: float) -> float:
         """Return what a domain wall that the boundary forces may add to the error of the run's ln Z.
 
@@ -159,6 +179,8 @@ class WallSearch:
             for axes in self.tori:
                 if error < self._flat_walls(axes):  # otherwise these walls cannot add to the error
                     error = max(error, self._error_along(axes, value))
+            if self.needs_tns and (missing := BESIDE_EXACT * self._missing_weight(value)) > error:
+                error, self.warning = missing, LOST_DOMAIN
             if error > so_far and (exact := quick_contraction(Problem(self.network))):
                 error = BESIDE_EXACT * value.distance(evaluate(self.network, exact, "error estimate"))
         # The main value of ln Z is already computed, so a limit of time or memory in this extra run only gives a

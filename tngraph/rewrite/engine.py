@@ -326,8 +326,8 @@ def require_schedule(schedule: Schedule) -> Schedule:
     """Return the argument if it is a rule or a schedule, and otherwise raise an `InputError`."""
     if not hasattr(schedule, "apply") or isinstance(schedule, type):
         raise InputError(
-            f"expected a rule or a schedule, such as Merge() or tns(4), not {schedule!r}. A rule needs its "
-            "parentheses, and several rules need Sequence(a, b)"
+            f"expected a rule or a schedule, such as Merge() or tns(4), not {schedule!r}. A rule comes before the "
+            "network and needs its parentheses, and several rules need Sequence(a, b)"
         )
     return schedule
 

@@ -72,7 +72,7 @@ def on_lattice(axes: Collection[int] | None = (), margin: int = MARGIN) -> Calla
     (4, 8)
     """
     if not isinstance(axes, Collection | None):
-        raise InputError(f"expected a list of axes, as in blocks([0, 1]) or @on_lattice(), not {axes!r}")
+        raise InputError(f"expected a list of axes, such as [0] or [0, 1], not {axes!r}")
     view = View(axes, whole_number("margin", margin, least=0))
 
     def mark(select: F) -> F:

@@ -58,7 +58,10 @@ class Grid:
         self.at = dict(zip(zip(*columns, strict=True), map(tuple, sites.values()), strict=False))
         self.index = {name: point for point, own in self.at.items() for name in own}
         if not 0 < len(self.index) == len(names) or math.prod(self.shape) > SPARSEST_GRID * len(names):
-            raise InputError("this step needs vertices on a grid; start the schedule with tg.schedules.cartesian()")
+            raise InputError(
+                "this step needs vertices on a grid; give each vertex a position, and if the lattice is not square or "
+                "cubic, start the schedule with tg.schedules.cartesian()"
+            )
 
     def wraps(self, axis: int) -> bool:
         """Say whether the lattice is periodic along an axis.
