@@ -13,6 +13,7 @@ from tngraph.errors import Overtime
 from tngraph.lattices import cubic, square, triangular
 from tngraph.models import Ising, Pairwise, Potts
 from tngraph.network.pinning import with_aligned_fields
+from tngraph.partition.domain_walls import WallSearch
 
 
 def walled(width, height, beta):
@@ -290,12 +291,38 @@ def test_walls_between_pinned_rows_and_an_opposing_weak_field_are_covered_and_wa
     assert swept.error < 1e-3 and 1 < abs(result.log_z - swept.log_z) < result.error
 
 
+def droplet(side, field):
+    """Return a ferromagnet whose field points up in a disc and down outside it, and the spins that follow the field."""
+    x, y = np.indices((side, side)) - side // 2
+    spins = np.where(x**2 + y**2 < side**2 / 7.7, 1, -1).ravel()
+    return Ising(square(side, periodic=False), field=field * spins), spins
+
+
 def test_a_sweep_that_loses_a_closed_domain_is_covered_and_warned_of():
-    """A weak field flips a disc of spins, which lowers the energy below that of any uniform state."""
-    x, y = np.indices((64, 64)) - 32
-    spins = np.where(x**2 + y**2 < 585, 1, -1).ravel()
-    model, beta = Ising(square(64, periodic=False), field=0.11 * spins), 2.0
-    at_least = beta * (spins[model.lattice.bonds].prod(axis=1).sum() + 0.11 * len(spins))
+    """The Boltzmann weight of the one state that follows the field is a lower bound on Z."""
+    (model, spins), beta = droplet(64, 0.12), 2.0
+    at_least = beta * (spins[model.lattice.bonds].prod(axis=1).sum() + 0.12 * len(spins))
     with pytest.warns(tg.AccuracyWarning, match="lost a domain"):
         result = tg.solve(model, beta)
     assert result.method == "boundary" and result.log_z < at_least < result.log_z + result.error
+
+
+def test_an_expectation_value_in_a_lost_domain_claims_no_digits():
+    with pytest.warns(tg.AccuracyWarning, match="lost a domain"):
+        assert tg.expectation(droplet(40, 0.17)[0].network(2.0), {820: np.ones([2] * 4)}).error == math.inf
+
+
+def test_a_tolerance_is_not_met_by_an_attempt_that_had_no_time_to_look_for_the_domain(monkeypatch):
+    """The first attempt finds the lost domain, and the time runs out while the second attempt looks for it."""
+    calls, missing_weight = [], WallSearch._missing_weight
+
+    def only_once(search, value):
+        calls.append(value)
+        if len(calls) > 1:
+            raise Overtime("late")
+        return missing_weight(search, value)
+
+    monkeypatch.setattr(WallSearch, "_missing_weight", only_once)
+    monkeypatch.setattr("tngraph.partition.search.is_late", lambda: len(calls) > 1)
+    with pytest.warns(tg.AccuracyWarning, match="was not met: the time ran out"):
+        assert tg.solve(droplet(40, 0.17)[0], 2.0, tol=1e-6).error > 10

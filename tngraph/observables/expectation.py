@@ -98,7 +98,7 @@ def expectation(
     def attempt(network: Network, setting: Setting, estimate: bool) -> Answer:
         answer = measured(network, setting, estimate, "expectation value", lambda own: own.product(checked))
         walls = WallSearch(network, setting, estimate)  # only a run for ln Z can show a forced domain wall
-        if walls.aligned or (walls.keeps_tori and Problem(network).is_periodic):
+        if walls.aligned or walls.needs_tns or (walls.keeps_tori and Problem(network).is_periodic):
             answer = with_log_z(answer, log_z_answer(network, setting, estimate))._replace(result=answer.result)
         return answer._replace(size=abs(answer.result) if abs(answer.result) > (answer.error or math.inf) else 1.0)
 

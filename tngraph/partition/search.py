@@ -111,6 +111,9 @@ def _to_tolerance(network: Network, setting: Setting, attempt: Attempt, tol: flo
                 raise
             obstacle = f"chi = {setting.chi} would not fit the {refusal.resource} allowed"
             break
+        # If the clock has cut this attempt short, its error bar may lack a domain wall that an earlier attempt found.
+        if is_late() and any(answer.has_wall for answer in answers[:-1]):
+            answers.pop()
         if (answers[-1].error or 0.0) <= tol * answers[-1].size:
             return answers[-1]
         obstacle = _obstacle(network, answers[-1], time.perf_counter() - started > patience)
