@@ -72,7 +72,10 @@ def on_lattice(axes: Collection[int] | None = (), margin: int = MARGIN) -> Calla
     (4, 8)
     """
     if not isinstance(axes, Collection | None):
-        raise InputError(f"expected a list of axes, such as [0] or [0, 1], not {axes!r}")
+        raise InputError(
+            f"expected a list of axes, such as [0] or [0, 1], not {axes!r}. If this is the decorator @on_lattice(), it "
+            "needs its parentheses"
+        )
     view = View(axes, whole_number("margin", margin, least=0))
 
     def mark(select: F) -> F:
